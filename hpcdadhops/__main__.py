@@ -1,0 +1,3 @@
+from hpcdadhops.cli.main import main
+
+main()

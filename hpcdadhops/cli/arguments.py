@@ -1,0 +1,100 @@
+"""The grammar of the command line. It imports nothing heavy, so help is quick."""
+
+import argparse
+import math
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+from hpcdadhops.model.errors import InputError
+from hpcdadhops.parallel.machine import clock_seconds
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f'expected a number above 0, got "{text}"')
+
+
+def _clock(text: str) -> float:
+    try:
+        return clock_seconds(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'expected HH:MM:SS or DAYS-HH:MM:SS, got "{text}"') from None
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="hpcdadhops",
+        description="Exact absorption spectra of molecular aggregates. Start with: hpcdadhops example fmo > run.toml",
+        epilog="Exit status: 0 finished, 2 bad input, 75 stopped early and can be resumed, any other a failure.",
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("hpcdadhops"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    run = command("run", "compute a spectrum, or resume one; start it with mpiexec or srun to use many cores")
+    _add_run_file(run)
+    _add_output(run, "RESULT.h5", "start afresh, whatever the output holds")
+    run.add_argument("--walltime", type=_clock, metavar="HH:MM:SS", help="stop with a checkpoint within this time")
+    run.add_argument("--checkpoint-every", type=_positive, default=60.0, metavar="SECONDS", help="default: 60")
+    run.add_argument("--progress", choices=["auto", "bar", "lines", "none"], default="auto")
+
+    example = command("example", "list the built-in run files, or print one")
+    example.add_argument("name", nargs="?")
+
+    command("info", "describe a result").add_argument("result", type=Path, metavar="RESULT.h5")
+
+    export = command("export", "write the spectrum of a result as CSV")
+    export.add_argument("result", type=Path, metavar="RESULT.h5")
+    _add_output(export, "SPECTRUM.csv", "replace a file that is not an earlier export")
+    export.add_argument("--correlation", action="store_true", help="write C(t) in the rotating frame instead")
+    _add_view(export)
+
+    plot = command("plot", "draw results with their error bands")
+    plot.add_argument("results", type=Path, nargs="+", metavar="RESULT.h5")
+    plot.add_argument("-o", "--output", type=Path, required=True, metavar="FIGURE.png", help="or .pdf, .svg, ...")
+    plot.add_argument("--normalize", action="store_true", help="scale each spectrum to its peak")
+    plot.add_argument("--contributions", action="store_true", help="draw the share of each cluster too")
+    _add_view(plot)
+
+    merge = command("merge", "join results of one calculation that have different seeds")
+    merge.add_argument("results", type=Path, nargs="+", metavar="RESULT.h5")
+    _add_output(merge, "ALL.h5", "replace an existing file")
+    return parser
+
+
+def _add_run_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run_file", type=Path, metavar="RUN.toml")
+    _add_overrides(parser, "section.key=VALUE", "change a key of the run file; VALUE is TOML or a bare word")
+    parser.add_argument("--independent", action="store_true", help="ignore the launcher, as one task of a farm")
+
+
+def _add_overrides(parser: argparse.ArgumentParser, form: str, purpose: str) -> None:
+    parser.add_argument("--set", dest="overrides", action="append", default=[], metavar=form, help=purpose)
+
+
+def _add_output(parser: argparse.ArgumentParser, form: str, overwriting: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=form)
+    parser.add_argument("--overwrite", action="store_true", help=overwriting)
+
+
+def _add_view(parser: argparse.ArgumentParser) -> None:
+    _add_overrides(parser, "spectrum.key=VALUE", "change range, points or window without propagating again")
+    parser.add_argument("--unit", choices=["cm-1", "eV", "nm"], default="cm-1", help="of the horizontal axis")
+    parser.add_argument("--shift", type=float, default=0.0, metavar="CM-1", help="add this to our frequencies")
+    parser.add_argument("--omega-factor", action="store_true", help="multiply by the frequency, as absorbance is")

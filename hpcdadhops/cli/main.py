@@ -1,0 +1,85 @@
+"""The entry point: it starts MPI if there is a launcher, runs one command, and turns errors into exit statuses."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from hpcdadhops.cli.arguments import make_parser
+from hpcdadhops.cli.interrupts import Interrupts
+from hpcdadhops.model.errors import InputError, PropagationError, StorageError
+from hpcdadhops.parallel.launch import announced_rank
+
+FAILURE, BAD_INPUT = 1, 2
+_PARALLEL_COMMANDS = ("run", "check", "converge")
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+log = logging.getLogger("hpcdadhops")
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"{record.levelname.lower()}: " * (record.levelno > logging.INFO) + record.getMessage()
+
+
+def main() -> NoReturn:
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # or N ranks would start N² threads
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        status = execute(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        status = FAILURE
+    except KeyboardInterrupt:
+        status = 130
+    except Exception:
+        traceback.print_exc()
+        status = FAILURE
+    if world := sys.modules.get("hpcdadhops.parallel.world"):
+        world.finalize_mpi()
+    # A thread may still be compiling, and must not meet an interpreter that is being taken apart.
+    os._exit(status)
+
+
+def execute(words: Sequence[str]) -> int:
+    speaks = announced_rank() == 0 or "--independent" in words
+    try:
+        arguments = make_parser().parse_args(words)
+        if arguments.command in _PARALLEL_COMMANDS:
+            return _in_parallel(arguments)
+        return _command(arguments.command)(arguments) if speaks else 0  # or every process would write one file
+    except (InputError, PropagationError, StorageError) as error:
+        if speaks:
+            log.error(str(error))
+        else:
+            time.sleep(0.5)  # some launchers kill rank 0, before it has spoken, when another process fails
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+
+
+def _command(name: str) -> Callable[..., int]:
+    """Imported on demand, so that the light commands start at once."""
+    module = "results" if name in ("info", "export", "plot", "merge") else name
+    return getattr(importlib.import_module(f"hpcdadhops.cli.{module}"), name)
+
+
+def _in_parallel(arguments: argparse.Namespace) -> int:
+    interrupts = Interrupts()
+    interrupts.listen()
+    from hpcdadhops.parallel.world import World
+
+    world = World() if arguments.independent else World.launched()
+    interrupts.listen()  # again, since MPICH installs a handler of its own for USR1
+    with world.failing_together():
+        from hpcdadhops.parallel.driver import together
+        from hpcdadhops.parallel.scheduler import Hooks
+
+        command = _command(arguments.command)
+    return together(world, Hooks(interrupts.reason), lambda: command(arguments, world, interrupts))

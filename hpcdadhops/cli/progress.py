@@ -1,0 +1,64 @@
+"""Progress on standard error: a bar on a terminal, occasional lines in a log."""
+
+import math
+import sys
+import time
+from typing import Any, Self
+
+from hpcdadhops.ensemble.record import Record
+from hpcdadhops.ensemble.stopping import expected_total
+from hpcdadhops.model.settings import Sampling
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def percent(error: float) -> str:
+    return "not known" if math.isnan(error) else f"{error:.2%}"
+
+
+class Progress:
+    def __init__(self, style: str, record: Record, sampling: Sampling) -> None:
+        """`style` is "bar", "lines" or "none"."""
+        self._style, self._sampling = style, sampling
+        self._before = record.trajectories + len(record.waiting.sample)
+        self._started = self._shown = time.monotonic()
+        self._first: tuple[float, int] | None = None  # rates count from the first chunk, to leave out compiling
+        self._latest = record, 0
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        if self._bar is not None:
+            self._show(time.monotonic())
+            self._bar.close()
+
+    def update(self, record: Record, propagated: int) -> None:
+        now, self._latest = time.monotonic(), (record, propagated)
+        if propagated and not self._first:
+            self._first = now, propagated
+        every = 0.2 if self._style == "bar" else min(max(5.0, (now - self._started) / 3), 600.0)
+        if self._style != "none" and self._first and now - self._shown >= every:
+            self._show(now)
+
+    def _show(self, now: float) -> None:
+        assert self._first
+        (record, propagated), self._shown = self._latest, now
+        total = record.trajectories if record.is_finished else expected_total(record, self._sampling)
+        count = min(self._before + propagated, total)
+        rate = (propagated - self._first[1]) / max(now - self._first[0], 1e-9)
+        pace = f"{rate:,.{0 if rate >= 100 else 2}f}/s, {clock((total - count) / rate)} left, " if rate else ""
+        text = f"{count:,} of {total:,} trajectories, {pace}error {percent(record.estimate.spectral_error)}"
+        if self._style == "lines":
+            print(f"[{clock(now - self._started)}] {text}", file=sys.stderr, flush=True)
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=total, desc=text, bar_format="{percentage:3.0f}%|{bar:12}| {desc}")
+        self._bar.total, self._bar.n = total, count
+        self._bar.set_description_str(text)

@@ -1,0 +1,118 @@
+"""The commands that read results: `info`, `export`, `plot` and `merge`."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from hpcdadhops.cli.progress import clock, percent
+from hpcdadhops.ensemble.axes import View
+from hpcdadhops.ensemble.record import Record, merged
+from hpcdadhops.io.export import as_csv, cluster_names, correlation_columns, is_export, spectrum_columns
+from hpcdadhops.io.figure import draw, new_axes, save_figure
+from hpcdadhops.io.result_file import read_record, write_record
+from hpcdadhops.io.run_file import apply_overrides
+from hpcdadhops.io.storage import claimed, replace_file
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.settings import SpectrumSettings
+
+log = logging.getLogger(__name__)
+
+_STATES = {
+    "trajectories": "finished: the number of trajectories was reached",
+    "target_error": "finished: the target error was met",
+    "all_starts": "finished: every start was propagated once",
+    "merged": "merged from several results",
+    "running": "a checkpoint of a run that is going on, or was killed",
+    "walltime": "stopped at the time limit; the same command resumes it",
+    "signal": "stopped by a signal; the same command resumes it",
+    "failed": "FAILED: a later trajectory could not be propagated, so do not trust this mean",
+}
+
+
+def info(arguments: argparse.Namespace) -> int:
+    record = read_record(arguments.result)
+    inputs, statistics, grid = record.inputs, record.statistics, record.grid
+    rows = {
+        "state": _STATES[record.stop_reason],
+        "trajectories": f"{record.trajectories} (seed {', '.join(map(str, record.streams))})",
+        "statistical error": percent(record.estimate.spectral_error),
+        "sites": len(inputs["aggregate.energies"]),
+        "bath terms": inputs["bath.g"].shape[1],
+        "spectrum": f"{grid.low:g} to {grid.high:g} cm-1, {grid.points} points, window {grid.window}",
+    }
+    if record.trajectories:
+        rows["highest peak"] = f"{grid.frequency[record.estimate.spectrum.argmax()]:.0f} cm-1"
+    rows |= {key: value for key, value in inputs.items() if key.startswith(("field.", "propagation.", "sampling."))}
+    rows |= {
+        "mean basis": f"{statistics.mean_auxiliaries:.0f} auxiliaries, {statistics.mean_sites:.1f} sites",
+        "largest basis": f"{statistics.peak_elements:.0f} elements",
+        "time": f"{clock(statistics.wall_seconds)}, {statistics.seconds_per_trajectory:.3g} core-seconds a trajectory",
+    }
+    rows |= {key: value for key, value in record.provenance.items() if key != "run_file"}
+    for name, value in rows.items():
+        print(f"{name:29}{value}")
+    return 0
+
+
+def export(arguments: argparse.Namespace) -> int:
+    record, output = _read(arguments.result, arguments.overrides), arguments.output
+    with concerning(arguments.result):
+        columns = spectrum_columns(record, _view(arguments))
+    with claimed(output):
+        if output.exists() and output.stat().st_size and not (arguments.overwrite or is_export(output)):
+            raise InputError(f"{output}: the file exists and is not an earlier export; pass --overwrite to replace it")
+        replace_file(output, as_csv(correlation_columns(record) if arguments.correlation else columns))
+    log.info(f"Wrote {output}.")
+    return 0
+
+
+def plot(arguments: argparse.Namespace) -> int:
+    view, curves, stems = _view(arguments), {}, [path.stem for path in arguments.results]
+    for path in arguments.results:
+        record = _read(path, arguments.overrides)
+        label = path.stem if stems.count(path.stem) == 1 else str(path)
+        with concerning(path):
+            curves[label] = view.curve(record)
+            if arguments.contributions:
+                if not record.contributions:
+                    raise InputError("it holds no contributions; run with sampling.contributions = true")
+                for name, part in zip(cluster_names(record), record.contributions, strict=True):
+                    curves[f"{label}: {name}"] = view.curve(record, part)
+    axes = new_axes()
+    draw(axes, curves, view, arguments.normalize, {})
+    save_figure(axes.figure, arguments.output)
+    log.info(f"Wrote {arguments.output}.")
+    return 0
+
+
+def merge(arguments: argparse.Namespace) -> int:
+    for path in arguments.results:
+        if arguments.results.count(path) > 1:
+            raise InputError(f"{path}: it is named twice, and its samples would overlap")
+    records = {str(path): _read(path, []) for path in arguments.results}
+    for name, part in records.items():
+        if part.stop_reason == "failed":
+            raise InputError(f"{name}: its run failed, and leaving out the trajectory that failed would bias the mean")
+    record, output = merged(records), arguments.output
+    with claimed(output):
+        if output.exists() and not arguments.overwrite:
+            raise InputError(f"{output}: the file exists; pass --overwrite to replace it")
+        write_record(output, record)
+    error = percent(record.estimate.spectral_error)
+    log.info(f"Wrote {output}: {record.trajectories:,} trajectories, statistical error {error}.")
+    return 0
+
+
+def _view(arguments: argparse.Namespace) -> View:
+    return View(arguments.unit, arguments.shift, arguments.omega_factor)
+
+
+def _read(path: Path, overrides: list[str]) -> Record:
+    changes = apply_overrides({"spectrum": {}}, overrides)
+    if len(changes) > 1:
+        raise InputError(f"--set {list(changes)[1]}: only keys of [spectrum] can change without propagating again")
+    record = read_record(path)
+    if not record.is_finished:
+        log.warning(f"{path} holds {record.trajectories:,} trajectories: {_STATES[record.stop_reason]}")
+    with concerning(path):
+        return record.with_spectrum(SpectrumSettings.parse(changes["spectrum"], "spectrum"))

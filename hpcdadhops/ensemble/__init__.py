@@ -1,0 +1,1 @@
+"""Many trajectories: sampling, block sums, the bootstrap and the spectrum. No MPI."""

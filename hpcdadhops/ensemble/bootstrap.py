@@ -1,0 +1,54 @@
+"""Means and their errors from independent blocks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcdadhops.ensemble.spectrum import spectral_distance, transform
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.problem import Grid
+
+RESAMPLES = 400
+
+
+class Estimate(NamedTuple):
+    correlation: Array
+    correlation_error: Array
+    spectrum: Array
+    spectrum_error: Array
+    spectral_error: float
+
+
+def resampling(weights: Array, exact: bool) -> Array:
+    """Rows that turn block sums into means: first that of all blocks, then those of the resamples.
+
+    A resample draws one block fewer than there are, which makes its variance unbiased. With fewer than two
+    blocks nothing is known of the error, and the resamples are NaN. An `exact` sum has no error.
+    """
+    used = np.flatnonzero(weights)
+    counts = np.zeros((1 + RESAMPLES, len(weights)))
+    counts[0, used] = 1
+    if exact:
+        counts[1:] = counts[0]
+    elif len(used) > 1:
+        equal = np.full(len(used), 1 / len(used))
+        counts[1:, used] = np.random.default_rng(0).multinomial(len(used) - 1, equal, RESAMPLES)
+    with np.errstate(invalid="ignore"):
+        return counts / (counts @ weights)[:, None]
+
+
+def standard_error(means: Array) -> Array:
+    return np.sqrt(np.mean(np.abs(means[1:] - means[0]) ** 2, axis=0))
+
+
+def estimate(averaging: Array, sums: Array, time: Array, energy_offset: float, grid: Grid) -> Estimate:
+    """`sums` is [block, time], and `averaging` is `resampling` times C(0)."""
+    correlations = (averaging @ np.ascontiguousarray(sums).view(float)).view(complex)
+    spectra = averaging @ transform(sums, time, energy_offset, grid)
+    return Estimate(
+        correlations[0],
+        standard_error(correlations),
+        spectra[0],
+        standard_error(spectra),
+        float(spectral_distance(spectra[1:], spectra[0]).mean()),
+    )

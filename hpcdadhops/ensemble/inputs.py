@@ -1,0 +1,77 @@
+"""The resolved inputs that a result keeps, and whether two results are of the same calculation."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hpcdadhops.model.bath import Environment
+from hpcdadhops.model.problem import Problem
+
+Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
+
+# These change how much is computed, or what things are called, but no trajectory.
+_FREE = {"sampling.trajectories", "sampling.target_error", "propagation.max_basis", "aggregate.labels"}
+
+
+def describe_inputs(problem: Problem) -> Inputs:
+    pigments, environment = problem.aggregate, problem.environment
+    g, gamma = environment.padded_terms()
+    inputs = {
+        "aggregate.energies": pigments.energies,
+        "aggregate.couplings.indptr": pigments.couplings.indptr,
+        "aggregate.couplings.indices": pigments.couplings.indices,
+        "aggregate.couplings.data": pigments.couplings.data,
+        "aggregate.dipoles": pigments.dipoles,
+        "aggregate.labels": np.array(pigments.labels, object),
+        "bath.definition": environment.definition,
+        "bath.g": g,
+        "bath.gamma": gamma,
+        "bath.markovian": np.array([bath.markovian for bath in environment.baths], complex),
+        "bath.of_site": environment.bath_of_site,
+        "disorder.sigma": problem.sigma,
+        "field.polarization": "isotropic" if problem.polarization is None else problem.polarization,
+    }
+    for section, settings in (("propagation", problem.propagation), ("sampling", problem.sampling)):
+        for key, value in settings:
+            if value is not None:
+                inputs[f"{section}.{key}"] = json.dumps(value) if isinstance(value, list) else value
+    if problem.sampling.contributions:
+        inputs |= {"clusters.first": problem.clusters.first, "clusters.sites": problem.clusters.sites}
+    return inputs
+
+
+def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
+    """The run-file keys in which two calculations differ, each with both values where these are short."""
+    keys = [key for key in stored | given if key not in _FREE and key != ignore]
+    differing = [key for key in keys if not _same(stored.get(key), given.get(key))]
+    # A fit may come out differently with other libraries, and the same terms can be asked for in several ways.
+    of_bath = [key for key in differing if key.startswith("bath.")]
+    if "bath.definition" not in of_bath or len(of_bath) == 1:
+        differing = [key for key in differing if key not in of_bath]
+    return list(dict.fromkeys(_describe(key, stored.get(key), given.get(key)) for key in differing))
+
+
+def with_stored_bath(problem: Problem, stored: Inputs) -> Problem:
+    """The problem with the very exponentials that a result began with."""
+    terms = (stored[f"bath.{name}"] for name in ("g", "gamma", "markovian", "of_site"))
+    return replace(problem, environment=Environment.from_terms(*terms, definition=stored["bath.definition"]))
+
+
+def _same(a: Any, b: Any) -> bool:
+    if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
+        return np.ndim(a) == np.ndim(b) == 0 and bool(a == b)
+    return a.shape == b.shape and bool(np.all(np.abs(a - b) <= 1e-11 * np.abs(a).max(initial=0)))
+
+
+def _describe(key: str, stored: Any, given: Any) -> str:
+    if key.startswith("bath."):
+        return "bath"
+    if key.startswith("clusters."):
+        return "sampling.clustering"
+    if key.startswith(("aggregate.energies", "aggregate.couplings")):
+        return f"aggregate (its {'site energies' if key.endswith('energies') else 'couplings'})"
+    if np.ndim(stored) or np.ndim(given) or len(f"{stored}{given}") > 60:
+        return key
+    return f"{key} ({stored} against {given})"

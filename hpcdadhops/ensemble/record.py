@@ -1,0 +1,147 @@
+"""Everything that a calculation has produced so far: a result, and at the same time a checkpoint."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcdadhops.ensemble.bootstrap import Estimate, estimate, resampling
+from hpcdadhops.ensemble.inputs import Inputs, describe_inputs, differences
+from hpcdadhops.ensemble.sampling import BLOCKS, Sampler
+from hpcdadhops.ensemble.tally import Finished, joined
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.problem import Grid, Problem
+from hpcdadhops.model.settings import SpectrumSettings
+
+FINISHED_REASONS = ("trajectories", "target_error", "all_starts", "merged")
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Totals over every trajectory that was propagated, whether or not it is in the mean yet."""
+
+    propagated: float = 0
+    core_seconds: float = 0
+    wall_seconds: float = 0
+    steps: float = 0
+    auxiliary_steps: float = 0
+    site_steps: float = 0
+    element_steps: float = 0
+    peak_elements: float = 0
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        return Statistics(**sums | {"peak_elements": max(self.peak_elements, other.peak_elements)})
+
+    @property
+    def mean_auxiliaries(self) -> float:
+        return self.auxiliary_steps / max(self.steps, 1)
+
+    @property
+    def mean_sites(self) -> float:
+        return self.site_steps / max(self.steps, 1)
+
+    @property
+    def seconds_per_trajectory(self) -> float:
+        return self.core_seconds / max(self.propagated, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    inputs: Inputs
+    grid: Grid
+    energy_offset: float
+    strength: float  # C(0)
+    all_starts: int  # their number where each is taken once; 0 where they are drawn
+    sums: Array  # [block, group, time]; a sample's first value is its weight
+    streams: dict[int, int]  # from a seed to the number of its first samples that are in the sums
+    waiting: Finished  # samples of the inputs' own seed that finished ahead of their turn
+    stop_reason: str = "running"
+    statistics: Statistics = field(default_factory=Statistics)
+    provenance: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def trajectories(self) -> int:
+        return sum(self.streams.values())
+
+    @property
+    def is_finished(self) -> bool:
+        return self.stop_reason in FINISHED_REASONS
+
+    @property
+    def time(self) -> Array:
+        return np.linspace(0, self.inputs["propagation.duration"], self.sums.shape[2])
+
+    @cached_property
+    def averaging(self) -> Array:
+        exact = 0 < self.all_starts == self.trajectories
+        return self.strength * resampling(self.sums[:, :, 0].real.sum(axis=1), exact)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return estimate(self.averaging, self.sums.sum(axis=1), self.time, self.energy_offset, self.grid)
+
+    @cached_property
+    def contributions(self) -> list[Estimate]:
+        """One for each cluster, if the run asked for them."""
+        groups = list(self.sums.swapaxes(0, 1)) if self.inputs["sampling.contributions"] else []
+        return [estimate(self.averaging, sums, self.time, self.energy_offset, self.grid) for sums in groups]
+
+    def with_spectrum(self, settings: SpectrumSettings) -> "Record":
+        return replace(self, grid=self.grid.changed(settings, self.energy_offset, self.inputs["propagation.step"]))
+
+
+def empty_record(problem: Problem, sampler: Sampler) -> Record:
+    times = len(problem.time)
+    return Record(
+        inputs=describe_inputs(problem),
+        grid=problem.grid,
+        energy_offset=problem.aggregate.energy_offset,
+        strength=sampler.strength,
+        all_starts=sampler.starts if sampler.exhaustive else 0,
+        sums=np.zeros((BLOCKS, problem.groups, times), complex),
+        streams={problem.sampling.seed: 0},
+        waiting=joined([], times),
+    )
+
+
+def continued(stored: Record, problem: Problem) -> Record:
+    """The stored record under the problem's targets and spectrum, if it is of the same calculation."""
+    inputs = describe_inputs(problem)
+    own_seed = problem.sampling.seed == stored.inputs["sampling.seed"]
+    different = differences(stored.inputs, inputs, "sampling.seed" if problem.sampling.seed in stored.streams else "")
+    if different:
+        raise InputError(f"it holds another calculation, which differs in {', '.join(different)}")
+    bath = {key: value for key, value in stored.inputs.items() if key.startswith("bath.")}
+    waiting = stored.waiting if own_seed else stored.waiting.part(slice(0))
+    return replace(stored, inputs=inputs | bath, grid=problem.grid, waiting=waiting)
+
+
+def merged(records: dict[str, Record]) -> Record:
+    """One ensemble from several, given by name. Sums of independent blocks are independent blocks again."""
+    (first_name, first), *others = records.items()
+    owner = dict.fromkeys(first.streams, first_name)
+    total = first
+    for name, record in others:
+        different = differences(first.inputs, record.inputs, "sampling.seed")
+        if different:
+            raise InputError(
+                f"{first_name} and {name} are different calculations; they differ in {', '.join(different)}"
+            )
+        if first.all_starts or record.all_starts:
+            whole = first_name if first.all_starts else name
+            raise InputError(f"{whole} takes every start once, so the samples of any other result overlap its own")
+        for seed in record.streams:
+            if owner.setdefault(seed, name) != name:
+                raise InputError(
+                    f"{owner[seed]} and {name} overlap: both hold samples of seed {seed}, which would count twice. "
+                    f"Give each run its own sampling.seed"
+                )
+        total = replace(
+            total,
+            sums=total.sums + record.sums,
+            streams=total.streams | record.streams,
+            statistics=total.statistics + record.statistics,
+        )
+    return replace(total, stop_reason="merged")

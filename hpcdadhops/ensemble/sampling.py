@@ -1,0 +1,71 @@
+"""Drawing (cluster, polarisation, noise, disorder) tuples. Sample i depends only on the seed and on i.
+
+A start, which is a cluster with a polarisation, is drawn in proportion to its share A² of C(0), so every sample has
+the same weight and dark starts never come up. Sample i belongs to block i mod BLOCKS. Each block walks through the
+starts in golden-ratio strides from a random point of its own: it covers them evenly, yet blocks are independent,
+which keeps the bootstrap honest however few samples a cluster gets.
+
+Where nothing else is random, each start is instead taken once, with its share as its weight.
+"""
+
+import numpy as np
+
+from hpcdadhops.hops.streams import subkey, uniform
+from hpcdadhops.hops.system import SAMPLE
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.problem import Problem
+
+BLOCKS = 128
+_GOLDEN_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Sampler:
+    def __init__(self, problem: Problem, exhaustive: bool | None = None) -> None:
+        """`exhaustive` overrides the choice of scheme, since a resumed run must keep the one it began with."""
+        self._cluster, self._polarization, self._share = _starts(problem)
+        self.strength = float(self._share.sum())  # C(0)
+        self.starts = len(self._share)
+        if exhaustive is None:
+            repeatable = problem.propagation.equation == "noise-free" and not problem.sigma.any()
+            exhaustive = repeatable and self.starts <= problem.sampling.trajectories
+        self.exhaustive = exhaustive
+        self._boundaries = np.cumsum(self._share)[:-1] / self.strength
+        streams = subkey(subkey(np.array([problem.sampling.seed], np.uint64), _counting(1)), _counting(3))
+        self._noise_stream, self._disorder_stream = streams[0:1], streams[1:2]
+        self._block_origin = subkey(streams[2:3], _counting(BLOCKS))
+        # In a random order, so that an unfinished sum is still a fair sample.
+        self._order = subkey(streams[2:3], _counting(self.starts if exhaustive else 0)).argsort()
+
+    def draw(self, first: int, stop: int) -> Array:
+        index = np.arange(first, stop, dtype=np.uint64)
+        start = self._order[first:stop] if self.exhaustive else self._drawn_starts(index)
+        samples = np.empty(len(index), SAMPLE)
+        samples["index"], samples["weight"] = index, self._share[start] if self.exhaustive else 1.0
+        samples["cluster"], samples["polarization"] = self._cluster[start], self._polarization[start]
+        samples["noise_key"] = subkey(self._noise_stream, index)
+        samples["disorder_key"] = subkey(self._disorder_stream, index)
+        return samples
+
+    def _drawn_starts(self, index: Array) -> Array:
+        turn, block = np.divmod(index, np.uint64(BLOCKS))
+        return np.searchsorted(self._boundaries, uniform(self._block_origin[block] + turn * _GOLDEN_STRIDE), "right")
+
+
+def _counting(count: int) -> Array:
+    return np.arange(count, dtype=np.uint64)
+
+
+def _starts(problem: Problem) -> tuple[Array, Array, Array]:
+    """The cluster, the polarisation and the share of C(0) of every bright start."""
+    clusters = problem.clusters
+    dipoles = problem.aggregate.dipoles[clusters.sites]
+    axes = np.eye(3) if problem.polarization is None else problem.polarization[None]
+    strength = np.add.reduceat((dipoles @ axes.T) ** 2, clusters.first[:-1]) / len(axes)
+    # One site starts from the same state under every polarisation, so the one along its dipole serves all three.
+    single = (np.diff(clusters.first) == 1) & (problem.polarization is None)
+    strength[single, 0], strength[single, 1:] = strength[single].sum(axis=1), 0
+    axis, cluster = np.nonzero(1e-24 * strength.max() < strength.T)
+    polarization = axes[axis]
+    along = dipoles[clusters.first[cluster[single[cluster]]]]
+    polarization[single[cluster]] = along / np.linalg.norm(along, axis=1, keepdims=True)
+    return cluster, polarization, strength[cluster, axis]

@@ -1,0 +1,54 @@
+"""When a run has done enough.
+
+The error is tested only at fixed counts, so that where a run stops depends on neither the ranks nor the clock.
+"""
+
+import math
+
+from hpcdadhops.ensemble.record import Record
+from hpcdadhops.ensemble.sampling import BLOCKS
+from hpcdadhops.model.settings import Sampling
+
+FEWEST_TO_TELL = 2 * BLOCKS
+GROWTH = 1.1
+
+
+def sample_limit(record: Record, sampling: Sampling) -> int:
+    """How many samples of its own seed the run may reach."""
+    of_others = record.trajectories - record.streams[sampling.seed]
+    return min(sampling.trajectories - of_others, record.all_starts or sampling.trajectories)
+
+
+def next_milestone(count: int) -> int:
+    milestone = FEWEST_TO_TELL
+    while milestone <= count:
+        milestone = math.ceil(milestone * GROWTH)
+    return milestone
+
+
+def next_decision(record: Record, sampling: Sampling) -> int:
+    """The number of samples of its own seed at which the run may next end."""
+    limit = sample_limit(record, sampling)
+    return min(limit, next_milestone(record.streams[sampling.seed])) if sampling.target_error else limit
+
+
+def finish_reason(record: Record, sampling: Sampling) -> str | None:
+    count = record.streams[sampling.seed]
+    if 0 < record.all_starts == count:
+        return "all_starts"
+    at_limit = count >= sample_limit(record, sampling)
+    may_tell = record.trajectories >= FEWEST_TO_TELL and (
+        at_limit or record.is_finished or next_milestone(count - 1) == count
+    )
+    if sampling.target_error and may_tell and record.estimate.spectral_error <= sampling.target_error:
+        return "target_error"
+    return "trajectories" if at_limit else None
+
+
+def expected_total(record: Record, sampling: Sampling) -> int:
+    """The number of trajectories at which the run will probably end."""
+    most = max(record.trajectories, min(sampling.trajectories, record.all_starts or sampling.trajectories))
+    if not sampling.target_error or record.trajectories < 16:
+        return most
+    needed = record.trajectories * (record.estimate.spectral_error / sampling.target_error) ** 2
+    return min(most, next_milestone(max(record.trajectories, int(min(needed, most)))))

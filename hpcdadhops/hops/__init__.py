@@ -1,0 +1,1 @@
+"""One trajectory: noise, basis, adaptivity, derivative and integrator. Numba only; no MPI."""

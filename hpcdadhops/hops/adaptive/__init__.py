@@ -1,0 +1,1 @@
+"""The adaptive basis: one trajectory at a time, with its sites across the vector lanes."""

@@ -1,0 +1,87 @@
+"""The squared error in the derivative, times step², that comes of dropping each member of the basis."""
+
+import numpy as np
+
+from hpcdadhops.hops.adaptive.derivative import squared
+from hpcdadhops.hops.adaptive.workspace import AuxErrors, Bonds, Modes, SiteErrors, Sites, Sizes
+from hpcdadhops.hops.compiling import compiled
+from hpcdadhops.hops.simd import (
+    Array,
+    lane_sum,
+    load,
+    load_real,
+    multiply_add,
+    real_zero,
+    squared_modulus,
+    store_real,
+    width,
+)
+from hpcdadhops.hops.system import Couplings
+
+
+@compiled
+def amplitude_errors(sizes: Sizes, y: Array, y1: Array, of_aux: AuxErrors, of_sites: SiteErrors) -> None:
+    """Start both errors at |ψ + step × dψ/dt|², and tabulate |ψ|² for the fluxes.
+
+    The first stage y1 of the step that led to y gives the derivative for free: 2 (y − y1) is step × dψ/dt at the
+    end of that step, to second order.
+    """
+    stride, lanes = sizes.stride, width(y)
+    for at in range(0, stride, lanes):
+        store_real(of_sites.population, at, real_zero(y))
+        store_real(of_sites.error, at, real_zero(y))
+    for auxiliary in range(sizes.auxiliaries):
+        norm = error = real_zero(y)
+        for at in range(0, stride, lanes):
+            now = load(y, 2 * stride * auxiliary + at, stride)
+            population = squared_modulus(now)
+            ahead = squared_modulus(multiply_add(2.0, now - load(y1, 2 * stride * auxiliary + at, stride), now))
+            norm, error = norm + population, error + ahead
+            store_real(of_aux.population, stride * auxiliary + at, population)
+            store_real(of_sites.population, at, load_real(of_sites.population, at) + population)
+            store_real(of_sites.error, at, load_real(of_sites.error, at) + ahead)
+        of_aux.norm[auxiliary], of_aux.error[auxiliary] = lane_sum(norm), lane_sum(error)
+
+
+@compiled
+def add_upward_flux(sizes: Sizes, level: Array, depth: int, bonds: Bonds, modes: Modes, errors: AuxErrors) -> None:
+    """Add Σ_m |(k_m + 1) γ_m L_m ψᵏ|² for every auxiliary above the last level."""
+    stride, lanes = sizes.stride, width(errors.population)
+    for auxiliary in range(sizes.auxiliaries):
+        flux = real_zero(errors.population)
+        for at in range(0, stride, lanes):
+            population = load_real(errors.population, stride * auxiliary + at)
+            flux = multiply_add(population, load_real(errors.site_rate, at), flux)
+        errors.error[auxiliary] += lane_sum(flux) * (level[auxiliary] < depth)
+    # That took every k_m for 0.
+    for bond in range(sizes.bonds):
+        owner, mode, count = bonds.owner[bond], bonds.mode[bond], bonds.quanta[bond]
+        slot = modes.slot[mode]
+        extra = count * (count + 2) * ((level[owner] < depth) & (slot >= 0))
+        population = errors.population[np.uint64(stride * owner + max(slot, 0))]
+        errors.error[owner] += extra * errors.upward_rate[modes.column[mode]] * population
+
+
+@compiled
+def add_downward_flux(sizes: Sizes, normalization: float, bonds: Bonds, modes: Modes, errors: AuxErrors) -> None:
+    """Add |(g/γ)_m (L_m − ⟨L_m⟩) ψᵏ|² for every m with k_m > 0. ⟨L_n⟩ is |ψ⁰_n|² × `normalization`."""
+    stride = sizes.stride
+    for bond in range(sizes.bonds):
+        owner, mode = bonds.owner[bond], bonds.mode[bond]
+        slot = max(modes.slot[mode], 0)
+        expectation = errors.population[np.uint64(slot)] * normalization
+        own = errors.population[np.uint64(stride * owner + slot)]
+        flux = own * (1.0 - expectation) ** 2 + max(errors.norm[owner] - own, 0.0) * expectation**2
+        flux *= modes.downward[mode] ** 2 * (modes.slot[mode] >= 0)
+        errors.bond_flux[bond] = flux
+        errors.error[owner] += flux
+
+
+@compiled
+def add_hopping_flux(sizes: Sizes, sites: Sites, couplings: Couplings, errors: SiteErrors) -> None:
+    """Add Σ_m |H_mn ψ_n|², over all auxiliaries and all other sites m, for every site n."""
+    for slot in range(sizes.slots):
+        site, strength = sites.site[sites.member[slot]], 0.0
+        for entry in range(couplings.first[site], couplings.first[site + 1]):
+            strength += squared(couplings.value[entry])
+        errors.error[slot] += strength * errors.population[slot]

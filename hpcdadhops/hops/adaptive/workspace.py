@@ -1,0 +1,256 @@
+"""The arrays of the adaptive basis, allocated once and reused by every trajectory.
+
+A state is [auxiliary, real or imaginary, slot]. The slots hold the sites of the basis in rising order, padded with
+zeros to `stride`, a whole number of packs; the rows are padded with zeros to a multiple of `ROW_BLOCK`.
+
+A site gets a *local* number when the trajectory first touches it, and keeps it, with its noise and its ξ, while it
+is outside the basis. Mode `local × terms + j` is its j-th exponential. Pages that are never written cost no memory.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from hpcdadhops.hops.simd import Array, aligned_zeros, pack_width
+from hpcdadhops.hops.system import System
+
+ROW_BLOCK = 4  # auxiliaries to which H is applied together
+HISTOGRAM_BINS = 256
+
+Sizes = Any  # one record of the type below
+_SIZES = np.dtype(
+    [
+        (name, np.int64)
+        for name in ("auxiliaries", "known", "bonds", "links", "slots", "stride", "touched", "index_bits")
+    ]
+)
+
+
+class Capacity(NamedTuple):
+    auxiliaries: int  # candidates included
+    sites: int  # touched in one trajectory
+    elements: int
+
+
+class Settings(NamedTuple):
+    aux_bound: float  # (δ_A × step)²
+    site_bound: float
+    max_elements: int
+
+
+class Sites(NamedTuple):
+    local: Array  # [site of the aggregate]: its local number plus one, or 0
+    site: Array  # [local]
+    slot: Array  # [local], or −1 outside the basis
+    member: Array  # [slot]: its local number
+    overlap: Array  # [local]: m / A_d
+    drive: Array  # [local, half step]: z* − iE
+    carried: Array
+
+
+class Modes(NamedTuple):
+    key: Array
+    decay: Array
+    upward: Array
+    downward: Array
+    memory_source: Array
+    memory: Array  # [stage, mode]: ξ
+    slot: Array  # of the mode's site, or −1
+    column: Array  # term × stride + slot, in tables over the modes of the basis
+    at_column: Array  # the inverse of that
+
+
+class Auxiliaries(NamedTuple):
+    """The first `sizes.auxiliaries` are the basis. During an update, candidates follow up to `sizes.known`."""
+
+    key: Array  # Σ k_m × key of m, so a neighbour's key is one addition away
+    level: Array
+    decay: Array
+    first_bond: Array
+    lookup: Array  # open addressing, from key to position
+    kept: Array
+    origin: Array  # the member that a candidate neighbours
+    change: Array  # ±(mode + 1), which leads from there to the candidate
+
+
+class Bonds(NamedTuple):
+    """One for each non-zero k_m of each auxiliary, in the order of their owners."""
+
+    owner: Array
+    mode: Array
+    quanta: Array
+    parent: Array  # the position of k − e_m, or −1 outside the basis
+
+
+class Links(NamedTuple):
+    """The bonds that act: both auxiliaries and the mode's site are in the basis."""
+
+    lower: Array
+    upper: Array
+    mode: Array
+    quanta: Array
+
+
+class RowMap(NamedTuple):
+    """A sparse matrix that acts on a row of slots. Each pack of the result is Σ coefficients × a shifted pack."""
+
+    first: Array  # [pack]
+    shift: Array  # [term]
+    real: Array  # [term, lane], flat
+    imaginary: Array
+    is_complex: Array
+
+
+class Entries(NamedTuple):
+    """The entries of a RowMap while it is built, chained by the pack of their row."""
+
+    head: Array
+    following: Array
+    lane: Array
+    column: Array
+    value: Array
+    term_at: Array
+
+
+class Coefficients(NamedTuple):
+    """What changes from stage to stage; the last three carry the stage's weight."""
+
+    diagonal: Array  # [part, slot]: z* + ξ − iE
+    lane_masks: Array  # the identity matrix of one pack
+    pull: Array  # [mode]: downward × ⟨L⟩
+    push: Array  # [mode]: −downward
+    lift: Array  # [mode]: upward
+
+
+class AuxErrors(NamedTuple):
+    population: Array  # [auxiliary, slot]: |ψ|²
+    norm: Array  # [auxiliary]
+    error: Array  # [auxiliary]: of dropping it, and later of leaving it out
+    bond_flux: Array  # [bond]: from its owner down to k − e_m
+    upward_flux: Array  # [auxiliary, column]: to neighbours outside the basis
+    upward_rate: Array  # [column]: |upward|²
+    site_rate: Array  # [slot]: the same, summed over terms
+    floor: Array  # the flux below which a link is only summed, as a share of the bound
+    histogram: Array
+
+
+class SiteErrors(NamedTuple):
+    population: Array  # [slot], over all auxiliaries
+    error: Array  # [slot] when dropping, then [neighbour]
+    kept: Array  # [slot]
+    neighbour: Array  # its site
+    neighbour_number: Array  # [site of the aggregate]: its place in that list plus one, or 0
+    chosen: Array  # the sites of the next basis
+
+
+class Workspace(NamedTuple):
+    states: tuple[Array, ...]
+    sizes: Sizes
+    sites: Sites
+    modes: Modes
+    auxiliaries: Auxiliaries
+    bonds: Bonds
+    links: Links
+    hopping: RowMap
+    spare_map: RowMap
+    entries: Entries
+    coefficients: Coefficients
+    aux_errors: AuxErrors
+    site_errors: SiteErrors
+
+
+def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> Workspace:
+    lanes, all_sites, terms = pack_width(dtype), len(system.energy), system.terms.decay.shape[1]
+    complex_type = np.result_type(dtype, np.complex64)
+    slots, auxiliaries = capacity.sites + lanes, capacity.auxiliaries + ROW_BLOCK
+    modes = slots * terms
+    bonds = auxiliaries * max(1, min(system.depth, modes))
+    entries = min(capacity.sites * int(np.diff(system.couplings.first).max()), len(system.couplings.value)) + slots
+    neighbours = min(entries, all_sites) + slots
+
+    def reals(size: int) -> Array:
+        return aligned_zeros(size, dtype)
+
+    def signed(size: int) -> Array:
+        return np.zeros(size, np.int32)
+
+    def unsigned(size: int) -> Array:
+        return np.zeros(size, np.uint32)
+
+    def row_map() -> RowMap:
+        size = entries * lanes
+        return RowMap(unsigned(neighbours), signed(entries), reals(size), reals(size), np.zeros(1, bool))
+
+    return Workspace(
+        states=tuple(reals(2 * capacity.elements) for _ in range(4)),
+        sizes=np.zeros(1, _SIZES)[0],
+        sites=Sites(
+            local=unsigned(all_sites),
+            site=unsigned(slots),
+            slot=signed(slots),
+            member=unsigned(slots),
+            overlap=np.zeros(slots),
+            drive=np.zeros((capacity.sites, 2 * system.steps + 1), complex),
+            carried=np.zeros(terms, complex),
+        ),
+        modes=Modes(
+            key=np.zeros(modes, np.uint64),
+            decay=np.zeros(modes, complex),
+            upward=np.zeros(modes, complex),
+            downward=np.zeros(modes),
+            memory_source=np.zeros(modes, complex),
+            memory=np.zeros((4, modes), complex),
+            slot=signed(modes),
+            column=unsigned(modes),
+            at_column=unsigned(modes),
+        ),
+        auxiliaries=Auxiliaries(
+            key=np.zeros(auxiliaries, np.uint64),
+            level=signed(auxiliaries),
+            decay=np.zeros(auxiliaries, complex_type),
+            first_bond=unsigned(auxiliaries),
+            lookup=signed(16 * auxiliaries),
+            kept=np.zeros(auxiliaries, bool),
+            origin=unsigned(auxiliaries),
+            change=signed(auxiliaries),
+        ),
+        bonds=Bonds(unsigned(bonds), unsigned(bonds), unsigned(bonds), signed(bonds)),
+        links=Links(unsigned(bonds), unsigned(bonds), unsigned(bonds), reals(bonds)),
+        hopping=row_map(),
+        spare_map=row_map(),
+        entries=Entries(
+            head=unsigned(neighbours),
+            following=unsigned(entries + 1),
+            lane=signed(entries + 1),
+            column=signed(entries + 1),
+            value=np.zeros(entries + 1, complex),
+            term_at=unsigned(slots + lanes),
+        ),
+        coefficients=Coefficients(
+            diagonal=reals(2 * slots),
+            lane_masks=np.eye(lanes, dtype=dtype).ravel(),
+            pull=reals(modes),
+            push=reals(modes),
+            lift=np.zeros(modes, complex_type),
+        ),
+        aux_errors=AuxErrors(
+            population=reals(capacity.elements),
+            norm=reals(auxiliaries),
+            error=reals(auxiliaries),
+            bond_flux=reals(bonds),
+            upward_flux=reals(capacity.elements * terms),
+            upward_rate=reals(modes),
+            site_rate=reals(slots),
+            floor=np.zeros(1),
+            histogram=np.zeros(HISTOGRAM_BINS),
+        ),
+        site_errors=SiteErrors(
+            population=reals(slots),
+            error=reals(neighbours),
+            kept=np.zeros(slots, bool),
+            neighbour=unsigned(neighbours),
+            neighbour_number=unsigned(all_sites),
+            chosen=unsigned(neighbours + slots),
+        ),
+    )

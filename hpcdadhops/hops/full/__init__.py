@@ -1,0 +1,1 @@
+"""The full basis: several trajectories at once, one in each vector lane."""

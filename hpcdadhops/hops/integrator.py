@@ -1,0 +1,58 @@
+"""What both bases share of classical Runge–Kutta, and of keeping ψ in range.
+
+The stages are arranged so that each is `target = base + weight × derivative(source)`, with no array of slopes:
+
+    y1 = y + f(y)/2      y2 = y + f(y1)/2      y3 = y + f(y2)      y ← (y1 + 2 y2 + y3 − y)/3 + f(y3)/6
+
+‖ψ⁰‖ drifts over many decades, so the arrays hold ψ / 2^exponent.
+"""
+
+import math
+from typing import Any
+
+from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.simd import Array, load_real, store_real, width
+
+STAGE_WEIGHT = (0.5, 0.5, 1.0, 1 / 6)
+STAGE_HALF_STEP = (0, 1, 1, 2)
+
+# y and y3 both estimate the end of a step, and differ by more than ‖ψ⁰‖ only if the step cannot follow the
+# motion. Rescaling would hide such a blow-up. One step is no proof, since ψ⁰ may pass close to zero.
+LOST_STEPS_TO_DIVERGE = 3
+
+
+@inlined
+def last_base(y: Any, y1: Any, y2: Any, y3: Any) -> Any:
+    # In differences, so that the rounding of 1/3 does not scale y at every step.
+    return y + ((y1 - y) + 2.0 * (y2 - y) + (y3 - y)) * (1 / 3)
+
+
+@compiled
+def form_last_base(y: Array, y1: Array, y2: Array, y3: Array, size: int) -> None:
+    for at in range(0, size, width(y)):
+        store_real(y, at, last_base(load_real(y, at), load_real(y1, at), load_real(y2, at), load_real(y3, at)))
+
+
+@inlined
+def excess_exponent(norm: float) -> int:
+    """The power of two to take out of ψ when the stored ‖ψ⁰‖² is `norm`; mostly 0."""
+    return 0 if 2.0**-16 < norm < 2.0**16 else round(0.5 * math.log2(norm))
+
+
+@inlined
+def power_of_two(exponent: int) -> float:
+    return math.exp2(float(max(-1000, min(1000, exponent))))
+
+
+@inlined
+def readout_factor(norm: float, exponent: int, stochastic: bool) -> float:
+    """What turns the stored ψ⁰ into its share of C(t): 2ψ⁰ / (‖ψ⁰‖² + 1), or ψ⁰ without noise."""
+    scale = power_of_two(exponent)
+    return 2.0 / (norm * scale + 1.0 / scale) if stochastic else scale
+
+
+@inlined
+def has_diverged(norm: float, exponent: int, lost_steps: int, stochastic: bool) -> bool:
+    # Without noise ψ⁰ is a projection of a unit vector. A shallow hierarchy overshoots 1, but not tenfold.
+    impossible = not stochastic and norm * power_of_two(2 * exponent) > 100.0
+    return impossible or lost_steps >= LOST_STEPS_TO_DIVERGE or not 0.0 < norm < math.inf

@@ -1,0 +1,127 @@
+"""The model as the kernels see it: flat arrays in the rotating frame, with the step as the unit of time.
+
+The auxiliaries differ from the textbook ones by the phase of Π (g/γ)^k. That changes no norm and not ψ⁰, and
+makes the coefficient of the costliest term real:
+
+    dψᵏ/dt = [−iH − k·decay + Σ L_n (z*_n + ξ_n)] ψᵏ + Σ k_m upward_m L ψ^(k−e_m) − Σ downward_m (L − ⟨L⟩) ψ^(k+e_m)
+"""
+
+import math
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.noise import NoiseFilter, disorder, fill_noise, noise_filter
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.units import HBAR
+
+SAMPLE = np.dtype(
+    [
+        ("index", np.int64),
+        ("cluster", np.int64),
+        ("polarization", np.float64, 3),
+        ("weight", np.float64),
+        ("noise_key", np.uint64),
+        ("disorder_key", np.uint64),
+    ]
+)
+Sample = Any  # one record of that type
+
+USAGE = np.dtype([(name, np.float64) for name in ("auxiliaries", "sites", "elements", "peak_elements", "steps")])
+
+
+class Status(IntEnum):
+    FINISHED = 0
+    HALTED = 1
+    DIVERGED = 2
+    OVER_LIMIT = 3
+    NEEDS_AUXILIARIES = 4
+    NEEDS_SITES = 5
+    NEEDS_ELEMENTS = 6
+
+
+class Terms(NamedTuple):
+    """The exponentials of each distinct bath, as [bath, term]. Shorter baths are padded with zeros."""
+
+    decay: Array
+    upward: Array
+    downward: Array
+    memory_source: Array  # g*
+
+
+class Couplings(NamedTuple):
+    """The off-diagonal part of H in compressed rows."""
+
+    first: Array
+    partner: Array
+    value: Array
+
+
+class System(NamedTuple):
+    energy: Array
+    sigma: Array
+    dipoles: Array
+    bath_of_site: Array
+    cluster_first: Array
+    cluster_sites: Array
+    couplings: Couplings
+    terms: Terms
+    noise: NoiseFilter
+    steps: int
+    depth: int
+    stochastic: bool  # false for the noise-free equation
+
+
+def build_system(problem: Problem) -> System:
+    aggregate, propagation = problem.aggregate, problem.propagation
+    unit = propagation.step / HBAR
+    g, gamma = problem.environment.padded_terms()
+    g, gamma = g * unit**2, gamma * unit
+    ratio = np.divide(g, gamma, out=np.zeros_like(g), where=g != 0)
+    stochastic = propagation.equation == "dyadic"
+    couplings = aggregate.couplings
+    return System(
+        energy=(aggregate.energies - aggregate.energy_offset) * unit,
+        sigma=problem.sigma * unit,
+        dipoles=np.array(aggregate.dipoles, order="C"),
+        bath_of_site=problem.environment.bath_of_site.astype(np.int32),
+        cluster_first=problem.clusters.first.astype(np.int64),
+        cluster_sites=problem.clusters.sites.astype(np.int64),
+        couplings=Couplings(
+            couplings.indptr.astype(np.int64), couplings.indices.astype(np.uint32), couplings.data * complex(unit)
+        ),
+        terms=Terms(gamma, gamma * np.exp(1j * np.angle(ratio)), np.abs(ratio), g.conj()),
+        noise=noise_filter(g, gamma, propagation.steps if stochastic else 0, problem.noise_refinement),
+        steps=propagation.steps,
+        depth=propagation.depth,
+        stochastic=stochastic,
+    )
+
+
+@inlined
+def projected_dipole(dipoles: Array, sample: Sample, site: int) -> float:
+    field = sample.polarization
+    return float(dipoles[site, 0] * field[0] + dipoles[site, 1] * field[1] + dipoles[site, 2] * field[2])
+
+
+@compiled
+def cluster_amplitude(system: System, sample: Sample) -> float:
+    """A_d, the length of the projected dipoles of the sample's cluster."""
+    total = 0.0
+    for member in range(system.cluster_first[sample.cluster], system.cluster_first[sample.cluster + 1]):
+        total += projected_dipole(system.dipoles, sample, system.cluster_sites[member]) ** 2
+    return math.sqrt(total)
+
+
+@compiled
+def fill_drive(system: System, sample: Sample, site: int, carried: Array, out: Array) -> None:
+    """Write z* − iE of one site, disorder included, at every half step to `out`."""
+    energy = system.energy[site] + system.sigma[site] * disorder(sample.disorder_key, site)
+    if system.stochastic:
+        fill_noise(system.noise, system.bath_of_site[site], sample.noise_key, site, carried, out)
+    for point in range(len(out)):
+        z = out[point] if system.stochastic else 0j
+        out[point] = complex(z.real, -z.imag - energy)

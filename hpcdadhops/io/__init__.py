@@ -1,0 +1,1 @@
+"""Run files, tables, structures and result files."""

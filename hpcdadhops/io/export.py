@@ -1,0 +1,52 @@
+"""Results as CSV."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+
+from hpcdadhops.ensemble.axes import AXES, View
+from hpcdadhops.ensemble.record import Record
+from hpcdadhops.model.arrays import Array
+
+_FIRST_HEADINGS = (*(f"{name}_{unit}," for unit, name in AXES.items()), "time_fs,")
+
+
+def spectrum_columns(record: Record, view: View) -> dict[str, Array]:
+    curve = view.curve(record)
+    columns = {f"{AXES[view.unit]}_{view.unit}": curve.position, "spectrum": curve.value, "spectrum_error": curve.error}
+    for name, part in zip(cluster_names(record), record.contributions, strict=True):
+        _, columns[name], columns[f"{name} error"], _ = view.curve(record, part)
+    return columns
+
+
+def correlation_columns(record: Record) -> dict[str, Array]:
+    correlation, error = record.estimate.correlation, record.estimate.correlation_error
+    return {"time_fs": record.time, "real": correlation.real, "imaginary": correlation.imag, "error": error}
+
+
+def cluster_names(record: Record) -> list[str]:
+    """Each starts with a word of ours, so that no spreadsheet takes a user's label for a formula or a date."""
+    if not record.contributions:
+        return []
+    labels, names = record.inputs["aggregate.labels"], []
+    for number, sites in enumerate(np.split(record.inputs["clusters.sites"], record.inputs["clusters.first"][1:-1]), 1):
+        members = [labels[site] if len(labels) else f"site {site + 1}" for site in sites[:4]]
+        names.append(f"cluster {number} ({' + '.join(members)}{' + ...' * (len(sites) > 4)})")
+    return names
+
+
+def as_csv(columns: dict[str, Array]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(np.column_stack(list(columns.values())).tolist())
+    return text.getvalue().encode()
+
+
+def is_export(path: Path) -> bool:
+    """Whether a file is one of ours, and so can be made again."""
+    with path.open("rb") as file:
+        heading = file.readline(100).decode(errors="replace")
+    return heading.startswith(_FIRST_HEADINGS) and ("spectrum,spectrum_error" in heading or "real,imaginary" in heading)

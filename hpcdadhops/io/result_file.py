@@ -1,0 +1,154 @@
+"""The HDF5 file of a record. `docs/result-file.md` describes the format, which later releases must keep reading."""
+
+import io
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcdadhops.ensemble.inputs import Inputs
+from hpcdadhops.ensemble.record import Record, Statistics
+from hpcdadhops.ensemble.tally import Finished
+from hpcdadhops.io.storage import replace_file
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.problem import Grid
+
+FORMAT = "hpcdadhops result"
+FORMAT_VERSION = 1
+_ESTIMATE_UNITS = {
+    "correlation": "dipole^2",
+    "correlation_error": "dipole^2",
+    "spectrum": "dipole^2 fs",
+    "spectrum_error": "dipole^2 fs",
+}
+_INPUT_UNITS = {
+    "aggregate.energies": "cm^-1",
+    "aggregate.couplings.data": "cm^-1",
+    "aggregate.dipoles": "dipole",
+    "bath.g": "cm^-2",
+    "bath.gamma": "cm^-1",
+    "bath.markovian": "cm^-1",
+    "disorder.sigma": "cm^-1",
+}
+
+
+def write_record(path: Path, record: Record) -> None:
+    # Built in memory, because HDF5 cannot be trusted to survive a full disk or to lock on a parallel one.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        _write_spectrum(file, record)
+        _write_inputs(file.create_group("inputs"), record.inputs)
+        _write_state(file.create_group("state"), record)
+        means = {name: getattr(record.statistics, name) for name in ("mean_auxiliaries", "mean_sites")}
+        file.create_group("statistics").attrs.update(asdict(record.statistics) | means)
+        file.create_group("provenance").attrs.update(record.provenance)
+    replace_file(path, image.getbuffer())
+
+
+def _put(group: h5py.Group, name: str, values: Any, units: str = "1", compress: bool = False) -> None:
+    array = np.asarray(values)
+    options: dict[str, Any] = {"fletcher32": array.size > 0}
+    if array.dtype == object:
+        options = {"dtype": h5py.string_dtype()}
+    elif compress and array.size > 1000:
+        options |= {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+    group.create_dataset(name, data=array, **options).attrs["units"] = units
+
+
+def _write_spectrum(file: h5py.File, record: Record) -> None:
+    file.attrs.update(
+        format=FORMAT,
+        format_version=FORMAT_VERSION,
+        energy_offset=record.energy_offset,
+        trajectories=record.trajectories,
+        stop_reason=record.stop_reason,
+        spectral_error=record.estimate.spectral_error,
+        window=record.grid.window,
+    )
+    _put(file, "time", record.time, "fs")
+    _put(file, "frequency", record.grid.frequency, "cm^-1")
+    for name, units in _ESTIMATE_UNITS.items():
+        _put(file, name, getattr(record.estimate, name), units)
+        if record.contributions:
+            _put(file, f"contributions/{name}", [getattr(part, name) for part in record.contributions], units)
+
+
+def _write_inputs(root: h5py.Group, inputs: Inputs) -> None:
+    for key, value in inputs.items():
+        section, _, name = key.rpartition(".")
+        group = root.require_group(section.replace(".", "/"))
+        if isinstance(value, np.ndarray):
+            _put(group, name, value, _INPUT_UNITS.get(key, "1"), compress=True)
+        else:
+            group.attrs[name] = value
+
+
+def _write_state(group: h5py.Group, record: Record) -> None:
+    group.attrs.update(strength=record.strength, all_starts=record.all_starts)
+    _put(group, "block_sums", record.sums)
+    _put(group, "seeds", list(record.streams))
+    _put(group, "counts", list(record.streams.values()))
+    for name, column in record.waiting._asdict().items():
+        _put(group, f"waiting/{name}", column)
+
+
+def read_record(path: Path) -> Record:
+    with concerning(path):
+        try:
+            handle = path.open("rb")
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+        # Through a Python file HDF5 takes no lock, and goes on reading this version if a run replaces it.
+        try:
+            with handle, h5py.File(handle, "r") as file:
+                _require_known_format(file)
+                return _read(file)
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError) as error:
+            cause = "it is not an HDF5 file" if "signature not found" in str(error) else "it is truncated or damaged"
+            raise InputError(f"not a readable result: {cause}") from None
+
+
+def _require_known_format(file: h5py.File) -> None:
+    if str(file.attrs.get("format")) != FORMAT:
+        raise InputError("this HDF5 file is not a result of hpcdadhops")
+    if file.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"its format version is {file.attrs['format_version']}, and this release reads up to {FORMAT_VERSION}; "
+            f"upgrade hpcdadhops"
+        )
+
+
+def _attributes(node: h5py.Group) -> dict[str, Any]:
+    return {name: value.item() if isinstance(value, np.generic) else value for name, value in node.attrs.items()}
+
+
+def _read(file: h5py.File) -> Record:
+    state, frequency, root = file["state"], file["frequency"][:], _attributes(file)
+    statistics = _attributes(file["statistics"])
+    return Record(
+        inputs=_read_inputs(file["inputs"]),
+        grid=Grid(float(frequency[0]), float(frequency[-1]), len(frequency), root["window"]),
+        energy_offset=root["energy_offset"],
+        strength=float(state.attrs["strength"]),
+        all_starts=int(state.attrs["all_starts"]),
+        sums=state["block_sums"][:],
+        streams=dict(zip(state["seeds"][:].tolist(), state["counts"][:].tolist(), strict=True)),
+        waiting=Finished(*(state["waiting"][name][:] for name in Finished._fields)),
+        stop_reason=root["stop_reason"],
+        statistics=Statistics(**{field.name: statistics[field.name] for field in fields(Statistics)}),
+        provenance=_attributes(file["provenance"]),
+    )
+
+
+def _read_inputs(group: h5py.Group, prefix: str = "") -> Inputs:
+    inputs = {prefix + name: value for name, value in _attributes(group).items()}
+    for name, node in group.items():
+        if isinstance(node, h5py.Group):
+            inputs |= _read_inputs(node, f"{prefix}{name}.")
+        else:
+            inputs[prefix + name] = node.asstr()[:] if h5py.check_string_dtype(node.dtype) else node[:]
+    return inputs

@@ -1,0 +1,1 @@
+"""What is simulated, as plain immutable data that has been checked."""

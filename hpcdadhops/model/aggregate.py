@@ -1,0 +1,114 @@
+"""The pigments: their Hamiltonian and transition dipoles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hpcdadhops.model.arrays import Array, describe_place, describe_shape, finite_array
+from hpcdadhops.model.errors import InputError
+
+MAX_SITES = 10_000_000
+# Of the largest coupling: enough for rounding in a saved file, far too little to hide a wrong entry.
+HERMITIAN_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Pigments:
+    energies: Array  # cm⁻¹
+    couplings: sparse.csr_array  # H without its diagonal
+    dipoles: Array  # [site, 3]
+    labels: tuple[str, ...] = ()  # empty where the input has none
+
+    @property
+    def sites(self) -> int:
+        return len(self.energies)
+
+    @property
+    def energy_offset(self) -> float:
+        """The energy of the rotating frame. The middle of the site energies allows the longest step."""
+        return float(self.energies.min() + self.energies.max()) / 2
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        """The lowest and highest eigenvalue of H; for a large aggregate, a close estimate."""
+        offset = self.energy_offset
+        centred = self.couplings + sparse.diags_array(self.energies - offset)
+        if self.sites <= 500:
+            edges = np.linalg.eigvalsh(centred.toarray())
+        elif np.diff(self.couplings.indptr).max() <= 2:
+            reach = abs(self.couplings).sum(axis=1)
+            edges = np.concatenate([self.energies - reach, self.energies + reach]) - offset
+        else:
+            edges = _lanczos_values(centred)
+        return offset + float(edges.min()), offset + float(edges.max())
+
+
+def _lanczos_values(matrix: sparse.csr_array, steps: int = 40) -> Array:
+    # ARPACK stores its basis and stalls on the dense edge of a band; the extremes need neither.
+    vector = np.random.default_rng(0).normal(size=matrix.shape[0])
+    vector, previous = vector / np.linalg.norm(vector), np.zeros_like(vector)
+    diagonal: list[float] = []
+    beside = [0.0]
+    while len(diagonal) < steps:
+        image = matrix @ vector - beside[-1] * previous
+        diagonal.append(np.vdot(vector, image).real)
+        image = image - diagonal[-1] * vector
+        beside.append(float(np.linalg.norm(image)))
+        if beside[-1] < 1e-9:
+            break
+        previous, vector = vector, image / beside[-1]
+    return np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+
+
+def chain_hamiltonian(energies: Array, coupling: float, ring: bool) -> sparse.csr_array:
+    sites = len(energies)
+    if ring and sites < 3:
+        raise InputError(f"a ring needs at least 3 sites, got {sites}")
+    left = np.arange(sites if ring else sites - 1)
+    bonds = sparse.coo_array((np.full(len(left), coupling), (left, (left + 1) % sites)), shape=(sites, sites))
+    return sparse.csr_array(bonds + bonds.T + sparse.diags_array(energies))
+
+
+def split_hamiltonian(hamiltonian: Any) -> tuple[Array, sparse.csr_array]:
+    """The site energies and couplings of a dense or sparse Hermitian matrix."""
+    matrix = hamiltonian if sparse.issparse(hamiltonian) else finite_array(hamiltonian, allow_complex=True)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"expected a square matrix, got {describe_shape(matrix)}")
+    if matrix.shape[0] > MAX_SITES:
+        raise InputError(f"{matrix.shape[0]:,} sites are more than the limit of {MAX_SITES:,}")
+    matrix = sparse.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
+    if not np.isfinite(matrix.data).all():
+        entries = matrix.tocoo()
+        first = np.flatnonzero(~np.isfinite(entries.data))[0]
+        raise InputError(f"entry {describe_place([entries.row[first], entries.col[first]])} is NaN or infinite")
+    energies = matrix.diagonal().real
+    couplings = sparse.csr_array(matrix - sparse.diags_array(energies))
+    _require_hermitian(matrix, np.abs(couplings.data).max(initial=0.0))
+    couplings = sparse.csr_array((couplings + couplings.conj().T) / 2)
+    couplings.eliminate_zeros()
+    couplings.sort_indices()
+    return energies, couplings if couplings.data.imag.any() else couplings.real
+
+
+def _require_hermitian(matrix: sparse.csr_array, largest_coupling: float) -> None:
+    mismatch = abs(matrix - matrix.conj().T).tocoo()
+    if mismatch.data.max(initial=0.0) > HERMITIAN_TOLERANCE * largest_coupling + 1e-9:
+        worst = mismatch.data.argmax()
+        i, j = mismatch.row[worst], mismatch.col[worst]
+        mirror = "" if i == j else f" but entry {describe_place([j, i])} is {matrix[j, i]:.8g}"
+        raise InputError(f"the matrix is not Hermitian: entry {describe_place([i, j])} is {matrix[i, j]:.8g}{mirror}")
+
+
+def site_dipoles(dipoles: Any, sites: int) -> Array:
+    array = finite_array(dipoles)
+    if array.shape not in ((3,), (1, 3), (sites, 3)):
+        raise InputError(
+            f"expected one vector of 3 numbers, or a row of 3 for each of the {sites} sites; "
+            f"got {describe_shape(array)}"
+        )
+    if not array.any():
+        raise InputError("every dipole is zero, so nothing absorbs")
+    return np.broadcast_to(array, (sites, 3)).copy()

@@ -1,0 +1,117 @@
+"""Bath correlation functions as sums of exponentials, α(t) = Σ g exp(−γt/ħ), and which site has which."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.units import BOLTZMANN
+
+
+@dataclass(frozen=True, eq=False)
+class Exponentials:
+    g: Array  # cm⁻²
+    gamma: Array  # cm⁻¹
+    markovian: complex = 0j  # Σ g/γ, in cm⁻¹, of terms so fast that only their integral matters
+
+    @classmethod
+    def of(cls, g: object, gamma: object, markovian: complex = 0j) -> Self:
+        """Join terms of equal γ and leave out empty ones, since each term multiplies the size of the hierarchy."""
+        terms: dict[complex, complex] = {}
+        for amplitude, rate in zip(np.atleast_1d(np.array(g, complex)), np.atleast_1d(np.array(gamma)), strict=True):
+            terms[rate] = terms.get(rate, 0) + amplitude
+        terms = {rate: amplitude for rate, amplitude in terms.items() if amplitude}
+        return cls(np.array(list(terms.values()), complex), np.array(list(terms), complex), complex(markovian))
+
+    def __add__(self, other: Self) -> Self:
+        return self.of([*self.g, *other.g], [*self.gamma, *other.gamma], self.markovian + other.markovian)
+
+    @property
+    def variance(self) -> float:
+        """α(0), in cm⁻²."""
+        return float(self.g.sum().real)
+
+    @property
+    def reorganization(self) -> float:
+        return float(-((self.g / self.gamma).sum() + self.markovian).imag)
+
+    def power_spectrum(self, frequency: Array) -> Array:
+        """∫ α(t) exp(iωt/ħ) dt/ħ over all times."""
+        return 2 * (self.g / (self.gamma - 1j * frequency[:, None])).sum(axis=1).real
+
+    def probe_frequencies(self, per_term: int = 400) -> Array:
+        """Frequencies that resolve every peak of the power spectrum, and reach far into its tails."""
+        spread = np.sinh(np.linspace(-12, 12, per_term))
+        return (self.gamma.imag[:, None] + self.gamma.real[:, None] * spread).ravel()
+
+
+NO_BATH = Exponentials.of([], [])
+
+
+def ishizaki(reorganization: float, gamma: float, nu: float, temperature: float) -> Exponentials:
+    rates = np.array([gamma + 1j * nu, gamma - 1j * nu])
+    return Exponentials.of(np.array([1j, -1j]) * reorganization * BOLTZMANN * temperature * rates[::-1] / nu, rates)
+
+
+def drude_high_temperature(
+    reorganization: float, gamma: float, markov_gamma: float, temperature: float
+) -> Exponentials:
+    dissipation = 1j * reorganization * gamma
+    fluctuation = 2 * reorganization * BOLTZMANN * temperature
+    return Exponentials.of([fluctuation - dissipation, dissipation], [gamma, markov_gamma])
+
+
+def require_noise(bath: Exponentials) -> None:
+    """Refuse an α that no Gaussian process has. Clipping its power spectrum would give a wrong spectrum."""
+    if not len(bath.g):
+        return
+    imbalance = bath.g.sum().imag
+    if abs(imbalance) > 1e-9 * np.abs(bath.g).sum():
+        raise InputError(
+            f"no noise has this correlation function, because α(0) = Σ g must be real and its imaginary part is "
+            f'{imbalance:.6g}; add a fast term with g = "{-imbalance:.10g}j", as the type drude-high-t does'
+        )
+    frequency = bath.probe_frequencies()
+    power = bath.power_spectrum(frequency)
+    if power.min() < -1e-12 * np.abs(power).max():
+        raise InputError(
+            f"no noise has this correlation function, because its power spectrum is negative near "
+            f"{frequency[power.argmin()]:.0f} cm⁻¹; a high-temperature form does that when it is too cold"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Environment:
+    baths: tuple[Exponentials, ...]  # the distinct ones
+    bath_of_site: Array
+    definition: str  # what the user asked for, in a form that can be compared
+
+    @classmethod
+    def from_terms(cls, g: Array, gamma: Array, markovian: Array, bath_of_site: Array, *, definition: str) -> Self:
+        return cls(tuple(map(Exponentials.of, g, gamma, markovian)), bath_of_site, definition)
+
+    def padded_terms(self) -> tuple[Array, Array]:
+        """g and γ as [bath, term], with zeros after the terms of a shorter bath."""
+        table = np.zeros((2, len(self.baths), max(1, *(len(bath.g) for bath in self.baths))), complex)
+        for number, bath in enumerate(self.baths):
+            table[:, number, : len(bath.g)] = bath.g, bath.gamma
+        return table[0], table[1]
+
+    @property
+    def modes(self) -> int:
+        return int(np.array([len(bath.g) for bath in self.baths])[self.bath_of_site].sum())
+
+
+def group_sites(acts_on: list[Array | None], sites: int) -> tuple[list[tuple[int, ...]], Array]:
+    """The distinct sets of bath entries that act together, and the set of each site. None acts on all sites."""
+    groups: list[tuple[int, ...]] = [()]
+    group_of_site = np.zeros(sites, np.int64)
+    for entry, indices in enumerate(acts_on):
+        chosen = slice(None) if indices is None else indices
+        before, position = np.unique(group_of_site[chosen], return_inverse=True)
+        group_of_site[chosen] = len(groups) + position
+        groups += [(*groups[group], entry) for group in before]
+    used, group_of_site = np.unique(group_of_site, return_inverse=True)
+    return [groups[group] for group in used], group_of_site

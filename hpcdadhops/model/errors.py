@@ -1,0 +1,25 @@
+"""The failures that are reported to the user in words, with no traceback."""
+
+import contextlib
+from collections.abc import Iterator
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the file or key, and the cause."""
+
+
+class PropagationError(RuntimeError):
+    """A trajectory diverged or outgrew the limit on its basis. The message says what to change."""
+
+
+class StorageError(OSError):
+    """A result could not be written. The file that was there is whole."""
+
+
+@contextlib.contextmanager
+def concerning(subject: object) -> Iterator[None]:
+    """Put the name of a file or key before any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None

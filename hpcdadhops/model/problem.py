@@ -1,0 +1,155 @@
+"""A whole calculation, and the checks that need more than one of its parts."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.arrays import Array, describe_shape, finite_array, per_site
+from hpcdadhops.model.bath import Environment
+from hpcdadhops.model.clusters import Clusters, make_clusters
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
+from hpcdadhops.model.time_step import (
+    line_width,
+    longest_accurate_step,
+    longest_stable_step,
+    resolved_range,
+    round_down,
+)
+from hpcdadhops.model.units import HBAR
+
+log = logging.getLogger(__name__)
+
+MAX_CONTRIBUTION_POINTS = 100_000  # each takes 2 kB in the block sums of every rank
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where a spectrum is evaluated, and with which window."""
+
+    low: float
+    high: float
+    points: int
+    window: str
+
+    @property
+    def frequency(self) -> Array:
+        return np.linspace(self.low, self.high, self.points)
+
+    def changed(self, settings: SpectrumSettings, energy_offset: float, step: float) -> "Grid":
+        """This grid with whatever `settings` states."""
+        low, high = settings.range or (self.low, self.high)
+        lowest, highest = resolved_range(energy_offset, step)
+        if low < lowest or high > highest:
+            raise InputError(
+                f"spectrum.range: a step of {step:g} fs resolves only {math.ceil(lowest)} to {math.floor(highest)} "
+                f"cm⁻¹, and [{low:g}, {high:g}] would show false copies of the band. The range is on the scale of the "
+                f"site energies; narrow it, or shorten propagation.step"
+            )
+        window = settings.window if "window" in settings.model_fields_set else self.window
+        return Grid(low, high, settings.points or self.points, window)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    aggregate: Pigments
+    environment: Environment
+    sigma: Array  # [site]
+    polarization: Array | None  # a unit vector, or None for the isotropic mean
+    clusters: Clusters
+    propagation: Propagation
+    sampling: Sampling
+    grid: Grid
+    noise_refinement: int = 1  # points of noise in a half step; runs whose points coincide see the same noise
+
+    @property
+    def time(self) -> Array:
+        return np.linspace(0, self.propagation.duration, self.propagation.steps + 1)
+
+    @property
+    def groups(self) -> int:
+        """The number of parts of C(t) that are summed apart."""
+        return len(self.clusters) if self.sampling.contributions else 1
+
+
+def make_problem(
+    pigments: Pigments,
+    environment: Environment,
+    sigma: Any,
+    polarization: Any,
+    propagation: Propagation,
+    sampling: Sampling,
+    spectrum: SpectrumSettings,
+) -> Problem:
+    with concerning("disorder.sigma"):
+        sigma = per_site(sigma, pigments.sites)
+        if sigma.min() < 0:
+            raise InputError(f"a standard deviation cannot be negative, got {sigma.min():g}")
+    with concerning("field.polarization"):
+        polarization = _unit_polarization(polarization, pigments)
+    with concerning("sampling.clustering"):
+        clusters = make_clusters(pigments, sampling)
+    if sampling.contributions and len(clusters) * propagation.steps > MAX_CONTRIBUTION_POINTS:
+        raise InputError(
+            f"sampling.contributions: {len(clusters):,} clusters × {propagation.steps:,} steps are more than the "
+            f"limit of {MAX_CONTRIBUTION_POINTS:,}; use larger clusters"
+        )
+    propagation = _with_usable_step(propagation, pigments, environment, sigma)
+    grid = _whole_band(pigments, environment, sigma, propagation)
+    grid = grid.changed(spectrum, pigments.energy_offset, propagation.step)
+    return Problem(pigments, environment, sigma, polarization, clusters, propagation, sampling, grid)
+
+
+def _unit_polarization(polarization: Any, pigments: Pigments) -> Array | None:
+    if isinstance(polarization, str):
+        if polarization != "isotropic":
+            raise InputError(f'expected "isotropic" or a vector such as [0, 0, 1], got "{polarization}"')
+        return None
+    vector = finite_array(polarization)
+    if vector.shape != (3,):
+        raise InputError(f'expected "isotropic" or a vector of 3 numbers, got {describe_shape(vector)}')
+    if not vector.any():
+        raise InputError("the vector is zero")
+    vector /= np.linalg.norm(vector)
+    if np.abs(pigments.dipoles @ vector).max() <= 1e-12 * np.abs(pigments.dipoles).max():
+        raise InputError("it is perpendicular to every dipole, so nothing absorbs")
+    return vector
+
+
+def _with_usable_step(
+    propagation: Propagation, pigments: Pigments, environment: Environment, sigma: Array
+) -> Propagation:
+    step = propagation.duration / propagation.steps
+    stable = longest_stable_step(pigments, environment, sigma, propagation.depth)
+    accurate = longest_accurate_step(pigments, environment, sigma)
+    if step > stable:
+        raise InputError(
+            f"propagation.step: {propagation.step:g} fs cannot be stable, with a band from {pigments.band[0]:.0f} to "
+            f"{pigments.band[1]:.0f} cm⁻¹ and bath rates up to {np.abs(environment.padded_terms()[1]).max():.0f} cm⁻¹ "
+            f"at depth {propagation.depth}. The limit is {round_down(stable):g} fs; "
+            f"try {round_down(min(0.7 * stable, accurate)):g} fs"
+        )
+    if step > accurate:
+        log.warning(
+            f"propagation.step: {propagation.step:g} fs is stable but may distort the edges of the band; "
+            f"compare with {round_down(accurate):g} fs"
+        )
+    if not math.isclose(step, propagation.step, rel_tol=1e-6):
+        log.warning(f"propagation.step: shortened to {step:.6g} fs, so that whole steps fill the duration")
+    return propagation.model_copy(update={"step": step})
+
+
+def _whole_band(pigments: Pigments, environment: Environment, sigma: Array, propagation: Propagation) -> Grid:
+    resolution = 2 * math.pi * HBAR / propagation.duration
+    margin = 4 * line_width(environment, sigma) + 2 * resolution
+    g, gamma = environment.padded_terms()
+    # A vibration puts a side band of weight |g/γ²| one quantum above the line, however narrow that is.
+    side_band = gamma.imag[np.abs(g) > 1e-3 * np.abs(gamma) ** 2].max(initial=0.0)
+    lowest, highest = resolved_range(pigments.energy_offset, propagation.step)
+    low = max(math.floor((pigments.band[0] - margin) / 10) * 10.0, lowest)
+    high = min(math.ceil((pigments.band[1] + margin + side_band) / 10) * 10.0, highest)
+    return Grid(low, high, min(100_000, max(501, math.ceil(8 * (high - low) / resolution))), "cosine")

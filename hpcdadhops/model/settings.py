@@ -1,0 +1,83 @@
+"""The numerical settings of a run. The run file and the Python function share them."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
+
+from hpcdadhops.model.validation import Count, NonNegative, Positive, Real, Table, Whole, plain, suggestion, whole
+
+MAX_STEPS = 100_000
+
+
+class Propagation(Table):
+    equation: Literal["dyadic", "noise-free"] = "dyadic"
+    duration: Positive
+    step: Positive
+    depth: Annotated[Whole, Field(ge=0, le=100)]
+    aux_tolerance: NonNegative = 0.0
+    state_tolerance: NonNegative = 0.0
+    precision: Literal["single", "double"] = "double"
+    max_basis: Count = 20_000_000
+
+    @field_validator("aux_tolerance", "state_tolerance")
+    @classmethod
+    def _meaningful(cls, tolerance: float) -> float:
+        if tolerance and not 1e-10 <= tolerance < 1:
+            raise ValueError(f"must be 0, which keeps everything, or from 1e-10 to below 1; got {tolerance:g}")
+        return tolerance
+
+    @model_validator(mode="after")
+    def _fits_duration(self) -> Self:
+        if not 2 <= self.duration / self.step <= MAX_STEPS:
+            raise ValueError(f"duration / step must be from 2 to {MAX_STEPS:,}, got {self.duration / self.step:.6g}")
+        return self
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(self.duration / self.step * (1 - 1e-9))
+
+    @property
+    def adaptive(self) -> bool:
+        return bool(self.aux_tolerance or self.state_tolerance)
+
+
+def _cluster_size(value: Any) -> Any:
+    value = whole(value)
+    if value != "all" and not (type(value) is int and value >= 1):
+        raise ValueError(f'expected a whole number from 1 or "all", got {value!r}')
+    return value
+
+
+def _clustering(value: Any) -> Any:
+    value, rules = plain(value), ("contiguous", "coupling", "random")
+    if isinstance(value, str):
+        if value not in rules:
+            raise ValueError(f'unknown rule "{value}"; {suggestion(value, rules)}')
+        return value
+    clusters = value if isinstance(value, list) and value else [None]
+    if not all(isinstance(cluster, list) and {type(site) for site in cluster} == {int} for cluster in clusters):
+        raise ValueError(f"expected {', '.join(rules)}, or lists of site numbers such as [[1, 2], [3]]")
+    return value
+
+
+class Sampling(Table):
+    trajectories: Annotated[Count, Field(le=10**12)]
+    target_error: Annotated[Positive, Field(lt=1)] | None = None
+    cluster_size: Annotated[int | Literal["all"], PlainValidator(_cluster_size)] = 1
+    clustering: Annotated[str | list[list[int]], PlainValidator(_clustering)] = "contiguous"
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    contributions: bool = False
+
+
+class SpectrumSettings(Table):
+    range: Annotated[list[Real], BeforeValidator(plain)] | None = None
+    points: Annotated[Whole, Field(ge=2, le=100_000)] | None = None
+    window: Literal["cosine", "none"] = "cosine"
+
+    @field_validator("range")
+    @classmethod
+    def _rises(cls, ends: list[float] | None) -> list[float] | None:
+        if ends is not None and not (len(ends) == 2 and ends[0] < ends[1]):
+            raise ValueError(f"expected [lowest, highest] in cm⁻¹, got {ends}")
+        return ends

@@ -1,0 +1,48 @@
+"""What a time step can and cannot resolve."""
+
+import math
+
+import numpy as np
+
+from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import Environment
+from hpcdadhops.model.units import HBAR
+
+
+def longest_stable_step(pigments: Pigments, environment: Environment, sigma: Array, depth: int) -> float:
+    """The step, in fs, beyond which Runge–Kutta amplifies some auxiliary at some edge of the band."""
+    edges = np.array(pigments.band) - pigments.energy_offset + 3 * sigma.max() * np.array([-1, 1])
+    decays = np.append(depth * environment.padded_terms()[1].ravel(), 0)
+    rates = (-1j * edges[:, None] - decays).ravel() / HBAR
+    fastest = np.abs(rates).max()
+    if not fastest:
+        return math.inf
+    # Along any ray of the left half-plane the region of stability ends between 2.6 and 3.
+    steps = np.linspace(2.5, 3.0, 501) / fastest
+    z = steps[:, None] * rates
+    stable = (np.abs(1 + z + z**2 / 2 + z**3 / 6 + z**4 / 24) <= 1 + 1e-12).all(axis=1)
+    return float(steps[stable].max())
+
+
+def longest_accurate_step(pigments: Pigments, environment: Environment, sigma: Array) -> float:
+    """A step, in fs, that turns the fastest phase of ψ⁰ by 0.7. Runge–Kutta then loses 0.1% of it in each step."""
+    spread = max(abs(edge - pigments.energy_offset) for edge in pigments.band) + line_width(environment, sigma)
+    return 0.7 * HBAR / spread if spread else math.inf
+
+
+def line_width(environment: Environment, sigma: Array) -> float:
+    """The largest standard deviation of a site's own line, in cm⁻¹."""
+    variance = np.array([bath.variance for bath in environment.baths])[environment.bath_of_site]
+    return math.sqrt((variance + sigma**2).max())
+
+
+def resolved_range(energy_offset: float, step: float) -> tuple[float, float]:
+    """The frequencies outside which a spectrum from samples `step` apart only repeats itself."""
+    return energy_offset - math.pi * HBAR / step, energy_offset + math.pi * HBAR / step
+
+
+def round_down(value: float) -> float:
+    """To two significant digits, for advice."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit) * unit:.2g}")

@@ -1,0 +1,187 @@
+"""Rank 0: it draws samples, hands them out, sums what is finished, and decides when the run ends."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from hpcdadhops.ensemble.record import Record, Statistics
+from hpcdadhops.ensemble.sampling import Sampler
+from hpcdadhops.ensemble.stopping import finish_reason, next_decision, sample_limit
+from hpcdadhops.ensemble.tally import joined
+from hpcdadhops.hops.footprint import lanes
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import StorageError
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.parallel.ledger import Ledger
+from hpcdadhops.parallel.messages import LONGEST_QUIET_SECONDS, Done, HandedOver, Stop, Sum, Work
+from hpcdadhops.parallel.patience import Patience
+from hpcdadhops.parallel.runner import Runner
+from hpcdadhops.parallel.world import World
+
+CHUNK_BYTES = 2**21  # of finished trajectories
+
+
+@dataclass(frozen=True)
+class Hooks:
+    """How the caller follows and steers a run. Only `stop_reason` is called on every rank."""
+
+    stop_reason: Callable[[], str | None] = lambda: None
+    progress: Callable[[Record, int], None] = lambda record, propagated: None
+    checkpoint: Callable[[Record], None] = lambda record: None
+    checkpoint_seconds: float = math.inf
+
+
+@dataclass
+class _Reduction:
+    request: Sum
+    total: Callable[[], Array | None]
+    replies_due: int
+    is_checkpoint: bool
+
+
+class Scheduler:
+    def __init__(
+        self, world: World, runner: Runner, problem: Problem, sampler: Sampler, record: Record, hooks: Hooks
+    ) -> None:
+        self._world, self._runner, self._sampler, self._hooks = world, runner, sampler, hooks
+        self._sampling, self._record = problem.sampling, replace(record, stop_reason="running")
+        self._ledger = Ledger(
+            world.size,
+            record.streams[problem.sampling.seed],
+            sample_limit(record, problem.sampling),
+            granule=lanes(problem.propagation),
+            largest=CHUNK_BYTES // (16 * len(problem.time)),
+            finished=record.waiting.sample.tolist(),
+        )
+        runner.tally.waiting.append(record.waiting)
+        self._decision = next_decision(record, problem.sampling)
+        self._statistics, self._propagated = record.statistics, 0
+        self._started = self._last_sum = self._last_checkpoint = time.monotonic()
+        self._refresh_seconds = 0.5
+        self._reduction: _Reduction | None = None
+        self._stop: Stop | None = None
+
+    def run(self) -> Record:
+        self._scatter_first_chunks()
+        patience = Patience("a worker")
+        while True:
+            urgent = self._world.is_busy()
+            longest = 0.05 if self._world.size == 1 else 2e-3 if urgent else 0.01
+            for report in self._runner.reports(patience.pause(min(longest, self._hooks.checkpoint_seconds))):
+                self._handle(report)
+            # Bounded, so that a flood of messages cannot put off a checkpoint.
+            for _ in range(self._world.size):
+                if (message := self._world.receive()) is None:
+                    break
+                self._handle(message)
+                patience.hurry()
+            if not self._stop and (reason := self._hooks.stop_reason()):
+                self._stop = Stop(reason)
+            patience.keep_waiting(answered=self._reduction is None)
+            self._reduction = self._reduction or self._start_reduction_if_due()
+            if self._reduction and self._finish_reduction(self._reduction):
+                return self._conclude()
+            self._hooks.progress(self._record, self._propagated)
+
+    def _scatter_first_chunks(self) -> None:
+        own = self._world.scatter([self._next_work(rank) for rank in range(self._world.size)])
+        if own:
+            self._runner.submit(own.samples)
+        for rank in range(self._world.size):
+            self._top_up(rank)
+
+    def _admissible(self) -> int:
+        return min(self._ledger.frontier, self._decision)
+
+    def _next_work(self, rank: int) -> Work | None:
+        chunk = None if self._stop else self._ledger.assign(rank, time.monotonic())
+        return Work(self._sampler.draw(chunk.start, chunk.stop), self._admissible()) if chunk else None
+
+    def _top_up(self, rank: int) -> None:
+        while work := self._next_work(rank):
+            if rank:
+                self._world.send(work, rank)
+            else:
+                self._runner.submit(work.samples)
+                if not self._reduction:  # whose checkpoint should list these as waiting
+                    self._runner.tally.admit(work.admit_below)
+
+    def _handle(self, message: Done | Stop | HandedOver) -> None:
+        if isinstance(message, Done):
+            totals = message.statistics
+            self._ledger.complete(message.rank, message.first, totals.propagated, totals.core_seconds)
+            self._statistics += totals
+            self._propagated += int(totals.propagated)
+            self._top_up(message.rank)
+        elif isinstance(message, Stop):
+            self._stop = self._stop or message
+        elif self._reduction:
+            self._runner.tally.waiting += message.batches
+            self._reduction.replies_due -= 1
+
+    def _start_reduction_if_due(self) -> _Reduction | None:
+        now, every, last = time.monotonic(), self._hooks.checkpoint_seconds, self._stop is not None
+        is_checkpoint = now - self._last_checkpoint >= every
+        if not (
+            last
+            or is_checkpoint
+            or self._admissible() == self._decision
+            or now - self._last_sum >= self._refresh_seconds
+        ):
+            return None
+        decided = self._record.is_finished
+        # Samples that finished behind a slow one are worth storing once they stand for a long time.
+        hand_over = (is_checkpoint or last) and not decided and self._ledger.frontier_age(now) > min(every, 10.0)
+        request = Sum(self._record.streams[self._sampling.seed] if decided else self._admissible(), hand_over, last)
+        for rank in range(1, self._world.size):
+            self._world.send(request, rank)
+        total = self._world.start_sum(self._runner.tally.take_sums(request.stop))
+        return _Reduction(request, total, (self._world.size - 1) * (hand_over or last), is_checkpoint)
+
+    def _finish_reduction(self, reduction: _Reduction) -> bool:
+        """Take in the sum if it has arrived. True if it was the last."""
+        if reduction.replies_due or (total := reduction.total()) is None:
+            return False
+        self._reduction, begun = None, time.monotonic()
+        self._record = record = replace(
+            self._record,
+            sums=self._record.sums + total,
+            streams=self._record.streams | {self._sampling.seed: reduction.request.stop},
+            waiting=joined(self._runner.tally.waiting, total.shape[2]),
+            statistics=self._statistics + Statistics(wall_seconds=begun - self._started),
+        )
+        if reduction.request.stop == self._decision and not record.is_finished:
+            if reason := finish_reason(record, self._sampling):
+                self._record, self._stop = replace(record, stop_reason=reason), self._stop or Stop(reason)
+            else:
+                self._decision = next_decision(record, self._sampling)
+        self._hooks.progress(self._record, self._propagated)
+        if reduction.is_checkpoint and not self._stop:
+            self._checkpoint()
+        # The bootstrap behind the progress display may take a two-hundredth of the time, and less in a long run.
+        self._last_sum = now = time.monotonic()
+        self._refresh_seconds = min(max(0.5, 200 * (now - begun), (now - self._started) / 20), LONGEST_QUIET_SECONDS)
+        return reduction.request.last
+
+    def _checkpoint(self) -> None:
+        try:
+            self._hooks.checkpoint(self._record)
+        except StorageError as error:
+            self._stop = Stop("failed", error)
+        self._last_checkpoint = time.monotonic()
+
+    def _conclude(self) -> Record:
+        """The last record, stored. A failure is raised only now, when no rank is left waiting."""
+        assert self._stop
+        self._world.settle()
+        record, failure = self._record, self._stop.failure
+        if record.is_finished:
+            record, failure = replace(record, waiting=record.waiting.part(slice(0))), None
+        else:
+            record = replace(record, stop_reason=self._stop.reason)
+        if record.trajectories or not failure:
+            self._hooks.checkpoint(record)
+        if failure:
+            raise failure
+        return record
