@@ -10,8 +10,10 @@ The stages are arranged so that each is `target = base + weight × derivative(so
 import math
 from typing import Any
 
-from hpcdadhops.hops.compiling import compiled, inlined
-from hpcdadhops.hops.simd import Array, load_real, store_real, width
+from hpcdadhops.hops.compiling import inlined
+from hpcdadhops.hops.simd import Array, Pack, load, multiply_add, store
+
+States = tuple[Array, ...]  # y, y1, y2 and y3
 
 STAGE_WEIGHT = (0.5, 0.5, 1.0, 1 / 6)
 STAGE_HALF_STEP = (0, 1, 1, 2)
@@ -27,10 +29,15 @@ def last_base(y: Any, y1: Any, y2: Any, y3: Any) -> Any:
     return y + ((y1 - y) + 2.0 * (y2 - y) + (y3 - y)) * (1 / 3)
 
 
-@compiled
-def form_last_base(y: Array, y1: Array, y2: Array, y3: Array, size: int) -> None:
-    for at in range(0, size, width(y)):
-        store_real(y, at, last_base(load_real(y, at), load_real(y1, at), load_real(y2, at), load_real(y3, at)))
+@inlined
+def finish_stage(
+    states: States, source: Array, target: Array, at: int, gap: int, weight: Pack, slope: Pack, last: bool
+) -> None:
+    """Store one pack of a stage."""
+    base = load(states[0], at, gap)
+    if last:
+        base = last_base(base, load(states[1], at, gap), load(states[2], at, gap), load(source, at, gap))
+    store(target, at, gap, multiply_add(weight, slope, base))
 
 
 @inlined
@@ -45,10 +52,22 @@ def power_of_two(exponent: int) -> float:
 
 
 @inlined
+def ground_weight(exponent: int, stochastic: bool) -> float:
+    """The 1 of ‖ψ⁰‖² + 1 in the stored scale. An infinite one switches ⟨L⟩ off, and ξ with it."""
+    return power_of_two(-2 * exponent) if stochastic else math.inf
+
+
+@inlined
 def readout_factor(norm: float, exponent: int, stochastic: bool) -> float:
     """What turns the stored ψ⁰ into its share of C(t): 2ψ⁰ / (‖ψ⁰‖² + 1), or ψ⁰ without noise."""
     scale = power_of_two(exponent)
     return 2.0 / (norm * scale + 1.0 / scale) if stochastic else scale
+
+
+@inlined
+def loss_rate(damped_population: float, norm: float, exponent: int, stochastic: bool) -> float:
+    """2 Σ loss_n ⟨L_n⟩. Damping takes norm from the trajectory, whose weight falls at this rate to match."""
+    return 2.0 * damped_population / (norm + ground_weight(exponent, stochastic))
 
 
 @inlined

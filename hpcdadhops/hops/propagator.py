@@ -15,6 +15,7 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.units import HBAR
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,9 @@ class Propagator:
             (propagation.aux_tolerance * propagation.step) ** 2,
             (propagation.state_tolerance * propagation.step) ** 2,
             propagation.max_basis,
+            problem.sampling.roulette and self.system.stochastic,
         )
+        self._shared_damping = np.exp(-problem.environment.markovian.real.min() * problem.time / HBAR)
         self.work = self._new_workspace()
         self._kernel = entry_point(propagate_adaptive if propagation.adaptive else propagate_full)
         nothing = np.zeros(0, SAMPLE)
@@ -53,20 +56,24 @@ class Propagator:
             status, whole = self._kernel(*self._arguments(samples[done:], rows[done:], usage[done:]))
             done += whole
             if status != Status.FINISHED:
+                rows[done], usage[done] = 0, 0
                 self._recover(Status(status), samples["index"][done] + 1)
+        rows *= self._shared_damping
         return rows, usage
 
     def _outputs(self, samples: Array) -> tuple[Array, Array]:
         steps, usage = self.system.steps, np.zeros(len(samples), USAGE)
         if not self._propagation.adaptive:
             auxiliaries, sites = len(self.work.equation.decay), self.work.equation.sites
-            usage[:] = (auxiliaries * steps, sites * steps, auxiliaries * sites * steps, auxiliaries * sites, steps)
+            usage["steps"], usage["peak_elements"] = steps, auxiliaries * sites
+            usage["auxiliaries"], usage["sites"] = auxiliaries * steps, sites * steps
+            usage["elements"] = auxiliaries * sites * steps
         return np.zeros((len(samples), steps + 1), complex), usage
 
     def _arguments(self, samples: Array, rows: Array, usage: Array) -> tuple[Any, ...]:
         if self._propagation.adaptive:
             return self.system, self.settings, self.work, samples, rows, usage, self._halt
-        return self.system, self.work, samples, rows, self._halt
+        return self.system, self.work, samples, rows, usage, self._halt
 
     def _new_workspace(self) -> Any:
         if self._propagation.adaptive:

@@ -6,7 +6,6 @@ subtract and multiply with each other and with scalars. Loads and stores do not 
 """
 
 import operator
-import platform
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ def pack_width(dtype: DTypeLike) -> int:
 
 def aligned_zeros(size: int, dtype: DTypeLike) -> Array:
     """Zeros on a cache-line boundary, with a margin of zeros that a load may reach into on either side."""
-    margin = 4 * pack_width(dtype)
+    margin = 8 * pack_width(dtype)
     buffer = np.zeros(size + 3 * margin, dtype)
     first = margin + -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[first : first + size]
@@ -262,21 +261,3 @@ def store_real(_: Any, array: Any, at: Any, pack: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, at: Any, gap: Any, pack: Any) -> Any:
     return _store(array, 2)
-
-
-@intrinsic
-def flush_subnormals(_: Any, flush: Any) -> Any:
-    """Set whether this thread rounds subnormal numbers to zero; x86 can be 100 times slower on them."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        if platform.machine() != "x86_64":
-            return
-        register = cgutils.alloca_once(builder, _INT32)
-        address = builder.bitcast(register, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [address])
-        others = builder.and_(builder.load(register), _INT32(~0x8000))
-        builder.store(builder.or_(others, builder.select(values[0], _INT32(0x8000), _INT32(0))), register)
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [address])
-
-    return types.void(types.boolean), generate

@@ -30,7 +30,10 @@ SAMPLE = np.dtype(
 )
 Sample = Any  # one record of that type
 
-USAGE = np.dtype([(name, np.float64) for name in ("auxiliaries", "sites", "elements", "peak_elements", "steps")])
+# Sums over the steps of one trajectory, and the processor's ticks in each part of the work.
+_SUMS = ("auxiliaries", "sites", "elements", "steps", "noise_ticks", "derivative_ticks", "update_ticks")
+USAGE = np.dtype([(name, np.float64) for name in (*_SUMS, "peak_elements")])
+Usage = Any  # one record of that type
 
 
 class Status(IntEnum):
@@ -62,6 +65,7 @@ class Couplings(NamedTuple):
 
 class System(NamedTuple):
     energy: Array
+    loss: Array  # Markovian damping, beyond what all sites share
     sigma: Array
     dipoles: Array
     bath_of_site: Array
@@ -82,9 +86,10 @@ def build_system(problem: Problem) -> System:
     g, gamma = g * unit**2, gamma * unit
     ratio = np.divide(g, gamma, out=np.zeros_like(g), where=g != 0)
     stochastic = propagation.equation == "dyadic"
-    couplings = aggregate.couplings
+    couplings, markovian = aggregate.couplings, problem.environment.markovian
     return System(
-        energy=(aggregate.energies - aggregate.energy_offset) * unit,
+        energy=(aggregate.energies - aggregate.energy_offset + markovian.imag) * unit,
+        loss=(markovian.real - markovian.real.min()) * unit,
         sigma=problem.sigma * unit,
         dipoles=np.array(aggregate.dipoles, order="C"),
         bath_of_site=problem.environment.bath_of_site.astype(np.int32),
@@ -124,4 +129,4 @@ def fill_drive(system: System, sample: Sample, site: int, carried: Array, out: A
         fill_noise(system.noise, system.bath_of_site[site], sample.noise_key, site, carried, out)
     for point in range(len(out)):
         z = out[point] if system.stochastic else 0j
-        out[point] = complex(z.real, -z.imag - energy)
+        out[point] = complex(z.real - system.loss[site], -z.imag - energy)

@@ -100,6 +100,11 @@ class Environment:
         return table[0], table[1]
 
     @property
+    def markovian(self) -> Array:
+        """Of each site. For absorption it acts as the complex site energy −i × this, exactly."""
+        return np.array([bath.markovian for bath in self.baths], complex)[self.bath_of_site]
+
+    @property
     def modes(self) -> int:
         return int(np.array([len(bath.g) for bath in self.baths])[self.bath_of_site].sum())
 

@@ -17,7 +17,7 @@ class Propagation(Table):
     depth: Annotated[Whole, Field(ge=0, le=100)]
     aux_tolerance: NonNegative = 0.0
     state_tolerance: NonNegative = 0.0
-    precision: Literal["single", "double"] = "double"
+    precision: Literal["single", "double"] = "single"
     max_basis: Count = 20_000_000
 
     @field_validator("aux_tolerance", "state_tolerance")
@@ -67,6 +67,7 @@ class Sampling(Table):
     cluster_size: Annotated[int | Literal["all"], PlainValidator(_cluster_size)] = 1
     clustering: Annotated[str | list[list[int]], PlainValidator(_clustering)] = "contiguous"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    roulette: bool = True
     contributions: bool = False
 
 

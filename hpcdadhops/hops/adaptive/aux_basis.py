@@ -5,8 +5,9 @@ import numpy as np
 from hpcdadhops.hops.adaptive.derivative import padded
 from hpcdadhops.hops.adaptive.index import locate, rebuild_index
 from hpcdadhops.hops.adaptive.row_map import map_row
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Auxiliaries, Bonds, Links, Modes, RowMap, Sizes
+from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Auxiliaries, Bonds, Links, Modes, Pulls, RowMap, Sizes
 from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import Array, real_zero, store, store_real, width
 
 
@@ -23,6 +24,7 @@ def move_amplitudes(
     sizes: Sizes, kept: Array, move: RowMap, stride: int, rows: int, source: Array, target: Array
 ) -> None:
     """Copy the kept rows to the slots of the next basis, whose other rows start at zero."""
+    keep_loops_rolled()
     lanes, at, old_stride = width(source), 0, sizes.stride
     for auxiliary in range(sizes.auxiliaries):
         if kept[auxiliary]:
@@ -70,6 +72,7 @@ def compact(sizes: Sizes, basis: Auxiliaries, bonds: Bonds) -> None:
     for position in range(sizes.known):
         basis.key[count], basis.level[count] = basis.key[position], basis.level[position]
         basis.decay[count], renumbered[position] = basis.decay[position], count
+        basis.norm[count] = basis.norm[position]
         count = np.uint32(count + basis.kept[position])
     total = np.uint32(0)
     for bond in range(sizes.bonds):
@@ -87,14 +90,20 @@ def compact(sizes: Sizes, basis: Auxiliaries, bonds: Bonds) -> None:
 
 
 @compiled
-def link(sizes: Sizes, basis: Auxiliaries, bonds: Bonds, modes: Modes, links: Links) -> None:
+def link(
+    sizes: Sizes, basis: Auxiliaries, bonds: Bonds, modes: Modes, links: Links, pulls: Pulls, least_pull: float
+) -> None:
+    """Find every parent, and list the links that act. A pull is left out if its squared flux is below `least_pull`."""
     rebuild_index(basis.lookup, basis.key, sizes)
-    bits, total = sizes.index_bits, np.uint32(0)
+    bits, row, total, pulling = sizes.index_bits, 2 * sizes.stride, np.uint32(0), np.uint32(0)
     for bond in range(sizes.bonds):
         owner, mode = bonds.owner[bond], bonds.mode[bond]
         parent = basis.lookup[locate(basis.lookup, basis.key, bits, basis.key[owner] - modes.key[mode])]
-        bonds.parent[bond] = parent
-        links.lower[total], links.upper[total] = parent, owner
+        bonds.parent[bond], slot = parent, modes.slot[mode]
+        links.lower[total], links.upper[total] = row * parent + slot, row * owner + slot
         links.mode[total], links.quanta[total] = mode, bonds.quanta[bond]
-        total = np.uint32(total + ((parent >= 0) & (modes.slot[mode] >= 0)))
-    sizes.links = total
+        pulls.lower[pulling], pulls.upper[pulling], pulls.mode[pulling] = row * parent, row * owner, mode
+        acts = (parent >= 0) & (slot >= 0)
+        total = np.uint32(total + acts)
+        pulling = np.uint32(pulling + (acts & (modes.pull_rate[mode] * basis.norm[owner] >= least_pull)))
+    sizes.links, sizes.pulls = total, pulling

@@ -6,8 +6,9 @@ import numpy as np
 
 from hpcdadhops.hops.adaptive.index import locate, rebuild_index
 from hpcdadhops.hops.adaptive.selection import affordable
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, AuxErrors, Auxiliaries, Bonds, Modes, Sizes
+from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, AuxErrors, Auxiliaries, Bonds, Course, Modes, Sizes
 from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import (
     lane_sum,
     lanes_from,
@@ -28,7 +29,9 @@ FLOOR_SHARE = 1 / 8
 def drop_auxiliaries(sizes: Sizes, basis: Auxiliaries, errors: AuxErrors, budget: float) -> float:
     """Unmark the members of smallest error, and return the sum of their errors. ψ⁰ stays."""
     errors.error[0] = math.inf
-    threshold, spent = affordable(errors.error, sizes.auxiliaries, budget, errors.histogram) if budget else (0.0, 0.0)
+    threshold, spent, _ = (
+        affordable(errors.error, sizes.auxiliaries, budget, errors.histogram) if budget else (0.0, 0.0, 0.0)
+    )
     for auxiliary in range(sizes.auxiliaries):
         basis.kept[auxiliary] = errors.error[auxiliary] >= threshold
     return spent
@@ -39,6 +42,7 @@ def tabulate_outflow(
     sizes: Sizes, basis: Auxiliaries, depth: int, terms: int, bonds: Bonds, modes: Modes, errors: AuxErrors
 ) -> None:
     """Leave in `upward_flux` and `bond_flux` what flows from a survivor to an auxiliary that is none."""
+    keep_loops_rolled()
     stride, lanes, table = sizes.stride, width(errors.population), errors.upward_flux
     for auxiliary in range(sizes.auxiliaries):
         if basis.kept[auxiliary] & (basis.level[auxiliary] < depth):
@@ -100,6 +104,7 @@ def collect_influx(
 
     Return the flux through the other links, or NaN if the candidates do not fit.
     """
+    keep_loops_rolled()
     columns, lanes = terms * sizes.stride, width(errors.upward_flux)
     for position in range(sizes.known):
         errors.error[position] = 0
@@ -131,6 +136,7 @@ def collect_influx(
 @inlined
 def add_auxiliaries(
     sizes: Sizes,
+    course: Course,
     basis: Auxiliaries,
     depth: int,
     terms: int,
@@ -141,19 +147,22 @@ def add_auxiliaries(
 ) -> bool:
     """Mark the neighbours of largest influx until the rest fit in `budget`. False if there is no room."""
     tabulate_outflow(sizes, basis, depth, terms, bonds, modes, errors)
-    floor = errors.floor[0] * budget
+    floor = course.floor * budget
     while True:
         unassigned = collect_influx(sizes, basis, depth, terms, bonds, modes, errors, floor)
         if math.isnan(unassigned):
             return False
         if unassigned < budget:
-            threshold = affordable(errors.error, sizes.known, budget - unassigned, errors.histogram)[0]
+            threshold, _, total = affordable(errors.error, sizes.known, budget - unassigned, errors.histogram)
             if threshold >= 2 * floor:
                 break
         floor *= FLOOR_SHARE
-    errors.floor[0] = FLOOR_SHARE * threshold / budget
+    course.overshoot = (total + unassigned) / budget
+    course.floor = FLOOR_SHARE * threshold / budget
     for position in range(sizes.known):
         basis.kept[position] |= errors.error[position] >= threshold
+    for position in range(sizes.auxiliaries, sizes.known):
+        basis.norm[position] = errors.error[position]
     return True
 
 

@@ -6,6 +6,7 @@ from hpcdadhops.hops.adaptive.row_map import add_entry, build_row_map, map_four_
 from hpcdadhops.hops.adaptive.selection import affordable
 from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Entries, RowMap, SiteErrors, Sites, Sizes
 from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import Array, real_zero, squared_modulus, store_real, width
 from hpcdadhops.hops.system import Couplings
 
@@ -24,7 +25,7 @@ def drop_sites(sizes: Sizes, errors: SiteErrors, budget: float, histogram: Array
         if errors.population[slot] > errors.population[fullest]:
             fullest = slot
     errors.error[fullest] = math.inf
-    threshold, spent = affordable(errors.error, sizes.slots, budget, histogram) if budget else (0.0, 0.0)
+    threshold, spent, _ = affordable(errors.error, sizes.slots, budget, histogram) if budget else (0.0, 0.0, 0.0)
     for slot in range(sizes.slots):
         errors.kept[slot] = errors.error[slot] >= threshold
     return spent
@@ -35,6 +36,7 @@ def site_influx(
     sizes: Sizes, sites: Sites, couplings: Couplings, y: Array, outward: RowMap, entries: Entries, errors: SiteErrors
 ) -> int:
     """List the other sites m that survivors n couple to, with Σ_k |Σ_n H_mn ψᵏ_n|² as their error. Count them."""
+    keep_loops_rolled()
     lanes, stride, neighbours, noted = width(y), sizes.stride, 0, 0
     for slot in range(sizes.slots):
         site = sites.site[sites.member[slot]]
@@ -61,17 +63,23 @@ def site_influx(
 
 
 @compiled
-def add_sites(sizes: Sizes, sites: Sites, errors: SiteErrors, neighbours: int, budget: float, histogram: Array) -> int:
-    """List in `chosen` the survivors, and the neighbours of largest influx until the rest fit. Count them."""
+def add_sites(
+    sizes: Sizes, sites: Sites, errors: SiteErrors, neighbours: int, budget: float, histogram: Array
+) -> float:
+    """List in `chosen` the survivors, and the neighbours of largest influx until the rest fit.
+
+    Return the influx of all neighbours over the budget.
+    """
     count = 0
     for slot in range(sizes.slots):
         if errors.kept[slot]:
             count = insert_sorted(errors.chosen, count, sites.site[sites.member[slot]])
-    threshold = affordable(errors.error, neighbours, budget, histogram)[0]
+    threshold, _, total = affordable(errors.error, neighbours, budget, histogram)
     for number in range(neighbours):
         if errors.error[number] >= threshold:
             count = insert_sorted(errors.chosen, count, errors.neighbour[number])
-    return count
+    sizes.chosen = count
+    return total / budget
 
 
 @inlined

@@ -1,17 +1,36 @@
 """One Runge–Kutta step on the present basis."""
 
+import math
+
 import numpy as np
 
 from hpcdadhops.hops.adaptive.row_map import map_four_rows
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Coefficients, Links, Modes, RowMap, Sites, Sizes, Workspace
+from hpcdadhops.hops.adaptive.workspace import (
+    LOOK_AHEAD,
+    ROW_BLOCK,
+    Coefficients,
+    Links,
+    Modes,
+    Pulls,
+    RowMap,
+    Sites,
+    Sizes,
+    Workspace,
+)
 from hpcdadhops.hops.compiling import compiled, inlined
-from hpcdadhops.hops.integrator import STAGE_HALF_STEP, STAGE_WEIGHT, form_last_base, last_base
-from hpcdadhops.hops.simd import Array, Pack, load, load_real, multiply_add, store, times_minus_i, width
+from hpcdadhops.hops.integrator import STAGE_HALF_STEP, STAGE_WEIGHT, States, finish_stage, last_base
+from hpcdadhops.hops.processor import keep_loops_rolled, prefetch
+from hpcdadhops.hops.simd import Array, load, multiply_add, real_zero, store, times_minus_i, width
 
 
 @inlined
 def padded(count: int, multiple: int) -> int:
     return (count + multiple - 1) // multiple * multiple
+
+
+@inlined
+def state_size(sizes: Sizes) -> int:
+    return int(2 * sizes.stride * padded(sizes.auxiliaries, ROW_BLOCK))
 
 
 @inlined
@@ -36,18 +55,14 @@ def physical_norm(state: Array, sizes: Sizes) -> float:
 
 @inlined
 def advance(work: Workspace, step: int, ground: float) -> None:
-    """`ground` is the 1 of ‖ψ⁰‖² + 1 in the stored scale. An infinite one switches ⟨L⟩ off."""
-    y, y1, y2, y3 = work.states
-    sizes, coefficients = work.sizes, work.coefficients
+    sizes, now = work.sizes, work.coefficients
     for index in range(4):
-        if index == 3:
-            form_last_base(y, y1, y2, y3, 2 * sizes.stride * padded(sizes.auxiliaries, ROW_BLOCK))
-        source, target, weight = work.states[index], work.states[(index + 1) % 4], STAGE_WEIGHT[index]
-        _prepare_stage(sizes, work.sites, work.modes, coefficients, source, ground, step, index)
-        _within_auxiliaries(
-            sizes, work.hopping, work.auxiliaries.decay, coefficients.diagonal, weight, y, source, target
-        )
-        _between_auxiliaries(sizes, work.links, work.modes.slot, coefficients, source, target)
+        source, target = work.states[index], work.states[(index + 1) % 4]
+        _prepare_stage(sizes, work.sites, work.modes, now, source, ground, step, index)
+        _within_auxiliaries(sizes, work.hopping, work.auxiliaries.decay, now.diagonal, work.states, index)
+        _exchange_at_sites(sizes, work.links, now, source, target)
+        if ground < math.inf:
+            _pull_rows(sizes, work.pulls, now.pull, source, target)
 
 
 @compiled
@@ -69,6 +84,7 @@ def _prepare_stage(
                 base = last_base(base, memory[1, mode], memory[2, mode], memory[3, mode])
             memory[(index + 1) % 4, mode] = base + weight * slope
             now.pull[mode] = weight * modes.downward[mode] * expectation
+            modes.pull_rate[mode] = (modes.downward[mode] * expectation) ** 2
             now.push[mode] = -weight * modes.downward[mode]
             now.lift[mode] = weight * modes.upward[mode]
         if slot >= 0:
@@ -77,16 +93,12 @@ def _prepare_stage(
 
 @compiled
 def _within_auxiliaries(
-    sizes: Sizes,
-    hopping: RowMap,
-    decay: Array,
-    diagonal: Array,
-    weight: float,
-    base: Array,
-    source: Array,
-    target: Array,
+    sizes: Sizes, hopping: RowMap, decay: Array, diagonal: Array, states: States, index: int
 ) -> None:
-    stride, lanes = sizes.stride, width(source)
+    """Start the stage with (−iH − k·decay + z* + ξ) ψᵏ."""
+    keep_loops_rolled()
+    source, target, last = states[index], states[(index + 1) % 4], index == 3
+    stride, lanes, weight = sizes.stride, width(source), real_zero(source) + STAGE_WEIGHT[index]
     for block in range(0, sizes.auxiliaries, ROW_BLOCK):
         for pack in range(stride // lanes):
             coupled = map_four_rows(hopping, pack, source, 2 * stride * block, stride)
@@ -95,28 +107,36 @@ def _within_auxiliaries(
                 at = 2 * stride * (block + member) + pack * lanes
                 rate = site_rate - decay[np.uint64(block + member)]
                 slope = multiply_add(rate, load(source, at, stride), times_minus_i(coupled[member]))
-                store(target, at, stride, multiply_add(weight, slope, load(base, at, stride)))
-
-
-@inlined
-def _accumulate(target: Array, at: int, stride: int, factor: Pack, value: Pack) -> None:
-    store(target, at, stride, multiply_add(factor, value, load(target, at, stride)))
+                finish_stage(states, source, target, at, stride, weight, slope, last)
 
 
 @compiled
-def _between_auxiliaries(
-    sizes: Sizes, links: Links, mode_slot: Array, now: Coefficients, source: Array, target: Array
-) -> None:
-    stride, lanes = sizes.stride, width(source)
+def _exchange_at_sites(sizes: Sizes, links: Links, now: Coefficients, source: Array, target: Array) -> None:
+    """Add the terms with L, each of which joins one element to one other."""
+    source_imaginary, target_imaginary = source[sizes.stride :], target[sizes.stride :]
     for link in range(sizes.links):
-        lower, upper, mode = 2 * stride * links.lower[link], 2 * stride * links.upper[link], links.mode[link]
-        # L acts on one slot. Masking its pack is faster than a scalar store, which stalls the next vector load.
-        lane = mode_slot[mode] & (lanes - 1)
-        own, mask = mode_slot[mode] - lane, load_real(now.lane_masks, lane * lanes)
-        lift = now.lift[mode] * (links.quanta[link] * mask)
-        _accumulate(target, upper + own, stride, lift, load(source, lower + own, stride))
-        _accumulate(target, lower + own, stride, now.push[mode] * mask, load(source, upper + own, stride))
-        pull = now.pull[mode]
-        if pull != 0:
-            for at in range(0, stride, lanes):
-                _accumulate(target, lower + at, stride, pull, load(source, upper + at, stride))
+        lower, upper, mode = links.lower[link], links.upper[link], links.mode[link]
+        coming = links.lower[np.uint64(link + LOOK_AHEAD)]
+        prefetch(source, coming)
+        prefetch(source_imaginary, coming)
+        prefetch(target, coming)
+        prefetch(target_imaginary, coming)
+        real, imaginary = links.quanta[link] * source[lower], links.quanta[link] * source_imaginary[lower]
+        lift, push = now.lift[mode], now.push[mode]
+        pushed_real, pushed_imaginary = push * source[upper], push * source_imaginary[upper]
+        target[upper] += lift.real * real - lift.imag * imaginary
+        target_imaginary[upper] += lift.real * imaginary + lift.imag * real
+        target[lower] += pushed_real
+        target_imaginary[lower] += pushed_imaginary
+
+
+@compiled
+def _pull_rows(sizes: Sizes, pulls: Pulls, strength: Array, source: Array, target: Array) -> None:
+    """Add the terms with ⟨L⟩, each of which joins two whole rows."""
+    keep_loops_rolled()
+    stride = sizes.stride
+    for link in range(sizes.pulls):
+        lower, upper, pull = pulls.lower[link], pulls.upper[link], strength[pulls.mode[link]]
+        for at in range(0, stride, width(source)):
+            total = multiply_add(pull, load(source, upper + at, stride), load(target, lower + at, stride))
+            store(target, lower + at, stride, total)

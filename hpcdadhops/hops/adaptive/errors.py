@@ -5,6 +5,7 @@ import numpy as np
 from hpcdadhops.hops.adaptive.derivative import squared
 from hpcdadhops.hops.adaptive.workspace import AuxErrors, Bonds, Modes, SiteErrors, Sites, Sizes
 from hpcdadhops.hops.compiling import compiled
+from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import (
     Array,
     lane_sum,
@@ -20,12 +21,13 @@ from hpcdadhops.hops.system import Couplings
 
 
 @compiled
-def amplitude_errors(sizes: Sizes, y: Array, y1: Array, of_aux: AuxErrors, of_sites: SiteErrors) -> None:
+def amplitude_errors(sizes: Sizes, y: Array, y1: Array, norms: Array, of_aux: AuxErrors, of_sites: SiteErrors) -> None:
     """Start both errors at |ψ + step × dψ/dt|², and tabulate |ψ|² for the fluxes.
 
     The first stage y1 of the step that led to y gives the derivative for free: 2 (y − y1) is step × dψ/dt at the
     end of that step, to second order.
     """
+    keep_loops_rolled()
     stride, lanes = sizes.stride, width(y)
     for at in range(0, stride, lanes):
         store_real(of_sites.population, at, real_zero(y))
@@ -40,12 +42,13 @@ def amplitude_errors(sizes: Sizes, y: Array, y1: Array, of_aux: AuxErrors, of_si
             store_real(of_aux.population, stride * auxiliary + at, population)
             store_real(of_sites.population, at, load_real(of_sites.population, at) + population)
             store_real(of_sites.error, at, load_real(of_sites.error, at) + ahead)
-        of_aux.norm[auxiliary], of_aux.error[auxiliary] = lane_sum(norm), lane_sum(error)
+        norms[auxiliary], of_aux.error[auxiliary] = lane_sum(norm), lane_sum(error)
 
 
 @compiled
 def add_upward_flux(sizes: Sizes, level: Array, depth: int, bonds: Bonds, modes: Modes, errors: AuxErrors) -> None:
     """Add Σ_m |(k_m + 1) γ_m L_m ψᵏ|² for every auxiliary above the last level."""
+    keep_loops_rolled()
     stride, lanes = sizes.stride, width(errors.population)
     for auxiliary in range(sizes.auxiliaries):
         flux = real_zero(errors.population)
@@ -63,7 +66,9 @@ def add_upward_flux(sizes: Sizes, level: Array, depth: int, bonds: Bonds, modes:
 
 
 @compiled
-def add_downward_flux(sizes: Sizes, normalization: float, bonds: Bonds, modes: Modes, errors: AuxErrors) -> None:
+def add_downward_flux(
+    sizes: Sizes, normalization: float, norms: Array, bonds: Bonds, modes: Modes, errors: AuxErrors
+) -> None:
     """Add |(g/γ)_m (L_m − ⟨L_m⟩) ψᵏ|² for every m with k_m > 0. ⟨L_n⟩ is |ψ⁰_n|² × `normalization`."""
     stride = sizes.stride
     for bond in range(sizes.bonds):
@@ -71,7 +76,7 @@ def add_downward_flux(sizes: Sizes, normalization: float, bonds: Bonds, modes: M
         slot = max(modes.slot[mode], 0)
         expectation = errors.population[np.uint64(slot)] * normalization
         own = errors.population[np.uint64(stride * owner + slot)]
-        flux = own * (1.0 - expectation) ** 2 + max(errors.norm[owner] - own, 0.0) * expectation**2
+        flux = own * (1.0 - expectation) ** 2 + max(norms[owner] - own, 0.0) * expectation**2
         flux *= modes.downward[mode] ** 2 * (modes.slot[mode] >= 0)
         errors.bond_flux[bond] = flux
         errors.error[owner] += flux

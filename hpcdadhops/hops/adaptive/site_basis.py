@@ -14,11 +14,11 @@ from hpcdadhops.hops.system import Couplings, Sample, System, fill_drive, projec
 
 @compiled
 def touch_sites(
-    system: System, sample: Sample, sizes: Sizes, sites: Sites, modes: Modes, chosen: Array, count: int
+    system: System, sample: Sample, amplitude: float, sizes: Sizes, sites: Sites, modes: Modes, chosen: Array
 ) -> bool:
     """Give each new site a local number, its noise, its disorder and its modes. False if there is no room."""
     terms = len(sites.carried)
-    for site in chosen[:count]:
+    for site in chosen[: sizes.chosen]:
         if sites.local[site]:
             continue
         local, bath = sizes.touched, system.bath_of_site[site]
@@ -26,7 +26,7 @@ def touch_sites(
             return False
         sizes.touched += 1
         sites.local[site], sites.site[local], sites.slot[local] = local + 1, site, -1
-        sites.overlap[local] = projected_dipole(system.dipoles, sample, site)
+        sites.overlap[local] = projected_dipole(system.dipoles, sample, site) / amplitude
         fill_drive(system, sample, site, sites.carried, sites.drive[local])
         for term in range(terms):
             mode = local * terms + term
@@ -35,7 +35,7 @@ def touch_sites(
             modes.upward[mode] = system.terms.upward[bath, term]
             modes.downward[mode] = system.terms.downward[bath, term]
             modes.memory_source[mode] = system.terms.memory_source[bath, term]
-            modes.memory[0, mode] = 0
+            modes.memory[0, mode] = modes.pull_rate[mode] = 0
     return True
 
 

@@ -1,20 +1,25 @@
 """Whole trajectories on the adaptive basis."""
 
 import math
-from typing import Any
 
-from hpcdadhops.hops.adaptive.choose_sites import insert_sorted, slot_of
-from hpcdadhops.hops.adaptive.derivative import advance, amplitude_at, padded, physical_norm, squared
-from hpcdadhops.hops.adaptive.index import rebuild_index
+from hpcdadhops.hops.adaptive.derivative import advance, amplitude_at, physical_norm, squared, state_size
+from hpcdadhops.hops.adaptive.roulette import play_roulette
+from hpcdadhops.hops.adaptive.site_basis import touch_sites
+from hpcdadhops.hops.adaptive.start import choose_first_basis, damped_population, set_initial_state
 from hpcdadhops.hops.adaptive.update import adopt_basis, choose_basis
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Settings, Workspace
-from hpcdadhops.hops.compiling import inlined
-from hpcdadhops.hops.integrator import excess_exponent, has_diverged, power_of_two, readout_factor
-from hpcdadhops.hops.simd import Array, flush_subnormals
-from hpcdadhops.hops.system import Sample, Status, System, cluster_amplitude
-
-DROP_SHARE = 0.5
-FIRST_FLOOR = 1e-3
+from hpcdadhops.hops.adaptive.workspace import Settings, Workspace
+from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.integrator import (
+    excess_exponent,
+    ground_weight,
+    has_diverged,
+    loss_rate,
+    power_of_two,
+    readout_factor,
+)
+from hpcdadhops.hops.processor import flush_subnormals, ticks
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.system import Sample, Status, System, Usage
 
 
 def propagate_adaptive(
@@ -32,112 +37,92 @@ def propagate_adaptive(
 
 @inlined
 def _trajectory(
-    system: System, settings: Settings, work: Workspace, sample: Sample, out: Array, usage: Any, halt: Array
+    system: System, settings: Settings, work: Workspace, sample: Sample, out: Array, usage: Usage, halt: Array
 ) -> int:
-    sizes, amplitude = work.sizes, cluster_amplitude(system, sample)
-    slots = choose_first_basis(system, settings, work, sample)
-    if slots > len(work.sites.drive):
+    sizes, course = work.sizes, work.course
+    if not choose_first_basis(system, settings, work, sample):
         return Status.NEEDS_SITES.value
     out[0] = 1
-    usage.auxiliaries = usage.sites = usage.elements = usage.peak_elements = usage.steps = 0
-    step = exponent = lost_steps = size_before = 0
-    while True:
-        status = adopt_basis(system, settings, work, sample, slots)
-        if status != Status.FINISHED.value or halt[0]:
-            return Status.HALTED.value if halt[0] else status
+    size_before = 0
+    while not halt[0]:
+        if sizes.chosen:
+            status = _move_to_chosen_basis(system, settings, work, sample, usage)
+            if status != Status.FINISHED.value:
+                return status
         # The first step must open several layers, so it is retaken until the basis stops growing.
-        if step == 0 or (step == 1 and sizes.auxiliaries + sizes.slots > size_before):
-            set_initial_state(system, work, sample, amplitude)
-            step = exponent = lost_steps = 0
+        if course.step <= 1 and sizes.auxiliaries + sizes.slots > size_before:
             size_before = sizes.auxiliaries + sizes.slots
-        advance(work, step, _ground(system, exponent))
-        step += 1
-        _count_usage(work, usage)
-        norm = physical_norm(work.states[0], sizes)
-        lost_steps = lost_steps + 1 if _step_error(work) > norm else 0
-        if has_diverged(norm, exponent, lost_steps, system.stochastic):
+            set_initial_state(system, work, sample)
+        begun = ticks()
+        advance(work, course.step, ground_weight(course.exponent, system.stochastic))
+        course.step += 1
+        if not _read_out(system, settings, work, sample, out):
             return Status.DIVERGED.value
-        out[step] = _overlap(work) * (readout_factor(norm, exponent, system.stochastic) / amplitude)
-        if step == system.steps:
+        advanced = ticks()
+        _count_usage(work, usage, advanced - begun)
+        if course.step == system.steps or not course.multiplier:
             return Status.FINISHED.value
-        slots = choose_basis(system, settings, work, norm, _ground(system, exponent), DROP_SHARE * (step > 1))
-        if slots < 0:
-            return -slots
-        exponent += _rescale(work, norm)
+        if course.step >= course.next_update:
+            status = choose_basis(system, settings, work)
+            if status != Status.FINISHED.value:
+                return status
+        _rescale(work)
+        usage.update_ticks += ticks() - advanced
+    return Status.HALTED.value
 
 
 @inlined
-def choose_first_basis(system: System, settings: Settings, work: Workspace, sample: Sample) -> int:
-    """Forget the last trajectory; mark ψ⁰ and list the first sites, if they fit. Return their number."""
-    sizes, basis, chosen = work.sizes, work.auxiliaries, work.site_errors.chosen
-    for local in range(sizes.touched):
-        work.sites.local[work.sites.site[local]] = 0
-    sizes.touched = sizes.slots = sizes.stride = sizes.bonds = 0
-    sizes.auxiliaries = sizes.known = 1
-    basis.key[0], basis.level[0], basis.decay[0], basis.kept[0] = 0, 0, 0, True
-    basis.first_bond[0] = basis.first_bond[1] = 0
-    rebuild_index(basis.lookup, basis.key, sizes)
-    work.aux_errors.floor[0] = FIRST_FLOOR
-    first = system.cluster_first[sample.cluster]
-    slots = system.cluster_first[sample.cluster + 1] - first if settings.site_bound else len(system.energy)
-    for slot in range(slots if slots <= len(work.sites.drive) else 0):
-        insert_sorted(chosen, slot, system.cluster_sites[first + slot] if settings.site_bound else slot)
-    return int(slots)
+def _move_to_chosen_basis(system: System, settings: Settings, work: Workspace, sample: Sample, usage: Usage) -> int:
+    begun, touched = ticks(), work.sizes.touched
+    if not touch_sites(
+        system, sample, work.course.amplitude, work.sizes, work.sites, work.modes, work.site_errors.chosen
+    ):
+        return Status.NEEDS_SITES.value
+    between = ticks()
+    status = adopt_basis(system, settings, work, work.sizes.touched > touched)
+    usage.noise_ticks += between - begun
+    usage.update_ticks += ticks() - between
+    return status
+
+
+@compiled
+def _read_out(system: System, settings: Settings, work: Workspace, sample: Sample, out: Array) -> bool:
+    """Record C(t) after a step. False if the trajectory has diverged."""
+    y, sizes, course = work.states[0], work.sizes, work.course
+    norm, overlap, step_error = physical_norm(y, sizes), 0j, 0.0
+    for slot in range(sizes.slots):
+        amplitude = amplitude_at(y, slot, sizes.stride)
+        overlap += work.sites.overlap[work.sites.member[slot]] * amplitude
+        step_error += squared(amplitude - amplitude_at(work.states[3], slot, sizes.stride))
+    course.lost_steps = course.lost_steps + 1 if step_error > norm else 0
+    if has_diverged(norm, course.exponent, course.lost_steps, system.stochastic):
+        return False
+    rate = loss_rate(damped_population(system, work), norm, course.exponent, system.stochastic)
+    course.lost, course.loss_rate = course.lost + (course.loss_rate + rate) / 2, rate
+    factor = readout_factor(norm, course.exponent, system.stochastic) * math.exp(-course.lost)
+    out[course.step] = overlap * (course.multiplier * factor)
+    if settings.roulette and course.step > 1:
+        play_roulette(sample, course, factor * math.sqrt(norm))
+    return True
 
 
 @inlined
-def set_initial_state(system: System, work: Workspace, sample: Sample, amplitude: float) -> None:
-    y, sites = work.states[0], work.sites
-    for at in range(_state_size(work)):
-        y[at] = 0
-    for mode in range(work.sizes.touched * len(sites.carried)):
-        work.modes.memory[0, mode] = 0
-    for member in range(system.cluster_first[sample.cluster], system.cluster_first[sample.cluster + 1]):
-        site = system.cluster_sites[member]
-        y[slot_of(sites, site)] = sites.overlap[sites.local[site] - 1] / amplitude
-
-
-@inlined
-def _state_size(work: Workspace) -> int:
-    return int(2 * work.sizes.stride * padded(work.sizes.auxiliaries, ROW_BLOCK))
-
-
-@inlined
-def _ground(system: System, exponent: int) -> float:
-    return power_of_two(-2 * exponent) if system.stochastic else math.inf
-
-
-@inlined
-def _overlap(work: Workspace) -> complex:
-    total = 0j
-    for slot in range(work.sizes.slots):
-        total += work.sites.overlap[work.sites.member[slot]] * amplitude_at(work.states[0], slot, work.sizes.stride)
-    return total
-
-
-@inlined
-def _step_error(work: Workspace) -> float:
-    total, stride = 0.0, work.sizes.stride
-    for slot in range(work.sizes.slots):
-        total += squared(amplitude_at(work.states[0], slot, stride) - amplitude_at(work.states[3], slot, stride))
-    return total
-
-
-@inlined
-def _rescale(work: Workspace, norm: float) -> int:
-    excess = excess_exponent(norm)
+def _rescale(work: Workspace) -> None:
+    y = work.states[0]
+    excess = excess_exponent(physical_norm(y, work.sizes))
     if excess:
-        y, factor = work.states[0], power_of_two(-excess)
-        for at in range(_state_size(work)):
+        work.course.exponent += excess
+        factor = power_of_two(-excess)
+        for at in range(state_size(work.sizes)):
             y[at] *= factor
-    return excess
 
 
 @inlined
-def _count_usage(work: Workspace, usage: Any) -> None:
+def _count_usage(work: Workspace, usage: Usage, derivative_ticks: int) -> None:
     elements = work.sizes.auxiliaries * work.sizes.slots
     usage.auxiliaries += work.sizes.auxiliaries
     usage.sites += work.sizes.slots
     usage.elements += elements
     usage.peak_elements = max(usage.peak_elements, elements)
     usage.steps += 1
+    usage.derivative_ticks += derivative_ticks

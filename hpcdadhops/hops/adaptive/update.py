@@ -3,55 +3,68 @@
 from hpcdadhops.hops.adaptive.aux_basis import compact, count_kept, describe_newcomers, link, move_amplitudes
 from hpcdadhops.hops.adaptive.choose_auxiliaries import add_auxiliaries, add_every_auxiliary, drop_auxiliaries
 from hpcdadhops.hops.adaptive.choose_sites import add_sites, drop_sites, site_influx
-from hpcdadhops.hops.adaptive.derivative import padded
+from hpcdadhops.hops.adaptive.derivative import padded, physical_norm
 from hpcdadhops.hops.adaptive.errors import add_downward_flux, add_hopping_flux, add_upward_flux, amplitude_errors
-from hpcdadhops.hops.adaptive.site_basis import assign_slots, plan_move, restrict_hamiltonian, touch_sites
+from hpcdadhops.hops.adaptive.site_basis import assign_slots, plan_move, restrict_hamiltonian
 from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Settings, Workspace
 from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.integrator import ground_weight
 from hpcdadhops.hops.simd import load_real, store_real, width
-from hpcdadhops.hops.system import Sample, Status, System
+from hpcdadhops.hops.system import Status, System
 
+DROP_SHARE = 0.5  # of each squared bound
+# The bounds are relative to ‖ψ⁰‖², but to no less than this. A sample is 2ψ⁰ / (‖ψ⁰‖² + 1), so a small ψ⁰ adds little
+# to the mean, while holding its relative error would take the largest bases of all.
+LEAST_NORM = 0.1
+# Between updates nothing is dropped, so the flux out of the basis may grow into the share that dropping had.
+# While it stays within that, the next update comes one step later; otherwise one step sooner.
+TOLERATED_OVERSHOOT = 2.0
+LONGEST_INTERVAL = 4
 OVERFLOW = 1e30  # squared amplitudes beyond this leave no room for their fluxes in single precision
 
 
 @compiled
-def choose_basis(system: System, settings: Settings, work: Workspace, norm: float, ground: float, share: float) -> int:
-    """Mark the next auxiliaries and list the next sites. `share` of each bound may go to dropping.
-
-    Return the number of sites, or minus the status that prevents a choice.
-    """
-    sizes, basis, of_aux, of_sites = work.sizes, work.auxiliaries, work.aux_errors, work.site_errors
-    amplitude_errors(sizes, work.states[0], work.states[1], of_aux, of_sites)
+def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
+    """Mark the next auxiliaries, list the next sites, and set the time of the next update. Return a status."""
+    sizes, course, basis = work.sizes, work.course, work.auxiliaries
+    y, of_aux, of_sites, bonds, modes = work.states[0], work.aux_errors, work.site_errors, work.bonds, work.modes
+    amplitude_errors(sizes, y, work.states[1], basis.norm, of_aux, of_sites)
     for slot in range(sizes.slots):
         if not of_sites.population[slot] + of_sites.error[slot] < OVERFLOW:
-            return -Status.DIVERGED.value
+            return Status.DIVERGED.value
+    norm, ground = physical_norm(y, sizes), ground_weight(course.exponent, system.stochastic)
+    scale = max(norm, LEAST_NORM * ground) if system.stochastic else norm
+    under_way, course.overshoot, sizes.chosen = course.step > 1, 0.0, sizes.slots
     if settings.aux_bound:
-        bound, terms = settings.aux_bound * norm, len(work.sites.carried)
-        add_upward_flux(sizes, basis.level, system.depth, work.bonds, work.modes, of_aux)
-        add_downward_flux(sizes, 1.0 / (norm + ground), work.bonds, work.modes, of_aux)
-        bound -= drop_auxiliaries(sizes, basis, of_aux, share * bound)
-        if not add_auxiliaries(sizes, basis, system.depth, terms, work.bonds, work.modes, of_aux, bound):
-            return -Status.NEEDS_AUXILIARIES.value
-    if not settings.site_bound:
-        return int(sizes.slots)
-    bound = settings.site_bound * norm
-    add_hopping_flux(sizes, work.sites, system.couplings, of_sites)
-    bound -= drop_sites(sizes, of_sites, share * bound, of_aux.histogram)
-    neighbours = site_influx(
-        sizes, work.sites, system.couplings, work.states[0], work.spare_map, work.entries, of_sites
-    )
-    return add_sites(sizes, work.sites, of_sites, neighbours, bound, of_aux.histogram)
+        bound, terms = settings.aux_bound * scale, len(work.sites.carried)
+        add_upward_flux(sizes, basis.level, system.depth, bonds, modes, of_aux)
+        add_downward_flux(sizes, 1.0 / (norm + ground), basis.norm, bonds, modes, of_aux)
+        bound -= drop_auxiliaries(sizes, basis, of_aux, DROP_SHARE * bound * under_way)
+        if not add_auxiliaries(sizes, course, basis, system.depth, terms, bonds, modes, of_aux, bound):
+            return Status.NEEDS_AUXILIARIES.value
+        course.least_pull = course.floor * bound * under_way
+    if settings.site_bound:
+        bound = settings.site_bound * scale
+        add_hopping_flux(sizes, work.sites, system.couplings, of_sites)
+        bound -= drop_sites(sizes, of_sites, DROP_SHARE * bound * under_way, of_aux.histogram)
+        neighbours = site_influx(sizes, work.sites, system.couplings, y, work.spare_map, work.entries, of_sites)
+        overshoot = add_sites(sizes, work.sites, of_sites, neighbours, bound, of_aux.histogram)
+        course.overshoot = max(course.overshoot, overshoot)
+    if under_way:
+        change = 1 if course.overshoot < TOLERATED_OVERSHOOT else -1
+        course.interval = max(1, min(course.interval + change, LONGEST_INTERVAL))
+        course.next_update = course.step + course.interval
+    return Status.FINISHED.value
 
 
 @compiled
-def adopt_basis(system: System, settings: Settings, work: Workspace, sample: Sample, slots: int) -> int:
-    """Move to the marked auxiliaries and the first `slots` chosen sites. Return a status."""
+def adopt_basis(system: System, settings: Settings, work: Workspace, has_new_sites: bool) -> int:
+    """Move to the marked auxiliaries and the chosen sites. Return a status."""
     sizes, sites, basis, chosen = work.sizes, work.sites, work.auxiliaries, work.site_errors.chosen
-    y, spare, touched = work.states[0], work.states[2], sizes.touched
-    if not touch_sites(system, sample, sizes, sites, work.modes, chosen, slots):
-        return Status.NEEDS_SITES.value
+    y, spare, slots = work.states[0], work.states[2], sizes.chosen
+    sizes.chosen = 0
     # With δ_A = 0 a new site brings all its auxiliaries at once, one layer in each round.
-    layers = system.depth if not settings.aux_bound and sizes.touched > touched else 0
+    layers = system.depth if not settings.aux_bound and has_new_sites else 0
     for _ in range(max(1, layers)):
         if layers and not add_every_auxiliary(sizes, basis, system.depth, len(sites.carried), work.modes):
             return Status.NEEDS_AUXILIARIES.value
@@ -70,7 +83,7 @@ def adopt_basis(system: System, settings: Settings, work: Workspace, sample: Sam
             restrict_hamiltonian(sizes, sites, system.couplings, work.hopping, work.entries)
         describe_newcomers(sizes, basis, work.bonds, work.modes)
         compact(sizes, basis, work.bonds)
-        link(sizes, basis, work.bonds, work.modes, work.links)
+        link(sizes, basis, work.bonds, work.modes, work.links, work.pulls, work.course.least_pull)
     return Status.FINISHED.value
 
 

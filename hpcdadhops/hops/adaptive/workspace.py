@@ -16,13 +16,41 @@ from hpcdadhops.hops.simd import Array, aligned_zeros, pack_width
 from hpcdadhops.hops.system import System
 
 ROW_BLOCK = 4  # auxiliaries to which H is applied together
+LOOK_AHEAD = 16  # links by which a prefetch runs ahead
 HISTOGRAM_BINS = 256
 
-Sizes = Any  # one record of the type below
+# Numbers that change live in records, since a named tuple cannot be written to.
+Sizes = Any
 _SIZES = np.dtype(
     [
-        (name, np.int64)
-        for name in ("auxiliaries", "known", "bonds", "links", "slots", "stride", "touched", "index_bits")
+        ("auxiliaries", np.int64),
+        ("known", np.int64),  # those and the candidates of an update
+        ("bonds", np.int64),
+        ("links", np.int64),
+        ("pulls", np.int64),
+        ("index_bits", np.int64),
+        ("slots", np.int64),
+        ("stride", np.int64),
+        ("touched", np.int64),
+        ("chosen", np.int64),  # sites of a next basis that has not been adopted yet
+    ]
+)
+Course = Any
+_COURSE = np.dtype(
+    [
+        ("step", np.int64),
+        ("amplitude", np.float64),  # A_d
+        ("exponent", np.int64),
+        ("lost_steps", np.int64),
+        ("lost", np.float64),  # the integral of the loss rate
+        ("loss_rate", np.float64),
+        ("recent_weight", np.float64),
+        ("multiplier", np.float64),
+        ("interval", np.int64),
+        ("next_update", np.int64),
+        ("overshoot", np.float64),  # the flux out of the survivors before any addition, over what it may be
+        ("floor", np.float64),  # the flux below which a link is only summed, as a share of the bound
+        ("least_pull", np.float64),
     ]
 )
 
@@ -37,6 +65,7 @@ class Settings(NamedTuple):
     aux_bound: float  # (δ_A × step)²
     site_bound: float
     max_elements: int
+    roulette: bool
 
 
 class Sites(NamedTuple):
@@ -57,6 +86,7 @@ class Modes(NamedTuple):
     memory_source: Array
     memory: Array  # [stage, mode]: ξ
     slot: Array  # of the mode's site, or −1
+    pull_rate: Array  # (downward × ⟨L⟩)² at the last update
     column: Array  # term × stride + slot, in tables over the modes of the basis
     at_column: Array  # the inverse of that
 
@@ -67,6 +97,7 @@ class Auxiliaries(NamedTuple):
     key: Array  # Σ k_m × key of m, so a neighbour's key is one addition away
     level: Array
     decay: Array
+    norm: Array  # ‖ψᵏ‖² at the last update; for a newcomer, what its first step will bring
     first_bond: Array
     lookup: Array  # open addressing, from key to position
     kept: Array
@@ -86,10 +117,18 @@ class Bonds(NamedTuple):
 class Links(NamedTuple):
     """The bonds that act: both auxiliaries and the mode's site are in the basis."""
 
-    lower: Array
+    lower: Array  # where the element of that site is in a state
     upper: Array
     mode: Array
     quanta: Array
+
+
+class Pulls(NamedTuple):
+    """The links whose term in ⟨L⟩ matters."""
+
+    lower: Array  # where the row starts in a state
+    upper: Array
+    mode: Array
 
 
 class RowMap(NamedTuple):
@@ -117,7 +156,6 @@ class Coefficients(NamedTuple):
     """What changes from stage to stage; the last three carry the stage's weight."""
 
     diagonal: Array  # [part, slot]: z* + ξ − iE
-    lane_masks: Array  # the identity matrix of one pack
     pull: Array  # [mode]: downward × ⟨L⟩
     push: Array  # [mode]: −downward
     lift: Array  # [mode]: upward
@@ -125,13 +163,11 @@ class Coefficients(NamedTuple):
 
 class AuxErrors(NamedTuple):
     population: Array  # [auxiliary, slot]: |ψ|²
-    norm: Array  # [auxiliary]
     error: Array  # [auxiliary]: of dropping it, and later of leaving it out
     bond_flux: Array  # [bond]: from its owner down to k − e_m
     upward_flux: Array  # [auxiliary, column]: to neighbours outside the basis
     upward_rate: Array  # [column]: |upward|²
     site_rate: Array  # [slot]: the same, summed over terms
-    floor: Array  # the flux below which a link is only summed, as a share of the bound
     histogram: Array
 
 
@@ -147,11 +183,13 @@ class SiteErrors(NamedTuple):
 class Workspace(NamedTuple):
     states: tuple[Array, ...]
     sizes: Sizes
+    course: Course
     sites: Sites
     modes: Modes
     auxiliaries: Auxiliaries
     bonds: Bonds
     links: Links
+    pulls: Pulls
     hopping: RowMap
     spare_map: RowMap
     entries: Entries
@@ -165,7 +203,7 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
     complex_type = np.result_type(dtype, np.complex64)
     slots, auxiliaries = capacity.sites + lanes, capacity.auxiliaries + ROW_BLOCK
     modes = slots * terms
-    bonds = auxiliaries * max(1, min(system.depth, modes))
+    bonds = auxiliaries * max(1, min(system.depth, modes)) + LOOK_AHEAD
     entries = min(capacity.sites * int(np.diff(system.couplings.first).max()), len(system.couplings.value)) + slots
     neighbours = min(entries, all_sites) + slots
 
@@ -185,6 +223,7 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
     return Workspace(
         states=tuple(reals(2 * capacity.elements) for _ in range(4)),
         sizes=np.zeros(1, _SIZES)[0],
+        course=np.zeros(1, _COURSE)[0],
         sites=Sites(
             local=unsigned(all_sites),
             site=unsigned(slots),
@@ -202,6 +241,7 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
             memory_source=np.zeros(modes, complex),
             memory=np.zeros((4, modes), complex),
             slot=signed(modes),
+            pull_rate=reals(modes),
             column=unsigned(modes),
             at_column=unsigned(modes),
         ),
@@ -209,6 +249,7 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
             key=np.zeros(auxiliaries, np.uint64),
             level=signed(auxiliaries),
             decay=np.zeros(auxiliaries, complex_type),
+            norm=reals(auxiliaries),
             first_bond=unsigned(auxiliaries),
             lookup=signed(16 * auxiliaries),
             kept=np.zeros(auxiliaries, bool),
@@ -217,6 +258,7 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
         ),
         bonds=Bonds(unsigned(bonds), unsigned(bonds), unsigned(bonds), signed(bonds)),
         links=Links(unsigned(bonds), unsigned(bonds), unsigned(bonds), reals(bonds)),
+        pulls=Pulls(unsigned(bonds), unsigned(bonds), unsigned(bonds)),
         hopping=row_map(),
         spare_map=row_map(),
         entries=Entries(
@@ -229,20 +271,17 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
         ),
         coefficients=Coefficients(
             diagonal=reals(2 * slots),
-            lane_masks=np.eye(lanes, dtype=dtype).ravel(),
             pull=reals(modes),
             push=reals(modes),
             lift=np.zeros(modes, complex_type),
         ),
         aux_errors=AuxErrors(
             population=reals(capacity.elements),
-            norm=reals(auxiliaries),
             error=reals(auxiliaries),
             bond_flux=reals(bonds),
             upward_flux=reals(capacity.elements * terms),
             upward_rate=reals(modes),
             site_rate=reals(slots),
-            floor=np.zeros(1),
             histogram=np.zeros(HISTOGRAM_BINS),
         ),
         site_errors=SiteErrors(

@@ -1,9 +1,13 @@
-"""One Runge–Kutta stage on the full basis, for every lane at once."""
+"""One Runge–Kutta stage on the full basis, for every lane at once. Each row is gathered in registers, stored once."""
+
+from typing import Any
 
 import numpy as np
 
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.full.workspace import BLOCK, BlockedCouplings, Equation
+from hpcdadhops.hops.integrator import STAGE_HALF_STEP, STAGE_WEIGHT, States, finish_stage
+from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import (
     Array,
     Pack,
@@ -19,9 +23,11 @@ from hpcdadhops.hops.simd import (
     width,
 )
 
+Block = tuple[Pack, Pack, Pack, Pack]
+
 
 @inlined
-def element(array: Array, index: int) -> Pack:
+def element(array: Array, index: Any) -> Pack:
     return load(array, 2 * width(array) * index, width(array))
 
 
@@ -31,89 +37,104 @@ def set_element(array: Array, index: int, value: Pack) -> None:
 
 
 @compiled
-def stage(equation: Equation, half_step: int, weight: float, base: Array, source: Array, target: Array) -> None:
-    """target = base + weight × derivative(source). `target` may be `base`."""
-    _expectation(equation, source)
-    _memory(equation, half_step, weight, base, source, target)
-    _within_auxiliaries(equation, weight, base, source, target)
-    _between_auxiliaries(equation, weight, source, target)
+def stage(equation: Equation, states: States, step: int, index: int) -> None:
+    keep_loops_rolled()
+    source, target, last = states[index], states[(index + 1) % 4], index == 3
+    weight = real_zero(source) + STAGE_WEIGHT[index]
+    _prepare(equation, states, source, target, 2 * step + STAGE_HALF_STEP[index], weight, last)
+    for auxiliary in range(len(equation.decay)):
+        _gather_row(equation, auxiliary, states, source, target, weight, last)
+        _add_parents(equation, auxiliary, source, target, weight)
 
 
 @inlined
-def _expectation(equation: Equation, source: Array) -> None:
-    if equation.stochastic:
-        norm = load_real(equation.ground, 0)
-        for site in range(equation.sites):
-            norm = norm + squared_modulus(element(source, site))
-        for site in range(equation.sites):
-            store_real(equation.expectation, site * width(source), squared_modulus(element(source, site)) / norm)
-
-
-@inlined
-def _memory(equation: Equation, half_step: int, weight: float, base: Array, source: Array, target: Array) -> None:
-    """Advance ξ, and collect z* + ξ − iE for each site."""
-    modes, diagonal = equation.modes, equation.diagonal
+def _prepare(
+    equation: Equation, states: States, source: Array, target: Array, half_step: int, weight: Pack, last: bool
+) -> None:
+    """Find ⟨L⟩, advance ξ, and collect z* + ξ − iE for each site."""
+    modes, lanes = equation.modes, width(source)
+    norm = load_real(equation.ground, 0)
     for site in range(equation.sites):
-        set_element(diagonal, site, element(equation.drive, half_step * equation.sites + site))
+        norm = norm + squared_modulus(element(source, site))
     first = len(equation.decay) * equation.sites
-    for mode in range(len(modes.site)):
-        site, memory = modes.site[mode], element(source, first + mode)
-        set_element(diagonal, site, element(diagonal, site) + memory)
-        growth = modes.memory_source[mode] * load_real(equation.expectation, site * width(source))
-        slope = growth - modes.decay[mode].conjugate() * memory
-        set_element(target, first + mode, multiply_add(weight, slope, element(base, first + mode)))
+    for site in range(equation.sites):
+        expectation = squared_modulus(element(source, site)) / norm
+        diagonal = element(equation.drive, half_step * equation.sites + site)
+        for mode in range(equation.first_mode[site], equation.first_mode[site + 1]):
+            memory = element(source, first + mode)
+            diagonal = diagonal + memory
+            slope = modes.memory_source[mode] * expectation - modes.decay[mode].conjugate() * memory
+            finish_stage(states, source, target, 2 * lanes * (first + mode), lanes, weight, slope, last)
+            store_real(equation.pull, mode * lanes, modes.downward[mode] * expectation)
+        set_element(equation.diagonal, site, diagonal)
 
 
 @inlined
-def _block_product(
-    couplings: BlockedCouplings, values: Array, block: int, source: Array, row: int
-) -> tuple[Pack, Pack, Pack, Pack]:
-    a = b = c = d = complex_zero(source)
+def _gather_row(
+    equation: Equation, auxiliary: int, states: States, source: Array, target: Array, weight: Pack, last: bool
+) -> None:
+    sites, lanes, children = equation.sites, width(source), equation.hierarchy.children
+    row, decay, has_children = auxiliary * sites, equation.decay[auxiliary], auxiliary < len(children)
+    for block in range(len(equation.couplings.first) - 1):
+        slopes = _hopping(equation.couplings, block, source, row)
+        if has_children and equation.stochastic:
+            slopes = _add_pull(equation, auxiliary, BLOCK * block, source, slopes)
+        for member in range(BLOCK):
+            site = np.uint64(BLOCK * block + member)
+            if site < sites:
+                at = row + np.int64(site)
+                slope = multiply_add(element(equation.diagonal, site) - decay, element(source, at), slopes[member])
+                if has_children:
+                    for mode in range(equation.first_mode[site], equation.first_mode[site + np.uint64(1)]):
+                        child = element(source, children[auxiliary, mode] * sites + np.int64(site))
+                        slope = multiply_add(-equation.modes.downward[mode], child, slope)
+                finish_stage(states, source, target, 2 * lanes * at, lanes, weight, slope, last)
+
+
+@inlined
+def _hopping(couplings: BlockedCouplings, block: int, source: Array, row: int) -> Block:
+    """−iHψ on one block of sites."""
+    zero = complex_zero(source)
+    a, b, c, d = _add_product(couplings, couplings.real, block, source, row, (zero, zero, zero, zero))
+    slopes = times_minus_i(a), times_minus_i(b), times_minus_i(c), times_minus_i(d)
+    if len(couplings.imaginary):
+        slopes = _add_product(couplings, couplings.imaginary, block, source, row, slopes)
+    return slopes
+
+
+@inlined
+def _add_product(couplings: BlockedCouplings, values: Array, block: int, source: Array, row: int, sums: Block) -> Block:
+    a, b, c, d = sums
     for entry in range(couplings.first[block], couplings.first[block + 1]):
         amplitude = element(source, row + couplings.column[entry])
-        at = np.uint64(BLOCK * entry)
-        a = multiply_add(values[at], amplitude, a)
-        b = multiply_add(values[at + np.uint64(1)], amplitude, b)
-        c = multiply_add(values[at + np.uint64(2)], amplitude, c)
-        d = multiply_add(values[at + np.uint64(3)], amplitude, d)
+        a, b = multiply_add(values[entry, 0], amplitude, a), multiply_add(values[entry, 1], amplitude, b)
+        c, d = multiply_add(values[entry, 2], amplitude, c), multiply_add(values[entry, 3], amplitude, d)
     return a, b, c, d
 
 
 @inlined
-def _within_auxiliaries(equation: Equation, weight: float, base: Array, source: Array, target: Array) -> None:
-    sites, couplings = equation.sites, equation.couplings
-    for auxiliary in range(len(equation.decay)):
-        row, decay = auxiliary * sites, equation.decay[auxiliary]
-        for block in range(len(couplings.first) - 1):
-            hopping = _block_product(couplings, couplings.real, block, source, row)
-            for member in range(BLOCK):
-                site = BLOCK * block + member
-                if site < sites:
-                    rate = element(equation.diagonal, site) - decay
-                    slope = multiply_add(rate, element(source, row + site), times_minus_i(hopping[member]))
-                    set_element(target, row + site, multiply_add(weight, slope, element(base, row + site)))
-            if len(couplings.imaginary):
-                hopping = _block_product(couplings, couplings.imaginary, block, source, row)
-                for member in range(min(BLOCK, sites - BLOCK * block)):
-                    _accumulate(target, row + BLOCK * block + member, weight, hopping[member])
+def _add_pull(equation: Equation, auxiliary: int, first_site: int, source: Array, sums: Block) -> Block:
+    """Add Σ_m downward_m ⟨L_m⟩ ψ^(k+e_m). A last block that is short reads on into the next row, and ignores it."""
+    a, b, c, d = sums
+    children = equation.hierarchy.children
+    for mode in range(children.shape[1]):
+        pull, at = (
+            load_real(equation.pull, mode * width(source)),
+            children[auxiliary, mode] * equation.sites + first_site,
+        )
+        a, b = multiply_add(pull, element(source, at), a), multiply_add(pull, element(source, at + 1), b)
+        c, d = multiply_add(pull, element(source, at + 2), c), multiply_add(pull, element(source, at + 3), d)
+    return a, b, c, d
 
 
 @inlined
-def _accumulate(target: Array, index: int, factor: Pack, value: Pack) -> None:
-    set_element(target, index, multiply_add(factor, value, element(target, index)))
-
-
-@inlined
-def _between_auxiliaries(equation: Equation, weight: float, source: Array, target: Array) -> None:
-    sites, links, modes = equation.sites, equation.links, equation.modes
-    weights = real_zero(source) + weight
-    for link in range(len(links.lower)):
-        lower, upper, mode = links.lower[link] * sites, links.upper[link] * sites, links.mode[link]
-        own, downward = modes.site[mode], modes.downward[mode] * weights
-        upward = modes.upward[mode] * (links.quanta[link] * weights)
-        _accumulate(target, upper + own, upward, element(source, lower + own))
-        _accumulate(target, lower + own, real_zero(source) - downward, element(source, upper + own))
-        if equation.stochastic:
-            pull = downward * load_real(equation.expectation, own * width(source))
-            for site in range(sites):
-                _accumulate(target, lower + site, pull, element(source, upper + site))
+def _add_parents(equation: Equation, auxiliary: int, source: Array, target: Array, weight: Pack) -> None:
+    """Add Σ_m k_m upward_m L_m ψ^(k−e_m), which touches one site for each m."""
+    hierarchy = equation.hierarchy
+    for link in range(hierarchy.first_link[auxiliary], hierarchy.first_link[auxiliary + 1]):
+        site = equation.link_site[link]
+        parent, at = (
+            weight * element(source, hierarchy.parent[link] * equation.sites + site),
+            auxiliary * equation.sites + site,
+        )
+        set_element(target, at, multiply_add(equation.link_rate[link], parent, element(target, at)))

@@ -8,17 +8,18 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.streams import subkey
 
 
-class Links(NamedTuple):
-    """Auxiliary `upper` is auxiliary `lower` with one more quantum in `mode`, which makes `quanta`."""
+class Hierarchy(NamedTuple):
+    """Auxiliaries come level by level. A link joins one to a parent, k − e_mode, where k_mode is `quanta`."""
 
-    lower: Array
-    upper: Array
+    first_link: Array  # [auxiliary]
+    parent: Array
     mode: Array
     quanta: Array
+    children: Array  # [auxiliary above the last level, mode]: k + e_mode
 
 
-def full_hierarchy(decay: Array, depth: int) -> tuple[Array, Links]:
-    """k·decay of each auxiliary, level by level, and the links in the order of their upper ends."""
+def full_hierarchy(decay: Array, depth: int) -> tuple[Array, Hierarchy]:
+    """k·decay of each auxiliary, and how they are linked."""
     modes = len(decay)
     mode_key = subkey(np.zeros(modes, np.uint64), np.arange(modes, dtype=np.uint64))
     quanta = np.zeros((1, 0), np.int32)  # a row lists the mode of each quantum, in rising order
@@ -35,7 +36,11 @@ def full_hierarchy(decay: Array, depth: int) -> tuple[Array, Links]:
         count = (quanta[upper] == mode[:, None]).sum(axis=1)
         links.append(np.array([lower_first + lower, first + upper, mode, count], np.uint32))
         decays.append(decay[quanta].sum(axis=1))
-    return np.concatenate(decays), Links(*np.concatenate(links, axis=1))
+    parent, child, mode, count = np.concatenate(links, axis=1)
+    children = np.zeros((first, modes), np.uint32)
+    children[parent, mode] = child
+    first_link = np.searchsorted(child, np.arange(first + len(keys) + 1)).astype(np.uint32)
+    return np.concatenate(decays), Hierarchy(first_link, parent, mode, count, children)
 
 
 def _next_level(quanta: Array, modes: int) -> Array:
