@@ -11,21 +11,14 @@ from hpcdadhops.cli.progress import Progress
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import BathEntry, parse_entry
-from hpcdadhops.io.run_file import build_problem
+from hpcdadhops.io.run_file import SECTION_OF, build_problem
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.validation import suggestion
 from hpcdadhops.parallel.driver import lead, make_plan, require_memory, together
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 from hpcdadhops.result import Result
-
-_SECTION_OF = {
-    key: section
-    for section, table in (("propagation", Propagation), ("sampling", Sampling), ("spectrum", SpectrumSettings))
-    for key in table.model_fields
-} | {"sigma": "disorder", "polarization": "field"}
 
 
 class Aggregate:
@@ -108,9 +101,9 @@ def _document(aggregate: Aggregate, bath: Bath | Sequence[Bath], settings: dict[
         raise InputError(f"aggregate: expected an Aggregate, got {type(aggregate).__name__}")
     if not all(isinstance(entry, Bath) for entry in baths):
         raise InputError(f"bath: expected a Bath or a list of them, got {bath!r}")
-    document: dict[str, Any] = {section: {} for section in _SECTION_OF.values()}
+    document: dict[str, Any] = {section: {} for section in SECTION_OF.values()}
     for key, value in settings.items():
-        if key not in _SECTION_OF:
-            raise InputError(f"{key}: unknown argument; {suggestion(key, _SECTION_OF)}")
-        document[_SECTION_OF[key]][key] = value
+        if key not in SECTION_OF:
+            raise InputError(f"{key}: unknown argument; {suggestion(key, SECTION_OF)}")
+        document[SECTION_OF[key]][key] = value
     return document | {"aggregate": aggregate._pigments, "bath": [dict(entry._entry) for entry in baths]}

@@ -44,6 +44,7 @@ def main() -> NoReturn:
         traceback.print_exc()
         status = FAILURE
     if world := sys.modules.get("hpcdadhops.parallel.world"):
+        # All ranks then exit at once and with one status. MPICH's launcher can miss the status of a straggler.
         world.finalize_mpi()
     # A thread may still be compiling, and must not meet an interpreter that is being taken apart.
     os._exit(status)
@@ -59,9 +60,14 @@ def execute(words: Sequence[str]) -> int:
     except (InputError, PropagationError, StorageError) as error:
         if speaks:
             log.error(str(error))
-        else:
+        elif not _shares_a_world():
             time.sleep(0.5)  # some launchers kill rank 0, before it has spoken, when another process fails
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
+
+
+def _shares_a_world() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return bool(mpi and mpi.COMM_WORLD.Get_size() > 1)
 
 
 def _command(name: str) -> Callable[..., int]:

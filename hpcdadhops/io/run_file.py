@@ -36,6 +36,19 @@ class RunFile(Table):
     spectrum: SpectrumSettings = SpectrumSettings()
 
 
+SECTION_OF = {
+    key: section
+    for section, table in {
+        "disorder": Disorder,
+        "field": Field,
+        "propagation": Propagation,
+        "sampling": Sampling,
+        "spectrum": SpectrumSettings,
+    }.items()
+    for key in table.model_fields
+}
+
+
 def load_problem(path: Path, overrides: Sequence[str] = ()) -> Problem:
     document = load_document(path, overrides)
     with concerning(describe_source(path, overrides)):
@@ -99,6 +112,10 @@ def _parse_value(text: str) -> Any:
 
 def build_problem(document: Document, folder: Path) -> Problem:
     """Paths in `document` are relative to `folder`. Its aggregate may be one that has been read already."""
+    for section, table in document.items():
+        for key in table if isinstance(table, dict) else ():
+            if SECTION_OF.get(key, section) != section:
+                raise InputError(f"{section}.{key}: unknown key; it belongs in [{SECTION_OF[key]}]")
     run = RunFile.parse(document)
     pigments = run.aggregate if isinstance(run.aggregate, Pigments) else read_aggregate(run.aggregate, folder)
     environment = read_environment(run.bath, pigments.sites)

@@ -20,6 +20,7 @@ from hpcdadhops.parallel.runner import Runner
 from hpcdadhops.parallel.world import World
 
 CHUNK_BYTES = 2**21  # of finished trajectories
+REFRESH_COST_RATIO = 200  # the bootstrap behind the progress display may take one part in this of the time
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class _Reduction:
     total: Callable[[], Array | None]
     replies_due: int
     is_checkpoint: bool
+    announcing_seconds: float
 
 
 class Scheduler:
@@ -137,7 +139,7 @@ class Scheduler:
         for rank in range(1, self._world.size):
             self._world.send(request, rank)
         total = self._world.start_sum(self._runner.tally.take_sums(request.stop))
-        return _Reduction(request, total, (self._world.size - 1) * (hand_over or last), is_checkpoint)
+        return _Reduction(request, total, (self._world.size - 1) * (hand_over or last), is_checkpoint, time.monotonic() - now)
 
     def _finish_reduction(self, reduction: _Reduction) -> bool:
         """Take in the sum if it has arrived. True if it was the last."""
@@ -159,9 +161,10 @@ class Scheduler:
         self._hooks.progress(self._record, self._propagated)
         if reduction.is_checkpoint and not self._stop:
             self._checkpoint()
-        # The bootstrap behind the progress display may take a two-hundredth of the time, and less in a long run.
         self._last_sum = now = time.monotonic()
-        self._refresh_seconds = min(max(0.5, 200 * (now - begun), (now - self._started) / 20), LONGEST_QUIET_SECONDS)
+        cost = now - begun + reduction.announcing_seconds
+        wanted = max(0.5, REFRESH_COST_RATIO * cost, (now - self._started) / 20)
+        self._refresh_seconds = min(wanted, LONGEST_QUIET_SECONDS)
         return reduction.request.last
 
     def _checkpoint(self) -> None:
