@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: install demo test test-slurm test-nodes
+
+install: $(VENV)/installed
+
+$(VENV)/installed: setup.cfg pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
+	touch $@
+
+$(VENV)/installed-for-tests: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[mpich,test]"
+	touch $@
+
+demo: $(VENV)/installed
+	mkdir -p demo
+	$(BIN)/hpcdadhops example fmo > demo/fmo.toml
+	$(BIN)/mpiexec -n 2 $(BIN)/hpcdadhops run demo/fmo.toml -o demo/fmo.h5 --overwrite --progress bar
+	$(BIN)/hpcdadhops plot demo/fmo.h5 -o demo/fmo.png
+	@echo "The run file is demo/fmo.toml, the result demo/fmo.h5 and the picture demo/fmo.png."
+
+test: $(VENV)/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/shellcheck .ci/run jobs/*.sh jobs/*.sbatch tests/cluster/*.sh
+	$(BIN)/mypy
+	$(BIN)/pytest --numprocesses 2
+
+# These two need root on Debian or Ubuntu, and install the system packages that they lack.
+test-slurm: $(VENV)/installed
+	PATH="$(BIN):$$PATH" tests/cluster/slurm.sh
+
+test-nodes: $(VENV)/installed
+	PATH="$(BIN):$$PATH" PYTHON="$(PYTHON)" tests/cluster/nodes.sh

@@ -1,0 +1,11 @@
+#!/bin/bash
+# One task of the array that array.sh submits.
+#
+#SBATCH --job-name=hpcdadhops
+#SBATCH --ntasks=1
+#SBATCH --time=04:00:00
+#SBATCH --open-mode=append
+set -euo pipefail
+
+srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?folder}/part-$SLURM_ARRAY_TASK_ID.h5" \
+    --set "sampling.seed=$SLURM_ARRAY_TASK_ID"

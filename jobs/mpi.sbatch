@@ -1,0 +1,12 @@
+#!/bin/bash
+# One MPI job over several nodes. Submitting it again resumes it.
+#
+#   sbatch [--nodes=N --ntasks-per-node=CORES --time=...] jobs/mpi.sbatch RUN.toml RESULT.h5 [OPTION...]
+#
+#SBATCH --job-name=hpcdadhops
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=32
+#SBATCH --time=04:00:00
+set -euo pipefail
+
+srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?result file}" "${@:3}"

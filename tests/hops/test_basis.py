@@ -1,0 +1,253 @@
+"""The error terms and the bookkeeping of the adaptive basis, against brute force on dictionaries."""
+
+import math
+from collections import Counter, defaultdict
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.models import DRUDE, MODE, chain, problem, random_aggregate
+
+from hpcdadhops.ensemble.sampling import Sampler
+from hpcdadhops.hops.adaptive import choose_auxiliaries, choose_sites, errors, selection
+from hpcdadhops.hops.full.hierarchy import full_hierarchy
+from hpcdadhops.hops.propagator import Propagator
+
+amplitude_errors = numba.njit(errors.amplitude_errors)
+add_upward_flux = numba.njit(errors.add_upward_flux)
+add_downward_flux = numba.njit(errors.add_downward_flux)
+add_hopping_flux = numba.njit(errors.add_hopping_flux)
+tabulate_outflow = numba.njit(choose_auxiliaries.tabulate_outflow)
+collect_influx = numba.njit(choose_auxiliaries.collect_influx)
+site_influx = numba.njit(choose_sites.site_influx)
+affordable = numba.njit(selection.affordable)
+
+
+class Snapshot:
+    """The basis at the end of a trajectory. An auxiliary is the sorted tuple of the (site, term) of its quanta."""
+
+    def __init__(self, of, index=0):
+        propagate = Propagator(of)
+        propagate(Sampler(of).draw(index, index + 1))
+        self.system, self.work = propagate.system, propagate.work
+        self.sizes, self.terms = self.work.sizes, self.system.terms.decay.shape[1]
+        self.count, self.depth = self.sizes["auxiliaries"], of.propagation.depth
+        self.sites = self.work.sites.site[self.work.sites.member[: self.sizes["slots"]]].tolist()
+        quanta, bonds = defaultdict(list), self.work.bonds
+        for bond in range(self.sizes["bonds"]):
+            quanta[bonds.owner[bond]] += [self.mode(bonds.mode[bond])] * bonds.quanta[bond]
+        self.auxiliaries = [tuple(sorted(quanta[row])) for row in range(self.count)]
+        self.psi, self.first_stage = (self.amplitudes(state, of.aggregate.sites) for state in self.work.states[:2])
+        unit = of.propagation.step / 5308.837458876
+        self.hamiltonian = of.aggregate.couplings.toarray() * unit
+        baths = [of.environment.baths[number] for number in of.environment.bath_of_site]
+        self.bath = {
+            (site, term): (g * unit**2, bath.gamma[term] * unit)
+            for site, bath in enumerate(baths)
+            for term, g in enumerate(bath.g)
+        }
+        self.normalization = 1 / (np.linalg.norm(self.psi[0]) ** 2 + 0.7)
+
+    def mode(self, number):
+        return int(self.work.sites.site[number // self.terms]), int(number % self.terms)
+
+    def amplitudes(self, state, sites):
+        stride = self.sizes["stride"]
+        rows = state[: 2 * stride * self.count].reshape(self.count, 2, stride)[..., : len(self.sites)]
+        full = np.zeros((self.count, sites), complex)
+        full[:, self.sites] = rows[:, 0] + 1j * rows[:, 1]
+        return full
+
+    def upward(self, row):
+        """From each neighbour above an auxiliary to the squared flux into it."""
+        k = self.auxiliaries[row]
+        return {
+            tuple(sorted((*k, mode))): abs((k.count(mode) + 1) * gamma * self.psi[row, mode[0]]) ** 2
+            for mode, (_, gamma) in self.bath.items()
+            if len(k) < self.depth
+        }
+
+    def downward(self, row):
+        k, fluxes = self.auxiliaries[row], {}
+        for mode in set(k):
+            g, gamma = self.bath[mode]
+            operator = (np.arange(self.psi.shape[1]) == mode[0]) - abs(self.psi[0, mode[0]]) ** 2 * self.normalization
+            fluxes[without(k, mode)] = np.linalg.norm(g / gamma * operator * self.psi[row]) ** 2
+        return fluxes
+
+    def measure(self):
+        work = self.work
+        amplitude_errors(self.sizes, *work.states[:2], work.auxiliaries.norm, work.aux_errors, work.site_errors)
+        own = work.aux_errors.error[: self.count].copy(), work.site_errors.error[: len(self.sites)].copy()
+        work.aux_errors.error[:] = work.site_errors.error[:] = 0
+        return own
+
+    def measure_downward(self):
+        work = self.work
+        add_downward_flux(
+            self.sizes, self.normalization, work.auxiliaries.norm, work.bonds, work.modes, work.aux_errors
+        )
+
+
+def without(k, mode):
+    return tuple(sorted((Counter(k) - Counter([mode])).elements()))
+
+
+def adaptive(aggregate, tolerance, duration=100.0, depth=4):
+    propagation = {"aux_tolerance": tolerance, "state_tolerance": 4 * tolerance, "precision": "double"}
+    return problem(
+        aggregate=aggregate,
+        bath=[MODE, DRUDE | {"sites": [2, 3, 7, 8]}],
+        propagation=propagation | {"duration": duration, "depth": depth},
+        sampling={"roulette": False},
+    )
+
+
+def sparse_complex_aggregate():
+    aggregate = random_aggregate(24, complex_couplings=True)
+    distance = abs(np.arange(24)[:, None] - np.arange(24))
+    return aggregate | {"hamiltonian": aggregate["hamiltonian"] * np.where(distance < 4, 0.4**distance, 0)}
+
+
+@pytest.fixture(params=["chain", "banded"])
+def snapshot(request):
+    found = Snapshot(adaptive(chain(24) if request.param == "chain" else sparse_complex_aggregate(), 3e-4), index=2)
+    assert found.count > 20 and 4 < len(found.sites) < 24
+    return found
+
+
+def test_the_error_of_dropping_an_amplitude(snapshot):
+    of_auxiliaries, of_sites = snapshot.measure()
+    ahead = abs(snapshot.psi + 2 * (snapshot.psi - snapshot.first_stage)) ** 2
+    assert of_auxiliaries == pytest.approx(ahead.sum(axis=1))
+    assert of_sites == pytest.approx(ahead.sum(axis=0)[snapshot.sites])
+
+
+def test_the_first_stage_gives_the_derivative_at_the_end_of_a_step():
+    def error(step):
+        propagation = {"step": step, "aux_tolerance": 1e-10, "precision": "double", "equation": "noise-free"}
+        found = Snapshot(problem(propagation=propagation))
+        row = {k: number for number, k in enumerate(found.auxiliaries)}
+        slope = -1j * (found.hamiltonian + np.diag(found.system.energy)) @ found.psi[0]
+        for mode, (g, gamma) in found.bath.items():
+            slope[mode[0]] -= abs(g / gamma) * found.psi[row[mode,], mode[0]]
+        return np.linalg.norm(2 * (found.psi[0] - found.first_stage[0]) - slope) / np.linalg.norm(slope)
+
+    assert error(1.0) < 0.01
+    assert error(1.0) / error(0.5) == pytest.approx(4, rel=0.1)
+
+
+def test_the_upward_flux(snapshot):
+    snapshot.measure()
+    work = snapshot.work
+    add_upward_flux(snapshot.sizes, work.auxiliaries.level, snapshot.depth, work.bonds, work.modes, work.aux_errors)
+    expected = [sum(snapshot.upward(row).values()) for row in range(snapshot.count)]
+    assert work.aux_errors.error[: snapshot.count] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_the_downward_flux(snapshot):
+    snapshot.measure()
+    snapshot.measure_downward()
+    expected = [sum(snapshot.downward(row).values()) for row in range(snapshot.count)]
+    assert snapshot.work.aux_errors.error[: snapshot.count] == pytest.approx(expected, rel=1e-6, abs=1e-20)
+
+
+def test_the_flux_out_of_a_site(snapshot):
+    snapshot.measure()
+    add_hopping_flux(snapshot.sizes, snapshot.work.sites, snapshot.system.couplings, snapshot.work.site_errors)
+    expected = (abs(snapshot.hamiltonian[None] * snapshot.psi[:, None, :]) ** 2).sum(axis=(0, 1))
+    assert snapshot.work.site_errors.error[: len(snapshot.sites)] == pytest.approx(expected[snapshot.sites], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("quantile", [0.0, 0.7])
+def test_the_flux_into_neighbouring_auxiliaries(snapshot, quantile):
+    snapshot.measure()
+    snapshot.measure_downward()
+    work, basis = snapshot.work, snapshot.work.auxiliaries
+    basis.kept[: snapshot.count] = kept = np.arange(snapshot.count) % 4 != 3
+    survivors = {k for k, is_kept in zip(snapshot.auxiliaries, kept, strict=True) if is_kept}
+    links = [
+        (k, flux)
+        for row in np.flatnonzero(kept)
+        for k, flux in (snapshot.upward(row) | snapshot.downward(row)).items()
+        if k not in survivors and flux
+    ]
+    floor = 0.999 * np.quantile([flux for _, flux in links], quantile)
+    expected = Counter()
+    for k, flux in links:
+        expected[k] += flux * (flux >= floor)
+
+    arguments = snapshot.sizes, basis, snapshot.depth, snapshot.terms, work.bonds, work.modes, work.aux_errors
+    tabulate_outflow(*arguments)
+    unassigned = collect_influx(*arguments, floor)
+    known = list(snapshot.auxiliaries)
+    for position in range(snapshot.count, snapshot.sizes["known"]):
+        origin, mode = known[basis.origin[position]], snapshot.mode(abs(basis.change[position]) - 1)
+        known.append(tuple(sorted((*origin, mode))) if basis.change[position] > 0 else without(origin, mode))
+    found = {k: flux for k, flux in zip(known, work.aux_errors.error, strict=False) if flux}
+    assert len(set(known)) == len(known)
+    assert found == pytest.approx(dict(+expected), rel=1e-6, abs=1e-20)
+    assert unassigned == pytest.approx(sum(flux for _, flux in links if flux < floor), rel=1e-6, abs=1e-20)
+
+
+def test_the_flux_into_neighbouring_sites(snapshot):
+    work, of_sites = snapshot.work, snapshot.work.site_errors
+    of_sites.kept[: len(snapshot.sites)] = kept = np.arange(len(snapshot.sites)) % 3 != 1
+    survivors = np.array(snapshot.sites)[kept]
+    arguments = snapshot.system.couplings, work.states[0], work.spare_map, work.entries, of_sites
+    count = site_influx(snapshot.sizes, work.sites, *arguments)
+    flux = (abs(snapshot.psi[:, survivors] @ snapshot.hamiltonian[:, survivors].T) ** 2).sum(axis=0)
+    flux[survivors] = 0
+    found = np.zeros_like(flux)
+    found[of_sites.neighbour[:count]] = of_sites.error[:count]
+    assert found == pytest.approx(flux, rel=1e-9, abs=0)
+
+
+@given(st.lists(st.floats(1e-12, 10) | st.just(0.0), max_size=40), st.floats(1e-6, 5))
+def test_selection_spends_no_more_than_the_budget_and_nearly_all_that_it_may(values, budget):
+    values = np.array(values, float)
+    threshold, spent, total = affordable(values, len(values), budget, np.zeros(256))
+    assert spent == pytest.approx(values[values < threshold].sum(), rel=1e-9, abs=0) and spent <= budget
+    assert total == pytest.approx(values.sum())
+    assert threshold > budget or values[values < 1.1251 * threshold].sum() > budget * (1 - 1e-12)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 1000), st.integers(2, 80), st.integers(1, 5), st.sampled_from([1e-2, 2e-3, 3e-4]), st.booleans())
+def test_the_bookkeeping_holds_at_any_moment(index, steps, depth, tolerance, ring):
+    found = Snapshot(adaptive(chain(14, ring=ring), tolerance, 2.0 * steps, depth), index)
+    work, sizes, row = found.work, found.sizes, {k: number for number, k in enumerate(found.auxiliaries)}
+    assert len(row) == found.count and found.auxiliaries[0] == ()
+    assert found.sites == sorted(set(found.sites))
+    assert work.auxiliaries.level[: found.count].tolist() == [len(k) for k in found.auxiliaries]
+    assert max(map(len, row)) <= depth
+    decays = [sum(found.bath[mode][1] for mode in k) for k in found.auxiliaries]
+    assert work.auxiliaries.decay[: found.count] == pytest.approx(decays)
+
+    def element(k, mode):
+        return 2 * sizes["stride"] * row[k] + found.sites.index(mode[0])
+
+    expected = [
+        (element(without(k, mode), mode), element(k, mode), mode, k.count(mode))
+        for k in row
+        for mode in set(k)
+        if without(k, mode) in row and mode[0] in found.sites
+    ]
+    links = zip(*(column[: sizes["links"]].tolist() for column in work.links), strict=True)
+    assert sorted((lower, upper, found.mode(mode), count) for lower, upper, mode, count in links) == sorted(expected)
+    rows = work.states[0][: 2 * sizes["stride"] * found.count].reshape(-1, sizes["stride"])
+    assert not rows[:, len(found.sites) :].any()
+
+
+@given(st.integers(0, 6), st.integers(0, 4))
+def test_the_full_hierarchy_has_every_auxiliary_once(modes, depth):
+    decay, hierarchy = full_hierarchy(10.0 ** np.arange(modes) + 0j, depth)
+    digits = decay.real.astype(int)  # k, written as a decimal number
+    assert len(set(digits)) == len(digits) == math.comb(modes + depth, depth)
+    child = np.repeat(np.arange(len(digits)), np.diff(hierarchy.first_link))
+    assert np.array_equal(digits[child] - digits[hierarchy.parent], 10**hierarchy.mode)
+    assert np.array_equal(digits[child] // 10**hierarchy.mode % 10, hierarchy.quanta)
+    assert np.array_equal(digits[hierarchy.children], digits[: len(hierarchy.children), None] + 10 ** np.arange(modes))
+    assert len(child) == hierarchy.children.size

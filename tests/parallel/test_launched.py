@@ -1,0 +1,216 @@
+"""The command under a real MPI launcher."""
+
+import os
+import random
+import signal
+import sys
+import time
+
+import numpy as np
+import pytest
+from support import commands
+from support.commands import finish, rank_processes, run, start, stored_count, wait_until, write_run_file
+from support.models import calculate, chain, document, problem
+
+from hpcdadhops.io.result_file import read_record
+
+ADAPTIVE = {
+    "aggregate": chain(50),
+    "disorder": {"sigma": 60.0},
+    "propagation": {"aux_tolerance": 3e-4, "state_tolerance": 3e-4},
+}
+ENDLESS = {"sampling": {"trajectories": 10**9}}
+
+
+def arguments(folder, **changes):
+    return "run", write_run_file(folder / "run.toml", document(**changes)), "-o", folder / "result.h5"
+
+
+def assert_same(path, expected):
+    found = read_record(path)
+    assert found.trajectories == expected.trajectories
+    assert abs(found.estimate.correlation - expected.estimate.correlation).max() < 1e-10 * expected.strength
+    assert found.estimate.spectrum_error == pytest.approx(expected.estimate.spectrum_error, rel=1e-8)
+
+
+def patched(code):
+    """The command, in a process that first runs `code`."""
+    preamble = "import os, time\nfrom hpcdadhops.parallel.launch import announced_rank\nrank = announced_rank()\n"
+    return sys.executable, "-c", f"{preamble}{code}\nfrom hpcdadhops.cli.main import main\nmain()"
+
+
+def before_each_chunk(statement):
+    return patched(
+        "from hpcdadhops.hops.propagator import Propagator\n"
+        "real = Propagator.__call__\n"
+        f"def call(self, samples):\n    {statement}\n    return real(self, samples)\n"
+        "Propagator.__call__ = call"
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sampling": {"trajectories": 3001}},
+        ADAPTIVE | {"sampling": {"trajectories": 301, "cluster_size": 3, "clustering": "random"}},
+        {"sampling": {"trajectories": 10**6, "target_error": 0.01}},
+        {"sampling": {"trajectories": 1}, "propagation": {"equation": "noise-free"}, "aggregate": chain(1)},
+    ],
+    ids=["full", "adaptive", "target error", "fewer samples than ranks"],
+)
+def test_the_result_does_not_depend_on_the_number_of_ranks(tmp_path, changes):
+    expected = calculate(problem(**changes))
+    for ranks in (2, 3):
+        run(*arguments(tmp_path, **changes), "--overwrite", ranks=ranks)
+        assert_same(tmp_path / "result.h5", expected)
+        assert read_record(tmp_path / "result.h5").provenance["ranks"] == str(ranks)
+
+
+@pytest.mark.parametrize("extra", [("--set", "propagation.setp=1"), ("--no-such-flag",)])
+def test_bad_input_is_reported_once(tmp_path, extra):
+    outcome = run(*arguments(tmp_path), *extra, ranks=3, status=2)
+    assert outcome.stderr.count("error:") == 1 and "Traceback" not in outcome.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["run.toml"]
+
+
+@pytest.mark.parametrize("culprit", [0, 1])
+@pytest.mark.parametrize("moment", ["start-up", "mid-run"])
+def test_an_exception_on_one_rank_ends_all_with_its_cause(tmp_path, culprit, moment):
+    if moment == "mid-run":
+        program = before_each_chunk(f"assert rank != {culprit} or samples['index'][0] < 500, 'planted'")
+    else:
+        program = patched(f"import sys\nif rank == {culprit}: sys.modules['hpcdadhops.hops.propagator'] = None")
+    outcome = finish(start(*arguments(tmp_path, **ENDLESS), ranks=2, program=program))
+    assert outcome.returncode not in (0, 2, 75)
+    assert f"rank {culprit} failed" in outcome.stderr
+    assert ("planted" if moment == "mid-run" else "ModuleNotFoundError") in outcome.stderr
+
+
+def test_a_basis_over_its_limit_fails_the_run_and_a_higher_limit_resumes_it(tmp_path):
+    expected = calculate(problem(**ADAPTIVE))
+    limit = f"propagation.max_basis={expected.statistics.peak_elements - 1:.0f}"
+    outcome = run(*arguments(tmp_path, **ADAPTIVE), "--set", limit, ranks=2, status=1)
+    assert outcome.stderr.count("outgrew propagation.max_basis") == 1 and "Traceback" not in outcome.stderr
+    assert "FAILED" in run("info", tmp_path / "result.h5").stdout
+    run(*arguments(tmp_path, **ADAPTIVE), ranks=2)
+    assert_same(tmp_path / "result.h5", expected)
+
+
+def test_twenty_kills_change_nothing(tmp_path):
+    output, chance, rounds_with_progress = tmp_path / "result.h5", random.Random(1), 0
+    for victim in ["all", "first", "last", "all"] * 5:
+        before = stored_count(output)
+        process = start(
+            *arguments(tmp_path, **ADAPTIVE, **ENDLESS), "--checkpoint-every", "0.02", ranks=chance.choice([1, 2, 3])
+        )
+        if chance.random() < 0.8:
+            wait_until(lambda before=before: stored_count(output) > before)
+        time.sleep(chance.uniform(0.2, 0.6))
+        ranks = list(dict(sorted(rank_processes(process).items())).values())
+        for target in {"all": ranks, "first": ranks[:1], "last": ranks[-1:]}[victim]:
+            commands.kill(target, signal.SIGKILL)
+        assert finish(process).returncode not in (0, 2)
+        assert stored_count(output) >= before
+        rounds_with_progress += stored_count(output) > before
+    assert rounds_with_progress >= 12
+    total = {"sampling": {"trajectories": stored_count(output) + 100}}
+    run(*arguments(tmp_path, **ADAPTIVE, **total), ranks=2)
+    assert_same(output, calculate(problem(**ADAPTIVE, **total)))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["result.h5", "run.toml"]
+
+
+def test_a_slow_trajectory_holds_up_the_mean_but_neither_the_checkpoint_nor_the_others(tmp_path):
+    output, sampling = tmp_path / "result.h5", {"sampling": {"trajectories": 300}}
+    program = before_each_chunk("time.sleep(1000 if 2 in samples['index'] else 0)")
+    process = start(*arguments(tmp_path, **ADAPTIVE, **sampling), "--checkpoint-every", "0.1", ranks=3, program=program)
+    wait_until(lambda: output.exists() and len(read_record(output).waiting.sample) > 280 and stored_count(output) == 2)
+    os.kill(rank_processes(process)[0], signal.SIGTERM)
+    assert finish(process).returncode == 75
+    assert stored_count(output) == 2
+
+    propagated = read_record(output).statistics.propagated
+    run(*arguments(tmp_path, **ADAPTIVE, **sampling), ranks=2)
+    assert read_record(output).statistics.propagated - propagated < 20
+    assert_same(output, calculate(problem(**ADAPTIVE, **sampling)))
+
+
+@pytest.mark.parametrize(
+    "number, ranks, receiver",
+    [(signal.SIGINT, 1, 0), (signal.SIGUSR1, 2, 1), (signal.SIGTERM, 2, "launcher"), (signal.SIGUSR1, 2, "launcher")],
+)
+def test_a_signal_ends_the_run_with_a_checkpoint(tmp_path, number, ranks, receiver):
+    process = start(*arguments(tmp_path, **ENDLESS), "--checkpoint-every", "0.1", ranks=ranks)
+    wait_until(lambda: stored_count(tmp_path / "result.h5"))
+    os.kill(process.pid if receiver == "launcher" else rank_processes(process)[receiver], number)
+    outcome = finish(process)
+    assert outcome.returncode == 75, outcome.stderr
+    assert read_record(tmp_path / "result.h5").stop_reason == "signal"
+
+
+def test_the_walltime_ends_a_trajectory_that_would_take_an_hour(tmp_path):
+    long = {"aggregate": chain(12), "propagation": {"duration": 2e5, "depth": 6}, "spectrum": {"points": 2}}
+    run(*arguments(tmp_path, **long), "--walltime", "0:00:05", ranks=2, status=75)
+    stored = read_record(tmp_path / "result.h5")
+    assert (stored.stop_reason, stored.trajectories) == ("walltime", 0)
+    assert (
+        "no trajectory has finished" in run("plot", tmp_path / "result.h5", "-o", tmp_path / "a.png", status=2).stderr
+    )
+
+
+def test_the_time_limit_of_a_slurm_job_ends_the_run(tmp_path):
+    environment = {"SLURM_JOB_ID": "1", "SLURM_JOB_END_TIME": str(int(time.time()) + 5)}
+    run(*arguments(tmp_path, **ENDLESS), environment=environment, status=75)
+    assert read_record(tmp_path / "result.h5").stop_reason == "walltime"
+
+
+def test_a_rank_that_never_answers_is_not_awaited_for_ever(tmp_path):
+    program = patched(
+        "import hpcdadhops.parallel.messages as messages\nmessages.SILENCE_SECONDS = 3 if rank == 0 else 600"
+    )
+    calculate(problem())  # compiled, so that the worker answers at first
+    process = start(*arguments(tmp_path, **ENDLESS), "--checkpoint-every", "0.1", ranks=2, program=program)
+    wait_until(lambda: stored_count(tmp_path / "result.h5"))
+    os.kill(rank_processes(process)[1], signal.SIGSTOP)
+    assert "a worker has not answered" in finish(process).stderr
+
+
+@pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE"])
+def test_a_process_alone_in_a_launch_of_several_is_refused(tmp_path, variable):
+    outcome = run(*arguments(tmp_path), environment={variable: "4"}, status=2)
+    assert "alone in its MPI world" in outcome.stderr and "--mpi=pmi2" in outcome.stderr
+    assert not (tmp_path / "result.h5").exists()
+    run(*arguments(tmp_path), "--independent", environment={variable: "4"})
+
+
+def test_one_process_needs_no_mpi_library(tmp_path):
+    missing = {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
+    assert "no MPI library" in run(*arguments(tmp_path), environment=missing, ranks=2, status=2).stderr
+    run(*arguments(tmp_path), environment=missing)
+
+
+def test_eight_ranks_on_a_cold_cache_and_no_home_compile_once(tmp_path):
+    nowhere = {"HOME": os.devnull, "XDG_CACHE_HOME": "", "HPCDADHOPS_CACHE": "", "TMPDIR": str(tmp_path)}
+    outcome = run(
+        *arguments(tmp_path), ranks=8, environment=nowhere | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+    )
+    assert outcome.stderr.count("Compiling") == 1
+    assert outcome.stdout.count("data saved") == 1
+
+
+def test_the_python_function_takes_a_communicator(tmp_path):
+    script = f"""
+from mpi4py import MPI
+import hpcdadhops as hd
+import numpy as np
+part = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank > 0)
+given = {document()!r}
+arguments = hd.Aggregate(**given["aggregate"]), hd.Bath(**given["bath"])
+try:
+    hd.absorption(*arguments, comm=part, trajectories=-1, **given["propagation"])
+except hd.InputError:
+    result = hd.absorption(*arguments, comm=part, trajectories=200, **given["propagation"])
+np.save(f"{tmp_path}/{{MPI.COMM_WORLD.rank}}.npy", result.correlation)
+"""
+    run(ranks=3, program=(sys.executable, "-c", script))
+    for rank in range(3):
+        assert np.load(tmp_path / f"{rank}.npy") == pytest.approx(calculate(problem()).estimate.correlation, abs=1e-12)

@@ -1,0 +1,1 @@
+"""Helpers of the tests, and the independent answers that they compare with."""

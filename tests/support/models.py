@@ -1,0 +1,66 @@
+"""Small calculations as run-file documents."""
+
+import copy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hpcdadhops.ensemble.sampling import Sampler
+from hpcdadhops.hops.propagator import Propagator
+from hpcdadhops.io.run_file import build_problem
+from hpcdadhops.parallel.driver import lead, make_plan
+from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.parallel.world import World
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="other people's files are not in a clone")
+
+PBI = {"type": "exponentials", "g": [1.2e5, 1.6e6], "gamma": ["50+170j", "100+1550j"]}
+ISHIZAKI = {"type": "ishizaki", "reorganization": 35.0, "gamma": 50.0, "nu": 10.0, "temperature": 295.0}
+DRUDE = {"type": "drude-high-t", "reorganization": 35.0, "gamma": 50.0, "markov_gamma": 500.0, "temperature": 300.0}
+MODE = {"type": "exponentials", "g": [1.5e4], "gamma": ["80+250j"]}
+NO_BATH = {"type": "exponentials", "g": [], "gamma": []}
+
+_DIMER = {
+    "aggregate": {"hamiltonian": [[12400, -150], [-150, 12600]], "dipoles": [[1, 0, 0], [0.5, 1, 0]]},
+    "bath": MODE,
+    "disorder": {},
+    "field": {},
+    "propagation": {"duration": 100.0, "step": 2.0, "depth": 3},
+    "sampling": {"trajectories": 200},
+    "spectrum": {},
+}
+
+
+def document(**changes):
+    """A dimer. The aggregate and the bath are replaced by what is given; other tables are updated."""
+    result = copy.deepcopy(_DIMER)
+    for section, table in changes.items():
+        result[section] = table if section in ("aggregate", "bath") else result.get(section, {}) | table
+    return result
+
+
+def problem(**changes):
+    return build_problem(document(**changes), Path())
+
+
+def chain(sites, coupling=-100.0, **keys):
+    return {"chain": {"sites": sites, "coupling": coupling, **keys}}
+
+
+def random_aggregate(sites, seed=0, complex_couplings=False):
+    random = np.random.default_rng(seed)
+    matrix = 60 * random.normal(size=(sites, sites))
+    if complex_couplings:
+        matrix = matrix + 40j * random.normal(size=(sites, sites))
+    return {"hamiltonian": matrix + matrix.conj().T + 15000 * np.eye(sites), "dipoles": random.normal(size=(sites, 3))}
+
+
+def trajectories(of, count, **options):
+    return Propagator(of, **options)(Sampler(of).draw(0, count))[0]
+
+
+def calculate(of, stored=None, hooks=None):
+    return lead(World(), make_plan(of, World(), stored), hooks or Hooks())
