@@ -68,7 +68,9 @@ def main():
         for name, (document, _) in sorted(WORKLOADS.items(), key=lambda item: "PBI" not in item[0]):  # slowest first
             for every in (1, 5) if problem_of(document).propagation.adaptive else (1,):
                 groups = [[seed] for seed in seeds] if "PBI" in name else [seeds]
-                theirs[name, every] = [pool.submit(run_peer, arguments.python, document, every, group) for group in groups]
+                theirs[name, every] = [
+                    pool.submit(run_peer, arguments.python, document, every, group) for group in groups
+                ]
         small = pool.submit(run_peer, arguments.python, SMALL_CASE, 1, range(1, 601))
         for name, (document, count) in WORKLOADS.items():
             for roulette in (True, False) if (name, 5) in theirs else (True,):
@@ -80,7 +82,11 @@ def main():
 
         rows = []
         for name, (_, count) in WORKLOADS.items():
-            own, seconds, adaptive = ours[name, True].result()[0].sum() / count, peer(name, 1, "seconds"), (name, 5) in theirs
+            own, seconds, adaptive = (
+                ours[name, True].result()[0].sum() / count,
+                peer(name, 1, "seconds"),
+                (name, 5) in theirs,
+            )
             rows.append(
                 {
                     "workload": name,
@@ -88,7 +94,9 @@ def main():
                     "its auxiliaries": float(peer(name, 1, "auxiliaries").mean()),
                     "ours, s": own,
                     "ratio": seconds.mean() / own,
-                    "without roulette": seconds.mean() * count / ours[name, False].result()[0].sum() if adaptive else "",
+                    "without roulette": seconds.mean() * count / ours[name, False].result()[0].sum()
+                    if adaptive
+                    else "",
                     "peer updating every fifth step": peer(name, 5, "seconds").mean() / own if adaptive else "",
                 }
             )

@@ -54,7 +54,9 @@ def main():
         for scale in (1, 10):
             command = [sys.executable, "-c", MEASURE, json.dumps(write(path, scale))]
             seconds, memory = map(float, subprocess.check_output(command).split())
-            rows.append({"input": name, "file, MB": path.stat().st_size / 1e6, "seconds": seconds, "memory, MB": memory})
+            rows.append(
+                {"input": name, "file, MB": path.stat().st_size / 1e6, "seconds": seconds, "memory, MB": memory}
+            )
     path.unlink()
     report("reading", rows)
 

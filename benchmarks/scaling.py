@@ -46,7 +46,9 @@ def main():
             outputs = [arguments.output / f"independent-{number}.h5" for number in range(count)]
             for process in [start_run(document, output, "--overwrite", "--progress", "none") for output in outputs]:
                 process.wait()
-            rows[-1]["speed-up of separate processes"] = count * seconds(1, arguments.per_rank) / (time.perf_counter() - start)
+            rows[-1]["speed-up of separate processes"] = (
+                count * seconds(1, arguments.per_rank) / (time.perf_counter() - start)
+            )
     report("scaling", rows, arguments.output)
 
     figure = Figure(figsize=(8, 3.4), layout="constrained")

@@ -62,7 +62,11 @@ def measure_costs(world):
         while world.is_busy():
             pass
 
-    costs = {"chunk": mean_seconds(chunk, 3000), "notice": mean_seconds(notice, 3000), "sum": mean_seconds(reduction, 200)}
+    costs = {
+        "chunk": mean_seconds(chunk, 3000),
+        "notice": mean_seconds(notice, 3000),
+        "sum": mean_seconds(reduction, 200),
+    }
     if world.rank == 0:
         record = replace(plan.record, sums=plan.record.sums + 1)
         RESULTS.mkdir(exist_ok=True)
@@ -119,7 +123,9 @@ def main():
     rows = []
     for ranks, per_rank in [(256, 1000), (4096, 100), (4096, 1000), (4096, 4000)]:
         efficiency, duration = simulate(ranks, per_rank, measured, costs)
-        rows.append({"ranks": ranks, "trajectories a rank": per_rank, "run, s": duration, "efficiency": f"{efficiency:.1%}"})
+        rows.append(
+            {"ranks": ranks, "trajectories a rank": per_rank, "run, s": duration, "efficiency": f"{efficiency:.1%}"}
+        )
     report("scheduler", rows)
 
 

@@ -104,7 +104,13 @@ def report(name, rows, folder=RESULTS):
     """Print a Markdown table, and keep it with its numbers."""
 
     def cell(value):
-        return f"{value:,.0f}" if isinstance(value, float) and value >= 1000 else f"{value:.3g}" if isinstance(value, float) else str(value)
+        return (
+            f"{value:,.0f}"
+            if isinstance(value, float) and value >= 1000
+            else f"{value:.3g}"
+            if isinstance(value, float)
+            else str(value)
+        )
 
     lines = [list(rows[0]), ["---"] * len(rows[0]), *([cell(value) for value in row.values()] for row in rows)]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)

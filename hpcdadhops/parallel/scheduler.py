@@ -139,7 +139,9 @@ class Scheduler:
         for rank in range(1, self._world.size):
             self._world.send(request, rank)
         total = self._world.start_sum(self._runner.tally.take_sums(request.stop))
-        return _Reduction(request, total, (self._world.size - 1) * (hand_over or last), is_checkpoint, time.monotonic() - now)
+        return _Reduction(
+            request, total, (self._world.size - 1) * (hand_over or last), is_checkpoint, time.monotonic() - now
+        )
 
     def _finish_reduction(self, reduction: _Reduction) -> bool:
         """Take in the sum if it has arrived. True if it was the last."""

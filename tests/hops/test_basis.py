@@ -158,7 +158,9 @@ def test_the_flux_out_of_a_site(snapshot):
     snapshot.measure()
     add_hopping_flux(snapshot.sizes, snapshot.work.sites, snapshot.system.couplings, snapshot.work.site_errors)
     expected = (abs(snapshot.hamiltonian[None] * snapshot.psi[:, None, :]) ** 2).sum(axis=(0, 1))
-    assert snapshot.work.site_errors.error[: len(snapshot.sites)] == pytest.approx(expected[snapshot.sites], rel=1e-9, abs=0)
+    assert snapshot.work.site_errors.error[: len(snapshot.sites)] == pytest.approx(
+        expected[snapshot.sites], rel=1e-9, abs=0
+    )
 
 
 @pytest.mark.parametrize("quantile", [0.0, 0.7])

@@ -1,0 +1,53 @@
+"""Couplings between point dipoles."""
+
+import numpy as np
+from scipy import sparse
+
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import InputError
+
+DEBYE_SQUARED_PER_CUBIC_ANGSTROM = 5034.1166  # cm⁻¹
+MAX_PAIRS = 25_000_000
+CLOSEST = 1.0  # Å
+
+
+def pair_couplings(positions: Array, dipoles: Array, i: Array, j: Array) -> Array:
+    """V = (μ_i·μ_j − 3 (μ_i·r̂)(μ_j·r̂)) / r³ in cm⁻¹, from debye and Å."""
+    apart, a, b = positions[j] - positions[i], dipoles[i], dipoles[j]
+    squared = np.vecdot(apart, apart)
+    orientation = np.vecdot(a, b) - 3 * np.vecdot(a, apart) * np.vecdot(b, apart) / squared
+    return DEBYE_SQUARED_PER_CUBIC_ANGSTROM * orientation / squared**1.5
+
+
+def point_dipole_couplings(
+    positions: Array, dipoles: Array, cutoff: float | None, labels: tuple[str, ...]
+) -> sparse.csr_array:
+    from scipy.spatial import KDTree
+
+    sites, tree, reach = len(positions), KDTree(positions), cutoff or np.inf
+    # Estimated from a few sites, because counting them all takes as long as the work that is to be refused.
+    probes = positions[:: 1 + sites // 200]
+    pairs = sites * (tree.query_ball_point(probes, reach, return_length=True).mean() - 1) / 2
+    if pairs > MAX_PAIRS:
+        raise InputError(
+            f"{sites:,} pigments make about {pairs:,.0f} couplings, more than the limit of {MAX_PAIRS:,}; "
+            f"give a {'shorter ' * bool(cutoff)}cutoff, in Å"
+        )
+    touching = tree.query_pairs(CLOSEST, output_type="ndarray")
+    if len(touching):
+        i, j = (labels[site] if labels else site + 1 for site in touching[0])
+        raise InputError(f"pigments {i} and {j} are less than {CLOSEST:g} Å apart; positions must be in Å")
+    found = tree.query_pairs(reach, output_type="ndarray").astype(np.int32)
+    values = [pair_couplings(positions, dipoles, *part.T) for part in np.array_split(found, 1 + len(found) // 2**18)]
+    upper = sparse.csr_array((np.concatenate(values), found.T), shape=(sites, sites))
+    return sparse.csr_array(upper + upper.T)
+
+
+def fold_copies(couplings: sparse.csr_array, copies: int) -> sparse.csr_array:
+    """Cyclic boundaries: each pigment of the first copy couples to every image of each other one."""
+    size = couplings.shape[0] // copies
+    folded = couplings[:size] @ sparse.vstack([sparse.eye_array(size)] * copies)
+    # The operators of a file are rounded, which leaves the copies a little unlike.
+    if abs(folded - folded.T).max() > 0.01 * abs(folded).max():
+        raise InputError("cyclic: the copies of the assembly are not all in like surroundings")
+    return sparse.csr_array((folded + folded.T) / 2)
