@@ -41,7 +41,9 @@ def main():
                 "weak efficiency": seconds(ranks[0], arguments.per_rank * ranks[0]) / weak,
             }
         )
-        if arguments.independent:
+        if arguments.independent and count == 1:
+            rows[-1]["speed-up of separate processes"] = 1.0
+        elif arguments.independent:
             start, document = time.perf_counter(), workload(arguments.per_rank)
             outputs = [arguments.output / f"independent-{number}.h5" for number in range(count)]
             for process in [start_run(document, output, "--overwrite", "--progress", "none") for output in outputs]:

@@ -13,7 +13,7 @@ def against_sites(trajectories):
     rows = []
     for sites in (10, 100, 10**4, 10**6):
         document = changed(chain(sites, 1e-3), disorder={"sigma": 100.0}, sampling={"trajectories": trajectories})
-        seconds, memory = time_run(document, OUTPUT)
+        seconds, memory = time_run(document, OUTPUT, ranks=2)
         statistics = read_record(OUTPUT).statistics
         rows.append(
             {
@@ -22,7 +22,7 @@ def against_sites(trajectories):
                 "auxiliaries": statistics.mean_auxiliaries,
                 "sites in the basis": statistics.mean_sites,
                 "ns / element / derivative": 1e9 * statistics.core_seconds / (4 * statistics.element_steps),
-                "set-up and saving, s": seconds - statistics.core_seconds,
+                "set-up and saving, s": seconds - statistics.core_seconds / 2,
                 "peak memory, MB": memory,
             }
         )
@@ -46,7 +46,7 @@ def to_start():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trajectories", type=int, default=500, help="for each number of sites")
+    parser.add_argument("--trajectories", type=int, default=800, help="for each number of sites")
     trajectories = parser.parse_args().trajectories
     for warm_up in (pbi(1), pbi(1, 1e-3)):
         time_run(warm_up, OUTPUT)

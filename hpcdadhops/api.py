@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from hpcdadhops.cli.progress import Progress
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.aggregate_input import read_aggregate
-from hpcdadhops.io.bath_input import BathEntry, parse_entry
+from hpcdadhops.io.bath_input import parse_entry
 from hpcdadhops.io.run_file import SECTION_OF, build_problem
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
@@ -61,10 +61,11 @@ class Bath:
     """
 
     def __init__(self, type: str, **keys: Any) -> None:
-        self._entry: BathEntry = parse_entry({"type": type, **keys}, "bath")
+        self._keys = {"type": type, **keys}
+        parse_entry(self._keys, "bath")
 
     def __repr__(self) -> str:
-        keys = ", ".join(f"{key}={value!r}" for key, value in self._entry if key in self._entry.model_fields_set)
+        keys = ", ".join(f"{key}={value!r}" for key, value in self._keys.items())
         return f"Bath({keys})"
 
 
@@ -106,4 +107,4 @@ def _document(aggregate: Aggregate, bath: Bath | Sequence[Bath], settings: dict[
         if key not in SECTION_OF:
             raise InputError(f"{key}: unknown argument; {suggestion(key, SECTION_OF)}")
         document[SECTION_OF[key]][key] = value
-    return document | {"aggregate": aggregate._pigments, "bath": [dict(entry._entry) for entry in baths]}
+    return document | {"aggregate": aggregate._pigments, "bath": [entry._keys for entry in baths]}

@@ -2,12 +2,15 @@
 
 import argparse
 import math
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.parallel.machine import clock_seconds
+
+_UNITS = ["cm-1", "eV", "nm"]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -19,13 +22,13 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
-def _positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f'expected a number above 0, got "{text}"')
+def _number(expected: str, is_valid: Callable[[float], bool]) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not is_valid(float(text)):
+            raise argparse.ArgumentTypeError(f'expected a number {expected}, got "{text}"')
+        return float(text)
+
+    return number
 
 
 def _clock(text: str) -> float:
@@ -51,8 +54,36 @@ def make_parser() -> argparse.ArgumentParser:
     _add_run_file(run)
     _add_output(run, "RESULT.h5", "start afresh, whatever the output holds")
     run.add_argument("--walltime", type=_clock, metavar="HH:MM:SS", help="stop with a checkpoint within this time")
-    run.add_argument("--checkpoint-every", type=_positive, default=60.0, metavar="SECONDS", help="default: 60")
+    run.add_argument(
+        "--checkpoint-every",
+        type=_number("above 0", lambda value: 0 < value < math.inf),
+        default=60.0,
+        metavar="SECONDS",
+        help="default: 60",
+    )
     run.add_argument("--progress", choices=["auto", "bar", "lines", "none"], default="auto")
+
+    check = command("check", "show a model as it was understood, and estimate time, memory and error from a pilot")
+    _add_run_file(check)
+    check.add_argument(
+        "--pilot",
+        type=_number("from 0", lambda value: 0 <= value < math.inf),
+        default=15.0,
+        metavar="SECONDS",
+        help="default: 15; 0 for none",
+    )
+    check.add_argument("--sites", action="store_true", help="list every site with its label, energy and dipole")
+
+    converge = command("converge", "find a cheap step, depth and tolerances for a stated systematic error")
+    _add_run_file(converge)
+    converge.add_argument(
+        "--accuracy",
+        type=_number("between 0 and 1, such as 0.02", lambda value: 0 < value < 1),
+        default=0.02,
+        help="a spectral error; default: 0.02",
+    )
+    converge.add_argument("--walltime", type=_clock, default=1800.0, metavar="HH:MM:SS", help="default: 0:30:00")
+    _add_output(converge, "CONVERGED.toml", "replace an existing file", required=False)
 
     example = command("example", "list the built-in run files, or print one")
     example.add_argument("name", nargs="?")
@@ -70,6 +101,10 @@ def make_parser() -> argparse.ArgumentParser:
     plot.add_argument("-o", "--output", type=Path, required=True, metavar="FIGURE.png", help="or .pdf, .svg, ...")
     plot.add_argument("--normalize", action="store_true", help="scale each spectrum to its peak")
     plot.add_argument("--contributions", action="store_true", help="draw the share of each cluster too")
+    plot.add_argument(
+        "--measured", metavar="FILE", help="a table of position and absorbance, or { file = ..., columns = ... }"
+    )
+    plot.add_argument("--measured-unit", choices=_UNITS, help="default: told from where its peak is")
     _add_view(plot)
 
     merge = command("merge", "join results of one calculation that have different seeds")
@@ -88,13 +123,13 @@ def _add_overrides(parser: argparse.ArgumentParser, form: str, purpose: str) -> 
     parser.add_argument("--set", dest="overrides", action="append", default=[], metavar=form, help=purpose)
 
 
-def _add_output(parser: argparse.ArgumentParser, form: str, overwriting: str) -> None:
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar=form)
+def _add_output(parser: argparse.ArgumentParser, form: str, overwriting: str, required: bool = True) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=required, metavar=form)
     parser.add_argument("--overwrite", action="store_true", help=overwriting)
 
 
 def _add_view(parser: argparse.ArgumentParser) -> None:
     _add_overrides(parser, "spectrum.key=VALUE", "change range, points or window without propagating again")
-    parser.add_argument("--unit", choices=["cm-1", "eV", "nm"], default="cm-1", help="of the horizontal axis")
+    parser.add_argument("--unit", choices=_UNITS, default="cm-1", help="of the horizontal axis")
     parser.add_argument("--shift", type=float, default=0.0, metavar="CM-1", help="add this to our frequencies")
     parser.add_argument("--omega-factor", action="store_true", help="multiply by the frequency, as absorbance is")

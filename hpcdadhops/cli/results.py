@@ -9,8 +9,9 @@ from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.record import Record, merged
 from hpcdadhops.io.export import as_csv, cluster_names, correlation_columns, is_export, spectrum_columns
 from hpcdadhops.io.figure import draw, new_axes, save_figure
+from hpcdadhops.io.measured import read_measured
 from hpcdadhops.io.result_file import read_record, write_record
-from hpcdadhops.io.run_file import apply_overrides
+from hpcdadhops.io.run_file import apply_overrides, parse_value
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import SpectrumSettings
@@ -40,6 +41,8 @@ def info(arguments: argparse.Namespace) -> int:
         "bath terms": inputs["bath.g"].shape[1],
         "spectrum": f"{grid.low:g} to {grid.high:g} cm-1, {grid.points} points, window {grid.window}",
     }
+    if inputs["bath.fit_error"].any():
+        rows["bath fit"] = f"the monomer's line is {inputs['bath.fit_error'].max():.2%} from exact"
     if record.trajectories:
         rows["highest peak"] = f"{grid.frequency[record.estimate.spectrum.argmax()]:.0f} cm-1"
     rows |= {key: value for key, value in inputs.items() if key.startswith(("field.", "propagation.", "sampling."))}
@@ -78,8 +81,13 @@ def plot(arguments: argparse.Namespace) -> int:
                     raise InputError("it holds no contributions; run with sampling.contributions = true")
                 for name, part in zip(cluster_names(record), record.contributions, strict=True):
                     curves[f"{label}: {name}"] = view.curve(record, part)
+    measured = {}
+    if arguments.measured:
+        with concerning("--measured"):
+            source = parse_value(arguments.measured) if arguments.measured.startswith("{") else arguments.measured
+            measured["measured"] = read_measured(source, arguments.measured_unit, view.unit)
     axes = new_axes()
-    draw(axes, curves, view, arguments.normalize, {})
+    draw(axes, curves, view, arguments.normalize, measured)
     save_figure(axes.figure, arguments.output)
     log.info(f"Wrote {arguments.output}.")
     return 0

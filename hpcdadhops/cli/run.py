@@ -49,6 +49,11 @@ def run(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> 
             return 0
         start = f"Resuming after {stored.trajectories:,} trajectories" if stored else "Starting"
         log.info(f"{start}: {_count(problem.aggregate.sites, 'site')} on {_count(world.size, 'rank')}.")
+        for bath, fit in zip(problem.environment.baths, problem.environment.fits, strict=True):
+            if fit and not stored:
+                log.info(
+                    f"Fitted {_count(len(bath.g), 'bath term')}; the monomer's line is {fit.error:.2%} from exact."
+                )
         style = arguments.progress if arguments.progress != "auto" else "bar" if writes_to_terminal() else "lines"
         with Progress(style, plan.record, problem.sampling) as progress:
             hooks = Hooks(

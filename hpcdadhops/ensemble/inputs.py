@@ -12,7 +12,13 @@ from hpcdadhops.model.problem import Problem
 Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 
 # These change how much is computed, or what things are called, but no trajectory.
-_FREE = {"sampling.trajectories", "sampling.target_error", "propagation.max_basis", "aggregate.labels"}
+_FREE = {
+    "sampling.trajectories",
+    "sampling.target_error",
+    "propagation.max_basis",
+    "aggregate.labels",
+    "bath.fit_error",
+}
 
 
 def describe_inputs(problem: Problem) -> Inputs:
@@ -29,6 +35,7 @@ def describe_inputs(problem: Problem) -> Inputs:
         "bath.g": g,
         "bath.gamma": gamma,
         "bath.markovian": np.array([bath.markovian for bath in environment.baths], complex),
+        "bath.fit_error": np.array([fit.error if fit else 0.0 for fit in environment.fits]),
         "bath.of_site": environment.bath_of_site,
         "disorder.sigma": problem.sigma,
         "field.polarization": "isotropic" if problem.polarization is None else problem.polarization,
@@ -48,7 +55,7 @@ def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
     differing = [key for key in keys if not _same(stored.get(key), given.get(key))]
     # A fit may come out differently with other libraries, and the same terms can be asked for in several ways.
     of_bath = [key for key in differing if key.startswith("bath.")]
-    if "bath.definition" not in of_bath or len(of_bath) == 1:
+    if "bath.definition" not in of_bath or of_bath == ["bath.definition"]:
         differing = [key for key in differing if key not in of_bath]
     return list(dict.fromkeys(_describe(key, stored.get(key), given.get(key)) for key in differing))
 

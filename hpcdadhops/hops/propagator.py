@@ -13,7 +13,7 @@ from hpcdadhops.hops.full.trajectory import propagate_full
 from hpcdadhops.hops.full.workspace import full_workspace
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system
-from hpcdadhops.model.errors import PropagationError
+from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
@@ -95,7 +95,7 @@ class Propagator:
                 f"if that does not help, the hierarchy is too shallow for this bath: raise propagation.depth"
             )
         if status == Status.OVER_LIMIT:
-            raise PropagationError(
+            raise BasisLimitError(
                 f"the basis of trajectory {number} outgrew propagation.max_basis = {propagation.max_basis:,} "
                 f"auxiliaries × sites. Raise that limit if memory allows and the run will resume; otherwise loosen "
                 f"the tolerances, or lower the depth or the cluster size"

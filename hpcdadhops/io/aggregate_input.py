@@ -1,16 +1,24 @@
 """The table [aggregate]."""
 
-import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
+from scipy import sparse
 
-from hpcdadhops.io.tables import read_numbers, read_table
-from hpcdadhops.model.aggregate import MAX_SITES, Pigments, chain_hamiltonian, site_dipoles, split_hamiltonian
-from hpcdadhops.model.arrays import per_site
+from hpcdadhops.io.structure_file import Placed
+from hpcdadhops.io.structure_input import Structure, warn_if_signs_disagree
+from hpcdadhops.io.tables.columns import read_site_values, read_vectors
+from hpcdadhops.io.tables.matrices import read_matrix
+from hpcdadhops.io.tables.source import names_a_file
+from hpcdadhops.model.aggregate import MAX_SITES, Pigments, chain_couplings, site_dipoles, split_hamiltonian
+from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.plausibility import warn_of_odd_magnitudes
+from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit
 from hpcdadhops.model.validation import Count, Real, Table
+
+_Hamiltonian = tuple[Array, sparse.csr_array, tuple[str, ...]]  # energies and couplings in cm⁻¹, and labels
 
 
 class Chain(Table):
@@ -23,22 +31,101 @@ class Chain(Table):
 class AggregateTable(Table):
     chain: Chain | None = None
     hamiltonian: Any = None
-    dipoles: Any = (0, 0, 1)
+    structure: Structure | None = None
+    dipoles: Any = None
+    energies: Any = None
+    ground_state: bool | None = None
+    unit: EnergyUnit | None = None
+    energy_unit: EnergyUnit | None = None
+    coupling_unit: EnergyUnit | None = None
+
+    @model_validator(mode="after")
+    def _says_each_thing_once(self) -> Self:
+        structure, has_matrix = self.structure, self.hamiltonian is not None
+        if (self.chain is not None) == (has_matrix or structure is not None):
+            raise ValueError("give exactly one of chain, hamiltonian and structure, or a hamiltonian and a structure")
+        if structure and self.dipoles is not None:
+            raise ValueError("dipoles and structure both give the dipoles")
+        if self.energies is not None and (self.chain or (structure and structure.energies is not None)):
+            raise ValueError(f"give the energies once, in {'chain.energy' if self.chain else 'structure.energies'}")
+        if structure and has_matrix and (keys := structure.model_fields_set & {"screening", "cutoff", "cyclic"}):
+            raise ValueError(f"structure.{min(keys)} has no effect, since hamiltonian gives the couplings")
+        if structure and not has_matrix and self.coupling_unit:
+            raise ValueError("coupling_unit has no effect, since the couplings are computed from the structure")
+        if self.ground_state and not has_matrix:
+            raise ValueError("ground_state needs a hamiltonian")
+        return self
+
+    @property
+    def energy_scale(self) -> float:
+        return WAVENUMBERS[self.energy_unit or self.unit or "cm-1"]
+
+    @property
+    def coupling_scale(self) -> float:
+        return WAVENUMBERS[self.coupling_unit or self.unit or "cm-1"]
 
 
 def read_aggregate(given: Any, folder: Path) -> Pigments:
     table = AggregateTable.parse(given, "aggregate")
-    if (table.chain is None) == (table.hamiltonian is None):
-        raise InputError("aggregate: give exactly one of chain and hamiltonian")
-    matrix = table.hamiltonian
-    labels: tuple[str, ...] = ()
-    with concerning("aggregate.chain" if table.chain else "aggregate.hamiltonian"):
-        if table.chain:
-            matrix = chain_hamiltonian(
-                per_site(table.chain.energy, table.chain.sites), table.chain.coupling, table.chain.ring
-            )
-        elif isinstance(matrix, str | os.PathLike):
-            matrix, labels = read_table(folder / matrix)
-        energies, couplings = split_hamiltonian(matrix)
+    with concerning("aggregate.structure"):
+        placed = table.structure.place(folder) if table.structure else None
+    if table.chain:
+        energies, couplings, labels = _from_chain(table, table.chain, folder)
+    elif table.hamiltonian is not None:
+        energies, couplings, labels = _from_matrix(table, placed, folder)
+    else:
+        assert table.structure and placed
+        with concerning("aggregate.structure"):
+            matrix, placed = table.structure.couplings(placed)
+        stated = _stated_energies(table, matrix.shape[0], placed.labels, placed.copies, folder)
+        if stated is None:
+            raise InputError("aggregate.structure.energies: this key is required: one site energy for all, or one each")
+        # In a cyclic model a pigment's coupling to its own images lands on the diagonal.
+        (energies, couplings), labels = split_hamiltonian(matrix + sparse.diags_array(stated)), placed.labels
     with concerning("aggregate.dipoles"):
-        return Pigments(energies, couplings, site_dipoles(read_numbers(table.dipoles, folder), len(energies)), labels)
+        dipoles = placed.dipoles if placed else (0, 0, 1) if table.dipoles is None else table.dipoles
+        dipoles = site_dipoles(read_vectors(dipoles, folder, len(energies), labels)[0], len(energies))
+    pigments = Pigments(energies, couplings, dipoles, labels)
+    warn_of_odd_magnitudes(pigments, check_ground_state=table.hamiltonian is not None and table.ground_state is None)
+    return pigments
+
+
+def _from_chain(table: AggregateTable, chain: Chain, folder: Path) -> _Hamiltonian:
+    with concerning("aggregate.chain"):
+        couplings = chain_couplings(chain.sites, table.coupling_scale * chain.coupling, chain.ring)
+    with concerning("aggregate.chain.energy"):
+        return table.energy_scale * read_site_values(chain.energy, folder, chain.sites), couplings, ()
+
+
+def _from_matrix(table: AggregateTable, placed: Placed | None, folder: Path) -> _Hamiltonian:
+    given = table.hamiltonian
+    with concerning("aggregate.hamiltonian"):
+        matrix, labels = read_matrix(given, folder) if names_a_file(given) else (given, ())
+        energies, couplings = split_hamiltonian(matrix)
+    if table.ground_state:
+        if len(energies) < 2 or couplings.indptr[1]:
+            raise InputError("aggregate.ground_state: the first state of the matrix is coupled, or is the only one")
+        energies, couplings, labels = energies[1:] - energies[0], couplings[1:, 1:], labels[1:]
+    if placed:
+        _require_same_pigments(couplings, placed)
+        labels = labels or placed.labels
+    stated = _stated_energies(table, len(energies), labels, placed.copies if placed else 1, folder)
+    return table.energy_scale * energies if stated is None else stated, table.coupling_scale * couplings, labels
+
+
+def _stated_energies(
+    table: AggregateTable, sites: int, labels: tuple[str, ...], copies: int, folder: Path
+) -> Array | None:
+    in_structure = table.structure.energies if table.structure else None
+    key, value = ("energies", table.energies) if in_structure is None else ("structure.energies", in_structure)
+    with concerning(f"aggregate.{key}"):
+        return None if value is None else table.energy_scale * read_site_values(value, folder, sites, labels, copies)
+
+
+def _require_same_pigments(couplings: sparse.csr_array, placed: Placed) -> None:
+    if len(placed.positions) != couplings.shape[0]:
+        raise InputError(
+            f"aggregate.structure: it has {len(placed.positions)} pigments and the Hamiltonian has "
+            f"{couplings.shape[0]} sites; choose among them with chains or residues"
+        )
+    warn_if_signs_disagree(couplings, placed)

@@ -1,76 +1,24 @@
 """The table [bath], or the entries [[bath]]."""
 
+import hashlib
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hpcdadhops.model.arrays import describe_shape, finite_array, site_indices
-from hpcdadhops.model.bath import (
-    NO_BATH,
-    Environment,
-    Exponentials,
-    drude_high_temperature,
-    group_sites,
-    ishizaki,
-    require_noise,
-)
+from hpcdadhops.io.bath_types import TYPES, BathEntry
+from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.arrays import site_indices
+from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, group_sites, require_noise
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.validation import NonNegative, Positive, SiteNumbers, Table, plain, suggestion
+from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.model.validation import suggestion
 
+DEFAULT_TOLERANCE = 0.005
+DEFAULT_MAX_RATE = 1000.0  # cm⁻¹
 
-class BathEntry(Table):
-    type: str
-    sites: SiteNumbers | None = None
-
-    def exponentials(self) -> Exponentials:
-        raise NotImplementedError
-
-
-class GivenExponentials(BathEntry):
-    g: Any
-    gamma: Any
-
-    def exponentials(self) -> Exponentials:
-        with concerning("g"):
-            g = np.atleast_1d(finite_array(self.g, allow_complex=True))
-        with concerning("gamma"):
-            gamma = np.atleast_1d(finite_array(self.gamma, allow_complex=True))
-            if gamma.ndim != 1 or gamma.shape != g.shape:
-                raise InputError(
-                    f"expected a list as long as g, which is {describe_shape(g)}; got {describe_shape(gamma)}"
-                )
-            for number, rate in enumerate(gamma, 1):
-                if rate.real <= 0:
-                    raise InputError(f"term {number} does not decay: the real part of {rate:g} must be above 0")
-        return Exponentials.of(g, gamma)
-
-
-class Ishizaki(BathEntry):
-    reorganization: NonNegative
-    gamma: Positive
-    nu: Positive
-    temperature: Positive
-
-    def exponentials(self) -> Exponentials:
-        return ishizaki(self.reorganization, self.gamma, self.nu, self.temperature)
-
-
-class DrudeHighTemperature(BathEntry):
-    reorganization: NonNegative
-    gamma: Positive
-    markov_gamma: Positive
-    temperature: Positive
-
-    def exponentials(self) -> Exponentials:
-        return drude_high_temperature(self.reorganization, self.gamma, self.markov_gamma, self.temperature)
-
-
-TYPES: dict[str, type[BathEntry]] = {
-    "exponentials": GivenExponentials,
-    "ishizaki": Ishizaki,
-    "drude-high-t": DrudeHighTemperature,
-}
+_Part = tuple[BathEntry, Exponentials | SpectralDensity]
 
 
 def parse_entry(given: Any, name: str) -> BathEntry:
@@ -84,20 +32,47 @@ def parse_entry(given: Any, name: str) -> BathEntry:
     return TYPES[kind].parse(given, name)
 
 
-def read_environment(given: Any, sites: int) -> Environment:
+def read_environment(given: Any, pigments: Pigments, duration: float, folder: Path) -> Environment:
     tables = given if isinstance(given, list) else [given]
-    parts, acts_on, definition = [], [], []
+    parts, acts_on = [], []
     for number, table in enumerate(tables, 1):
         name = f"bath[{number}]" if len(tables) > 1 else "bath"
         entry = parse_entry(table, name)
         with concerning(f"{name}.sites"):
-            acts_on.append(None if entry.sites is None else site_indices(entry.sites, sites))
+            acts_on.append(None if entry.sites is None else site_indices(entry.sites, pigments.sites))
         with concerning(name):
-            parts.append(entry.exponentials())
-        definition.append(dict(entry))
-    groups, bath_of_site = group_sites(acts_on, sites)
-    baths = tuple(sum((parts[entry] for entry in group), NO_BATH) for group in groups)
-    for number, bath in enumerate(baths):
-        with concerning("bath" if len(baths) == 1 else f"bath of site {np.argmax(bath_of_site == number) + 1}"):
+            parts.append((entry, entry.correlation(folder)))
+    groups, bath_of_site = group_sites(acts_on, pigments.sites)
+    baths, fits = [], []
+    for number, group in enumerate(groups):
+        with concerning("bath" if len(groups) == 1 else f"bath of site {np.argmax(bath_of_site == number) + 1}"):
+            bath, fit = _combined([parts[entry] for entry in group], pigments, duration)
             require_noise(bath)
-    return Environment(baths, bath_of_site, json.dumps(definition, default=lambda value: repr(plain(value))))
+        baths.append(bath)
+        fits.append(fit)
+    return Environment(tuple(baths), bath_of_site, json.dumps([_definition(*part) for part in parts]), tuple(fits))
+
+
+def _combined(parts: list[_Part], pigments: Pigments, duration: float) -> tuple[Exponentials, Fit | None]:
+    """Exponentials are taken as they are unless their entry asks for a fit. All else is fitted as one sum."""
+    exact, fitted = NO_BATH, []
+    for entry, part in parts:
+        if isinstance(part, Exponentials) and entry.tolerance is None and entry.max_rate is None:
+            exact += part
+        else:
+            fitted.append((entry, part))
+    if not fitted:
+        return exact, None
+    from hpcdadhops.model.bath_fit import fit_exponentials  # SciPy's optimisers take long to import
+
+    tolerance = min((entry.tolerance for entry, _ in fitted if entry.tolerance), default=DEFAULT_TOLERANCE)
+    max_rate = min((entry.max_rate for entry, _ in fitted if entry.max_rate), default=DEFAULT_MAX_RATE)
+    terms, fit = fit_exponentials([part for _, part in fitted], duration, pigments.typical_gap, tolerance, max_rate)
+    return exact + terms, fit
+
+
+def _definition(entry: BathEntry, part: Exponentials | SpectralDensity) -> dict[str, Any]:
+    """Its keys, with a digest of the numbers in place of a list or a file, whose name and spelling may change."""
+    keys = {key: value for key, value in entry if isinstance(value, float | int) or key in ("type", "sites")}
+    numbers = np.concatenate([part.g, part.gamma]).view(float) if isinstance(part, Exponentials) else part.parameters
+    return keys | {"digest": hashlib.sha256(" ".join(f"{number + 0:.9e}" for number in numbers).encode()).hexdigest()}

@@ -1,12 +1,15 @@
 """Drawing spectra."""
 
 import io
+import logging
 from pathlib import Path
 from typing import Any
 
 from hpcdadhops.ensemble.axes import AXES, Curve, View
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 def new_axes() -> Any:
@@ -30,6 +33,8 @@ def draw(axes: Any, curves: dict[str, Curve], view: View, normalize: bool, measu
     limits = axes.get_xlim()
     for curve in measured.values():
         handles += axes.plot(curve.position, curve.value / curve.peak, "k.", markersize=4, zorder=1)
+        if not min(limits) <= curve.position[curve.value.argmax()] <= max(limits):
+            log.warning("the measured peak lies outside the computed range; check the unit, or shift ours")
     axes.set_xlim(limits)
     units = "scaled to the peak" if normalize else "dipole² fs" + " cm⁻¹" * view.omega_factor
     axes.set_xlabel(f"{AXES[view.unit]} ({view.unit.replace('-1', '⁻¹')})")

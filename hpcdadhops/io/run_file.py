@@ -7,7 +7,7 @@ from typing import Any
 
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import read_environment
-from hpcdadhops.io.tables import read_numbers
+from hpcdadhops.io.tables.columns import read_site_values
 from hpcdadhops.io.text import read_text
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.errors import InputError, concerning
@@ -36,17 +36,14 @@ class RunFile(Table):
     spectrum: SpectrumSettings = SpectrumSettings()
 
 
-SECTION_OF = {
-    key: section
-    for section, table in {
-        "disorder": Disorder,
-        "field": Field,
-        "propagation": Propagation,
-        "sampling": Sampling,
-        "spectrum": SpectrumSettings,
-    }.items()
-    for key in table.model_fields
+_FLAT_TABLES: dict[str, type[Table]] = {
+    "disorder": Disorder,
+    "field": Field,
+    "propagation": Propagation,
+    "sampling": Sampling,
+    "spectrum": SpectrumSettings,
 }
+SECTION_OF = {key: section for section, table in _FLAT_TABLES.items() for key in table.model_fields}
 
 
 def load_problem(path: Path, overrides: Sequence[str] = ()) -> Problem:
@@ -79,7 +76,7 @@ def apply_overrides(document: Document, overrides: Sequence[str]) -> Document:
             table: Any = document
             for section in sections:
                 table = _inside(table, section)
-            _only_table(table)[name] = _parse_value(value.strip())
+            _only_table(table)[name] = parse_value(value.strip())
     return document
 
 
@@ -101,7 +98,7 @@ def _only_table(table: Any) -> Document:
     return table
 
 
-def _parse_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -118,9 +115,9 @@ def build_problem(document: Document, folder: Path) -> Problem:
                 raise InputError(f"{section}.{key}: unknown key; it belongs in [{SECTION_OF[key]}]")
     run = RunFile.parse(document)
     pigments = run.aggregate if isinstance(run.aggregate, Pigments) else read_aggregate(run.aggregate, folder)
-    environment = read_environment(run.bath, pigments.sites)
+    environment = read_environment(run.bath, pigments, run.propagation.duration, folder)
     with concerning("disorder.sigma"):
-        sigma = read_numbers(run.disorder.sigma, folder)
+        sigma = read_site_values(run.disorder.sigma, folder, pigments.sites, pigments.labels)
     return make_problem(
         pigments, environment, sigma, run.field.polarization, run.propagation, run.sampling, run.spectrum
     )

@@ -31,6 +31,12 @@ class Pigments:
         """The energy of the rotating frame. The middle of the site energies allows the longest step."""
         return float(self.energies.min() + self.energies.max()) / 2
 
+    @property
+    def typical_gap(self) -> float:
+        """The splitting of a dimer that is as strongly coupled as the typical coupled site, in cm⁻¹."""
+        squared = (abs(self.couplings) ** 2).sum(axis=1)
+        return 2 * float(np.sqrt(np.median(squared[squared > 0]))) if squared.any() else 0.0
+
     @cached_property
     def band(self) -> tuple[float, float]:
         """The lowest and highest eigenvalue of H; for a large aggregate, a close estimate."""
@@ -63,13 +69,12 @@ def _lanczos_values(matrix: sparse.csr_array, steps: int = 40) -> Array:
     return np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
 
 
-def chain_hamiltonian(energies: Array, coupling: float, ring: bool) -> sparse.csr_array:
-    sites = len(energies)
+def chain_couplings(sites: int, coupling: float, ring: bool) -> sparse.csr_array:
     if ring and sites < 3:
         raise InputError(f"a ring needs at least 3 sites, got {sites}")
     left = np.arange(sites if ring else sites - 1)
     bonds = sparse.coo_array((np.full(len(left), coupling), (left, (left + 1) % sites)), shape=(sites, sites))
-    return sparse.csr_array(bonds + bonds.T + sparse.diags_array(energies))
+    return sparse.csr_array(bonds + bonds.T)
 
 
 def split_hamiltonian(hamiltonian: Any) -> tuple[Array, sparse.csr_array]:

@@ -1,13 +1,13 @@
 """Bath correlation functions as sums of exponentials, α(t) = Σ g exp(−γt/ħ), and which site has which."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.units import BOLTZMANN
+from hpcdadhops.model.units import BOLTZMANN, HBAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,17 @@ class Exponentials:
     @property
     def reorganization(self) -> float:
         return float(-((self.g / self.gamma).sum() + self.markovian).imag)
+
+    @property
+    def highest(self) -> float:
+        """The highest frequency at which the power spectrum peaks."""
+        return float(np.abs(self.gamma.imag).max(initial=0))
+
+    def line_shapes(self, time: Array, gaps: Array) -> Array:
+        """G(t) = ∫₀ᵗ (t − s) α(s) exp(iΔs/ħ) ds / ħ², as [gap Δ, time]."""
+        rate, tau = self.gamma[:, None, None] - 1j * gaps[:, None], time / HBAR
+        terms = self.g[:, None, None] / rate**2 * (np.expm1(-rate * tau) + rate * tau)
+        return terms.sum(axis=0) + self.markovian * tau
 
     def power_spectrum(self, frequency: Array) -> Array:
         """∫ α(t) exp(iωt/ħ) dt/ħ over all times."""
@@ -75,11 +86,17 @@ def require_noise(bath: Exponentials) -> None:
         )
     frequency = bath.probe_frequencies()
     power = bath.power_spectrum(frequency)
-    if power.min() < -1e-12 * np.abs(power).max():
+    if power.min() < -1e-12 * np.abs(bath.g / bath.gamma.real).sum():
         raise InputError(
             f"no noise has this correlation function, because its power spectrum is negative near "
-            f"{frequency[power.argmin()]:.0f} cm⁻¹; a high-temperature form does that when it is too cold"
+            f"{frequency[power.argmin()]:.0f} cm⁻¹; a high-temperature form does that when it is too cold, "
+            f'and the type "drude" holds at any temperature'
         )
+
+
+class Fit(NamedTuple):
+    error: float  # the spectral error of the monomer's line
+    missed_reorganization: float  # that of the bath less that of the fit, in cm⁻¹
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +104,7 @@ class Environment:
     baths: tuple[Exponentials, ...]  # the distinct ones
     bath_of_site: Array
     definition: str  # what the user asked for, in a form that can be compared
+    fits: tuple[Fit | None, ...] = ()  # of each bath
 
     @classmethod
     def from_terms(cls, g: Array, gamma: Array, markovian: Array, bath_of_site: Array, *, definition: str) -> Self:
@@ -103,6 +121,12 @@ class Environment:
     def markovian(self) -> Array:
         """Of each site. For absorption it acts as the complex site energy −i × this, exactly."""
         return np.array([bath.markovian for bath in self.baths], complex)[self.bath_of_site]
+
+    @property
+    def slowest_rate(self) -> float:
+        """The least |γ| of the terms that carry a twentieth or more of their bath, in cm⁻¹."""
+        g, gamma = self.padded_terms()
+        return float(np.abs(gamma[np.abs(g) > 0.05 * g.sum(axis=1, keepdims=True).real]).min(initial=np.inf))
 
     @property
     def modes(self) -> int:

@@ -12,6 +12,10 @@ class PropagationError(RuntimeError):
     """A trajectory diverged or outgrew the limit on its basis. The message says what to change."""
 
 
+class BasisLimitError(PropagationError):
+    """The basis outgrew its limit."""
+
+
 class StorageError(OSError):
     """A result could not be written. The file that was there is whole."""
 

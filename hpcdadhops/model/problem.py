@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.model.aggregate import Pigments
-from hpcdadhops.model.arrays import Array, describe_shape, finite_array, per_site
+from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.clusters import Clusters, make_clusters
 from hpcdadhops.model.errors import InputError, concerning
@@ -79,16 +79,14 @@ class Problem:
 def make_problem(
     pigments: Pigments,
     environment: Environment,
-    sigma: Any,
+    sigma: Array,
     polarization: Any,
     propagation: Propagation,
     sampling: Sampling,
     spectrum: SpectrumSettings,
 ) -> Problem:
-    with concerning("disorder.sigma"):
-        sigma = per_site(sigma, pigments.sites)
-        if sigma.min() < 0:
-            raise InputError(f"a standard deviation cannot be negative, got {sigma.min():g}")
+    if sigma.min() < 0:
+        raise InputError(f"disorder.sigma: a standard deviation cannot be negative, got {sigma.min():g}")
     with concerning("field.polarization"):
         polarization = _unit_polarization(polarization, pigments)
     with concerning("sampling.clustering"):
@@ -99,6 +97,12 @@ def make_problem(
             f"limit of {MAX_CONTRIBUTION_POINTS:,}; use larger clusters"
         )
     propagation = _with_usable_step(propagation, pigments, environment, sigma)
+    if propagation.aux_tolerance > 0.4 * environment.slowest_rate / HBAR:
+        log.warning(
+            f"propagation.aux_tolerance: {propagation.aux_tolerance:g} is so loose that a bath term of rate "
+            f"{environment.slowest_rate:.3g} cm⁻¹ may never enter the basis; use converge, or start from "
+            f"{round_down(0.05 * environment.slowest_rate / HBAR):g}"
+        )
     grid = _whole_band(pigments, environment, sigma, propagation)
     grid = grid.changed(spectrum, pigments.energy_offset, propagation.step)
     return Problem(pigments, environment, sigma, polarization, clusters, propagation, sampling, grid)

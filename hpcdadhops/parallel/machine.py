@@ -4,7 +4,9 @@ import contextlib
 import math
 import os
 import platform
+import resource
 import subprocess
+import sys
 import time
 from importlib import metadata
 from pathlib import Path
@@ -28,6 +30,11 @@ def memory_per_rank(ranks_on_node: int) -> float:
     with contextlib.suppress(KeyError, ValueError):
         limits.append(2**20 * int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]))
     return min(limit for limit in limits if limit > 0) / ranks_on_node
+
+
+def peak_memory() -> float:
+    """The most that this process has held, in bytes."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def slurm_seconds_left() -> float:

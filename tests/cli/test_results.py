@@ -85,3 +85,20 @@ def test_merge_refuses_overlaps_other_models_and_an_existing_output(command):
     assert "propagation.step (2.0 against 1.0)" in command("merge a.h5 d.h5 -o all.h5", 2)
     assert "--overwrite" in command("merge a.h5 b.h5 -o c.h5", 2)
     assert not Path("all.h5").exists()
+
+
+def test_plot_overlays_a_measured_spectrum_in_any_unit(command):
+    command("run run.toml -o a.h5")
+    Path("nm.csv").write_text("nm;A\n790,5;0,2\n800,5;0,9\n810,5;0,1\n")
+    assert "peaks at 800.5, taken as nm" in command("plot a.h5 -o a.svg --measured nm.csv --unit eV")
+    assert "<!-- measured -->" in Path("a.svg").read_text()
+    assert "outside the computed range" in command("plot a.h5 -o a.svg --measured nm.csv --measured-unit cm-1")
+
+
+def test_labels_from_a_file_stay_text(command):
+    Path("H.csv").write_text(",=1+1,$x^$\n=1+1,12400,-150\n$x^$,-150,12600\n")
+    command("run run.toml -o a.h5 --set aggregate.hamiltonian=H.csv --set sampling.contributions=true")
+    command("export a.h5 -o a.csv")
+    assert Path("a.csv").read_text().splitlines()[0].split(",")[3::2] == ["cluster 1 (=1+1)", "cluster 2 ($x^$)"]
+    command("plot a.h5 -o a.svg --contributions")
+    assert "cluster 2 ($x^$)" in Path("a.svg").read_text()

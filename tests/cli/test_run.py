@@ -1,11 +1,13 @@
 import re
 import resource
+import shutil
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from support import commands
+from support.models import ROOT
 
 from hpcdadhops import Result
 from hpcdadhops.cli.example import examples
@@ -141,3 +143,21 @@ def test_every_example_is_listed_and_valid(command, name):
     assert name in command("example")
     Path("example.toml").write_text(command(f"example {name}"))
     assert load_problem(Path("example.toml")).aggregate.sites > 1
+
+
+def test_a_result_of_format_1_opens_resumes_and_merges(command):
+    for name in ("format-1.h5", "format-1.toml"):
+        shutil.copy(ROOT / "tests" / "data" / name, name)
+    with h5py.File("format-1.h5") as file:
+        assert file.attrs["format_version"] == 1 and len(file["state/waiting/sample"])
+        old = Result.load("format-1.h5")
+        assert old.spectrum == pytest.approx(file["spectrum"][:])
+        assert old.spectrum_error == pytest.approx(file["spectrum_error"][:], rel=0.2)
+
+    command("run format-1.toml -o other.h5 --set sampling.seed=8")
+    command("merge format-1.h5 other.h5 -o all.h5")
+    assert Result.load("all.h5").trajectories == old.trajectories + 200
+
+    assert "Resuming" in command("run format-1.toml -o format-1.h5")
+    command("run format-1.toml -o fresh.h5")
+    assert Result.load("format-1.h5").correlation == pytest.approx(Result.load("fresh.h5").correlation, abs=1e-5)

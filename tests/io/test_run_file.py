@@ -44,7 +44,7 @@ BAD = [
     ({"bath": MODE | {"g": ["1e4-2e3j"]}}, "α(0) = Σ g must be real"),
     ({"bath": MODE | {"g": [-1e4]}}, "its power spectrum is negative"),
     ({"bath": DRUDE | {"temperature": 77}}, "its power spectrum is negative near -"),
-    ({"bath": [MODE, DRUDE | {"temperature": -1}]}, "bath[2].temperature: must be greater than 0"),
+    ({"bath": [MODE, DRUDE | {"temperature": -1}]}, "bath[2].temperature: must be greater than or equal to 1"),
     ({"bath": MODE | {"sites": [0]}}, "bath.sites: there is no site 0; sites are numbered from 1 to 2"),
     ({"disorder": {"sigma": [1, 2, 3]}}, "disorder.sigma: expected one number, or one for each of the 2 sites"),
     ({"disorder": {"sigma": -1}}, "disorder.sigma: a standard deviation cannot be negative"),

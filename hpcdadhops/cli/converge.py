@@ -1,0 +1,135 @@
+"""The command `converge`, as rank 0 carries it out."""
+
+import argparse
+import contextlib
+import logging
+import math
+import time
+
+from hpcdadhops.cli.interrupts import Interrupts
+from hpcdadhops.cli.progress import clock
+from hpcdadhops.convergence.comparison import Calculate, Difference
+from hpcdadhops.convergence.ladder import KNOBS
+from hpcdadhops.convergence.verdict import Verdict
+from hpcdadhops.convergence.verdict import converge as find_settings
+from hpcdadhops.ensemble.record import Record
+from hpcdadhops.io.run_file import build_problem, describe_source, load_document
+from hpcdadhops.io.run_file_editor import edited_run_file
+from hpcdadhops.io.storage import claimed, replace_file
+from hpcdadhops.model.errors import BasisLimitError, InputError, concerning
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.settings import MAX_STEPS
+from hpcdadhops.parallel.driver import lead, make_plan, require_memory
+from hpcdadhops.parallel.machine import slurm_seconds_left
+from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.parallel.world import World
+
+UNDECAYED = 0.02  # of C(0)
+
+log = logging.getLogger(__name__)
+
+
+def converge(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> int:
+    started, output = time.monotonic(), arguments.output
+    problem = _load_without_settings(arguments)
+    interrupts.allow(arguments.walltime)
+    interrupts.allow_job(slurm_seconds_left())
+
+    def calculator(share: float) -> Calculate:
+        def stop_reason() -> str | None:
+            return interrupts.reason() or (
+                "walltime" if time.monotonic() - started > share * arguments.walltime else None
+            )
+
+        def calculate(trial: Problem, stored: Record | None) -> Record:
+            try:
+                require_memory(trial, world)
+            except InputError as error:
+                raise BasisLimitError(str(error)) from None
+            return lead(world, make_plan(trial, world, stored), Hooks(stop_reason))
+
+        return calculate
+
+    with claimed(output) if output else contextlib.nullcontext():
+        if output and output.exists() and not arguments.overwrite:
+            raise InputError(f"{output}: the file exists; pass --overwrite to replace it")
+        verdict = find_settings(problem, arguments.accuracy, calculator)
+        _print_budget(verdict, problem)
+        if output:
+            settings = verdict.search.ladder.effective(verdict.search.settings)
+            changes = [*arguments.overrides, *(f"propagation.{k}={v!r}" for k, v in settings._asdict().items())]
+            replace_file(output, edited_run_file(arguments.run_file, changes, output).encode())
+            log.info(f"Wrote {output} after {clock(time.monotonic() - started)}.")
+    if verdict.tail > UNDECAYED:
+        log.warning(
+            f"C(t) has not decayed: {verdict.tail:.0%} of C(0) is left at {problem.propagation.duration:g} fs, so the "
+            f"window broadens the lines. That is not in the budget; raise propagation.duration"
+        )
+    if not verdict.decided:
+        log.warning(
+            f"could not decide whether these settings are within {100 * arguments.accuracy:g}%: "
+            f"{verdict.search.obstacle}. They are the best estimate; give it a longer --walltime or more ranks"
+        )
+    return 0
+
+
+def _load_without_settings(arguments: argparse.Namespace) -> Problem:
+    """The settings to be found are replaced by harmless ones, so that even an unstable step is no obstacle."""
+    document = load_document(arguments.run_file, arguments.overrides)
+    table = document.get("propagation")
+    if isinstance(table, dict):
+        duration = table.get("duration")
+        step = duration / (MAX_STEPS // 2) if isinstance(duration, int | float) and duration > 0 else 1.0
+        table.update(step=step, depth=0, aux_tolerance=0.0, state_tolerance=0.0)
+    if isinstance(document.get("sampling"), dict):
+        document["sampling"].pop("contributions", None)
+    with concerning(describe_source(arguments.run_file, arguments.overrides)):
+        return build_problem(document, arguments.run_file.parent)
+
+
+def _print_budget(verdict: Verdict, problem: Problem) -> None:
+    search = verdict.search
+    settings, total = search.ladder.effective(search.settings), 0.0
+
+    def row(source: str, value: str, size: str, bound: str, how: str) -> None:
+        print(f"{source:17}{value:>9}{size:>9}{bound:>9}  {how}")
+
+    row("source", "setting", "error", "at most", "how it is known")
+    for knob in KNOBS:
+        value, finding = f"{getattr(settings, knob):g}", search.findings.get(knob)
+        if knob not in search.ladder.knobs(search.settings):
+            row(knob, value, "0", "0", "the full basis is small, and the fastest")
+        elif finding is None:
+            total = math.nan
+            row(knob, value, "?", "?", "not measured")
+        else:
+            total += finding.bound(knob)
+            if finding.notches:
+                how = f"extrapolated from {getattr(finding.settings, knob):g}, where it was {finding.error.size:.2%}"
+                row(knob, value, "?", f"{finding.bound(knob):.2%}", how)
+            else:
+                stale = "" if finding.settings == search.settings else ", before the other settings were final"
+                row(
+                    knob,
+                    value,
+                    f"{finding.error.size:.2%}",
+                    f"{finding.error.upper:.2%}",
+                    _evidence(finding.error) + stale,
+                )
+    row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", f"the target is {search.accuracy:.2%}")
+    if found := verdict.from_reference:
+        row(
+            "all, as a check",
+            "",
+            f"{found.size:.2%}",
+            f"{found.upper:.2%}",
+            f"from the noise-free equation: {_evidence(found)}",
+        )
+    for fit in filter(None, problem.environment.fits):
+        row("bath fit", "", f"{fit.error:.2%}", "", "of the monomer's line; set by bath.tolerance, and not in the sum")
+
+
+def _evidence(error: Difference) -> str:
+    if error.upper - error.lower < 1e-9:
+        return "no statistical noise"
+    return f"{'a real difference' if error.lower else 'not above the noise'} in {error.trajectories:,} trajectories"

@@ -1,0 +1,189 @@
+"""The keys of each type of bath, and the correlation function that they describe."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from hpcdadhops.io.tables.columns import read_columns, require_rows
+from hpcdadhops.io.tables.source import Selection, Source
+from hpcdadhops.model import spectral_density
+from hpcdadhops.model.arrays import Array, describe_shape, finite_array
+from hpcdadhops.model.bath import Exponentials, drude_high_temperature, ishizaki
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit
+from hpcdadhops.model.validation import NonNegative, Positive, Real, SiteNumbers, Table, plain
+
+log = logging.getLogger(__name__)
+
+MAX_TERMS = 1000
+MAX_MODES = 2000
+MAX_TABLE_ROWS = 200_000
+Temperature = Annotated[Real, Field(ge=1)]
+
+
+class BathEntry(Table):
+    type: str
+    sites: SiteNumbers | None = None
+    tolerance: Annotated[Real, Field(ge=1e-4, le=0.2)] | None = None
+    max_rate: Annotated[Real, Field(ge=50)] | None = None
+
+    def correlation(self, folder: Path) -> Exponentials | SpectralDensity:
+        raise NotImplementedError
+
+
+class GivenExponentials(BathEntry):
+    g: Any
+    gamma: Any
+
+    def correlation(self, folder: Path) -> Exponentials:
+        with concerning("g"):
+            g = np.atleast_1d(finite_array(self.g, allow_complex=True))
+            if g.size > MAX_TERMS:
+                raise InputError(f"{g.size:,} terms are more than the limit of {MAX_TERMS:,}")
+        with concerning("gamma"):
+            gamma = np.atleast_1d(finite_array(self.gamma, allow_complex=True))
+            if gamma.ndim != 1 or gamma.shape != g.shape:
+                raise InputError(
+                    f"expected a list as long as g, which is {describe_shape(g)}; got {describe_shape(gamma)}"
+                )
+            for number, rate in enumerate(gamma, 1):
+                if rate.real <= 0:
+                    raise InputError(f"term {number} does not decay: the real part of {rate:g} must be above 0")
+        return Exponentials.of(g, gamma)
+
+
+class _Damped(BathEntry):
+    reorganization: NonNegative
+    gamma: Positive
+    temperature: Temperature
+
+
+class Ishizaki(_Damped):
+    nu: Positive
+
+    def correlation(self, folder: Path) -> Exponentials:
+        return ishizaki(self.reorganization, self.gamma, self.nu, self.temperature)
+
+
+class DrudeHighTemperature(_Damped):
+    markov_gamma: Positive
+
+    def correlation(self, folder: Path) -> Exponentials:
+        return drude_high_temperature(self.reorganization, self.gamma, self.markov_gamma, self.temperature)
+
+
+class Drude(_Damped):
+    def correlation(self, folder: Path) -> SpectralDensity:
+        return spectral_density.drude(self.reorganization, self.gamma, self.temperature)
+
+
+class Brownian(_Damped):
+    frequency: Positive
+
+    def correlation(self, folder: Path) -> SpectralDensity:
+        mode = np.array([[self.frequency], [self.reorganization], [self.gamma]])
+        return spectral_density.brownian(*mode, temperature=self.temperature)
+
+
+class _FromFile(BathEntry):
+    file: Any
+    unit: EnergyUnit = "cm-1"
+    temperature: Temperature
+
+
+class Modes(_FromFile):
+    columns: Annotated[
+        list[Literal["frequency", "reorganization", "huang-rhys", "damping", "skip"]], BeforeValidator(plain)
+    ]
+    damping: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_each_quantity_once(self) -> Self:
+        count = self.columns.count
+        if count("frequency") != 1 or count("reorganization") + count("huang-rhys") != 1:
+            raise ValueError('columns must name "frequency" once, and once either "reorganization" or "huang-rhys"')
+        if count("damping") + (self.damping is not None) != 1:
+            raise ValueError('give the damping once: as the key damping, in cm⁻¹, or as a column "damping"')
+        return self
+
+    def correlation(self, folder: Path) -> SpectralDensity:
+        def check(values: Array, lines: Array) -> None:
+            if len(values) > MAX_MODES:
+                raise InputError(f'{len(values):,} modes are more than the limit of {MAX_MODES:,}; use type = "table"')
+            for name, column in zip(self.columns, values.T, strict=True):
+                if name in ("frequency", "damping"):
+                    require_rows(column > 0, lines, f"the {name} must be above 0")
+                elif name != "skip":
+                    require_rows(column >= 0, lines, f"the {name} column cannot be negative")
+
+        with concerning("file"):
+            values = read_columns(Source.of(self.file), folder, len(self.columns), check)
+        column = dict(zip(self.columns, values.T * WAVENUMBERS[self.unit], strict=True))
+        frequency = column["frequency"]
+        if "huang-rhys" in column:
+            column["reorganization"] = frequency * values[:, self.columns.index("huang-rhys")]
+        damping = column.get("damping", np.full(len(values), self.damping))
+        _warn_of_odd_frequencies(frequency.max())
+        if (column["reorganization"] / frequency).sum() > 20:
+            log.warning(
+                "bath.columns: the Huang–Rhys factors add up to more than 20; are they reorganisation energies?"
+            )
+        elif "reorganization" in self.columns and 0 < column["reorganization"].sum() < 2e-3 * frequency.mean():
+            log.warning("bath.columns: the reorganisation energies are tiny; are they Huang–Rhys factors?")
+        return spectral_density.brownian(frequency, column["reorganization"], damping, temperature=self.temperature)
+
+
+class Tabulated(_FromFile):
+    convention: Literal["J", "J/pi", "huang-rhys"]
+    columns: Selection | None = None
+
+    def correlation(self, folder: Path) -> SpectralDensity:
+        def check(values: Array, lines: Array) -> None:
+            frequency, value = values.T
+            if not 2 <= len(values) <= MAX_TABLE_ROWS:
+                raise InputError(f"expected from 2 to {MAX_TABLE_ROWS:,} rows, got {len(values):,}")
+            require_rows(frequency >= 0, lines, "a frequency cannot be negative; give J for ω ≥ 0")
+            direction = np.sign(frequency[-1] - frequency[0])
+            require_rows(
+                direction * np.diff(frequency) > 0, lines[1:], "the frequencies must keep rising, or keep falling"
+            )
+            require_rows(value >= -1e-3 * value.max(), lines, "a spectral density cannot be negative")
+            if self.convention != "huang-rhys":
+                vanishes = (frequency > 0) | (value <= 1e-3 * value.max())
+                require_rows(vanishes, lines, "J must be 0 at zero frequency; check the key convention")
+
+        with concerning("file"):
+            source = Source.of(self.file)
+            values = read_columns(
+                source.model_copy(update={"columns": self.columns or source.columns}), folder, 2, check
+            )
+        frequency, value = values[values[:, 0].argsort()].T
+        unit = WAVENUMBERS[self.unit]
+        _warn_of_odd_frequencies(unit * frequency[-1])
+        if value[-1] > 0.1 * value.max():
+            log.warning(
+                f"bath.file: the table ends at {value[-1] / value.max():.0%} of its peak; beyond it J is taken as 0"
+            )
+        factor = {"J": unit, "J/pi": np.pi * unit, "huang-rhys": np.pi / unit}[self.convention]
+        power = 2 if self.convention == "huang-rhys" else 0
+        return spectral_density.tabulated(unit * frequency, factor * value.clip(0), power, self.temperature)
+
+
+def _warn_of_odd_frequencies(highest: float) -> None:
+    if not 2 < highest < 1e5:
+        log.warning(f"bath.unit: the highest frequency in the file is {highest:g} cm⁻¹; is the unit right?")
+
+
+TYPES: dict[str, type[BathEntry]] = {
+    "exponentials": GivenExponentials,
+    "ishizaki": Ishizaki,
+    "drude-high-t": DrudeHighTemperature,
+    "drude": Drude,
+    "brownian": Brownian,
+    "modes": Modes,
+    "table": Tabulated,
+}

@@ -1,0 +1,72 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import commands, reference
+from support.commands import write_run_file
+from support.models import calculate, document, problem
+
+from hpcdadhops import Result
+from hpcdadhops.convergence.comparison import difference
+from hpcdadhops.ensemble.spectrum import spectral_distance, transform
+from hpcdadhops.io.run_file import load_problem
+
+
+@pytest.mark.parametrize("equation, ranks", [("dyadic", 2), ("noise-free", 1)])
+def test_poor_settings_become_accurate_ones_in_the_users_own_file(command, equation, ranks):
+    Path("out").mkdir()
+    Path("H.txt").write_text("12400 -150\n-150 12600\n")
+    poor = {"equation": equation, "step": 50.0, "depth": 1, "aux_tolerance": 0.1}
+    bath = {"type": "exponentials", "g": [6e4], "gamma": ["80+250j"]}
+    run_file = write_run_file(
+        Path("run.toml"), document(aggregate={"hamiltonian": "H.txt"}, bath=bath, propagation=poor)
+    )
+    run_file.write_text("# my notes\n" + run_file.read_text().replace("depth = 1", "depth = 1  # a guess"))
+    words = "converge run.toml --accuracy 0.02 -o out/good.toml --set sampling.trajectories=40000"
+    outcome = commands.run(*words.split(), ranks=ranks)
+    assert "could not decide" not in outcome.stderr
+    assert ("from the noise-free equation" in outcome.stdout) == (equation == "dyadic")
+    assert re.search(r"# my notes\n.*depth = \d+  # a guess", Path("out/good.toml").read_text(), re.DOTALL)
+
+    good = load_problem(Path("out/good.toml"))
+    found = calculate(good).estimate
+    exact = transform(reference.noise_free_correlation(good, 16), good.time, 12500, good.grid)
+    assert spectral_distance(found.spectrum, exact) < 0.02 + found.spectral_error
+    assert good.propagation.depth < 10
+    assert "--overwrite" in command(words, 2)
+
+
+def test_a_search_that_runs_out_of_time_says_so(command):
+    said = command("converge run.toml --accuracy 0.0001 --walltime 0:0:3")
+    assert "could not decide whether these settings are within 0.01%: time ran out" in said
+
+
+def test_a_correlation_function_that_has_not_decayed_draws_a_warning(command):
+    assert "C(t) has not decayed" in command("converge run.toml --set propagation.equation=noise-free")
+
+
+def test_noise_is_not_taken_for_a_difference_nor_a_difference_for_noise():
+    def record(seed, sigma=0.0):
+        return calculate(problem(disorder={"sigma": sigma}, sampling={"seed": seed, "trajectories": 400}))
+
+    unrelated = [difference(record(seed), record(seed + 100)) for seed in range(20)]
+    assert sum(found.lower > 0 for found in unrelated) <= 3
+    base = problem(propagation={"equation": "noise-free"})
+    plain = calculate(base).estimate
+    broadened = plain.correlation * np.exp(-((60 * base.time / reference.HBAR) ** 2) / 2)
+    at_most = spectral_distance(transform(broadened, base.time, 12500, base.grid), plain.spectrum)
+    paired = difference(replace(record(1, 60.0), grid=base.grid), record(1))
+    assert 0.2 * at_most < paired.lower < paired.upper < 1.3 * at_most
+
+
+def test_check_shows_the_model_and_predicts_the_error(command):
+    many = "--set sampling.trajectories=20000"
+    said = command(f"check run.toml --sites {many}")
+    assert "1 terms on 2 sites, reorganisation energy 54.4 cm-1" in said  # g Im γ / |γ|²
+    assert re.search(r"site 2 +12600\.0 cm-1", said) and "core-hours" in said
+    command(f"run run.toml -o a.h5 {many}")
+    predicted = float(re.search(r"statistical error +([\d.]+)%", said)[1]) / 100
+    assert predicted == pytest.approx(Result.load("a.h5").spectral_error, rel=0.3)
+    assert "cannot be stable" in command("check run.toml --set propagation.step=50", 2)
