@@ -11,8 +11,7 @@ faster than the allowed rates becomes one Markovian constant, which costs the hi
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.special import expit, logit
+from scipy.optimize import OptimizeResult, least_squares
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials, Fit
@@ -33,11 +32,7 @@ def fit_exponentials(
     for count in range(MAX_FITTED_TERMS + 1):
         trials = []
         for guess in target.with_another_term(parameters) if count else [parameters]:
-            trials.append(
-                least_squares(
-                    target.residuals, guess, target.jacobian, method="lm", x_scale="jac", ftol=1e-4, max_nfev=150
-                )
-            )
+            trials.append(target.refined(guess))
             terms = target.terms(trials[-1].x)
             errors = target.errors(terms)
             if errors[0] <= tolerance and errors.max() <= DIMER_ALLOWANCE * tolerance:
@@ -78,15 +73,19 @@ class _Target:
         self.slowest, self.fastest = min(0.1 * HBAR / span, max_rate / 10), max_rate
         self.widest = 1.3 * self.highest + max_rate / 2
         # A light penalty on |g|, because large terms that cancel would need a deep hierarchy.
-        variance = 2 * self.exponents[0, 2].real * (HBAR / self.time[2]) ** 2
-        self.penalty = 0.05 * tolerance / max(variance, 1.0)
+        self.variance = max(2 * self.exponents[0, 2].real * (HBAR / self.time[2]) ** 2, 1.0)
+        self.penalty = 0.05 * tolerance / self.variance
 
     def _rates(self, parameters: Array) -> tuple[Array, Array, Array]:
         """γ, and its derivatives by the two parameters that keep it in bounds."""
-        share, turn, ratio = expit(parameters[2::4]), np.tanh(parameters[3::4]), self.fastest / self.slowest
-        decay = self.slowest * ratio**share
-        gamma = decay + 1j * self.widest * turn
-        return gamma, decay * np.log(ratio) * share * (1 - share), 1j * self.widest * (1 - turn**2)
+        # Sines, because a parameter of a function that saturates runs away at a bound and stalls the search.
+        first, second, span = parameters[2::4], parameters[3::4], np.log(self.fastest / self.slowest) / 2
+        decay = self.slowest * np.exp(span * (1 + np.sin(first)))
+        return (
+            decay + 1j * self.widest * np.sin(second),
+            decay * span * np.cos(first),
+            1j * self.widest * np.cos(second),
+        )
 
     def _amplitudes(self, parameters: Array) -> tuple[Array, Array, Array]:
         """a, γ, and the overlaps 1 / (γ_j + γ_k*), from which g_j = a_j Σ_k overlap_jk a_k*."""
@@ -139,6 +138,12 @@ class _Target:
         rows[4::4], rows[5::4] = of_a[0] + of_a[1], 1j * (of_a[0] - of_a[1])
         return rows.view(float).T
 
+    def refined(self, guess: Array) -> OptimizeResult:
+        # Fixed scales: those from the Jacobian explode where a rate sits at its bound.
+        amplitude = np.sqrt(self.variance * np.sqrt(self.slowest * self.fastest))
+        scale = np.r_[30.0, 30.0, np.tile([1.0, 0.1, amplitude, amplitude], len(guess) // 4)]
+        return least_squares(self.residuals, guess, self.jacobian, method="lm", x_scale=scale, ftol=1e-4, max_nfev=200)
+
     def with_another_term(self, parameters: Array) -> list[Array]:
         """Starting points: the new term sits where a peak would remove most of the misfit that the others cannot."""
         centres = np.unique(np.r_[np.linspace(-0.1, 0.9, 120), np.linspace(-0.05, 0.1, 30)]) * self.widest
@@ -153,6 +158,6 @@ class _Target:
             strength = -peaks @ misfit / (peaks**2).sum(axis=1).clip(1e-300)
             gain = strength**2 * (peaks**2).sum(axis=1) * np.where(strength > 0, 1, 0.3)
             best = gain.argmax()
-            amplitude = np.sqrt(2 * decay * abs(strength[best]))
-            ranked.append((-gain[best], [logit(share), np.arctanh(centres[best] / self.widest), amplitude, 0.0]))
+            amplitude = np.sqrt(2 * decay * min(abs(strength[best]), self.variance / (1 + len(parameters) // 4) ** 2))
+            ranked.append((-gain[best], [*np.arcsin([2 * share - 1, centres[best] / self.widest]), amplitude, 0.0]))
         return [np.r_[parameters, term] for _, term in sorted(ranked)]

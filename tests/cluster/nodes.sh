@@ -27,10 +27,10 @@ exec ip netns exec $second unshare --uts --ipc --mount env HPCDADHOPS_CACHE=$scr
 REMOTE
 chmod +x remote
 
+unset PYTHONPATH
 python -m pip wheel --quiet --no-deps --wheel-dir wheel "$repository"
 "${PYTHON:-python3}" -m venv plain
 plain/bin/pip install --quiet wheel/*.whl
-unset PYTHONPATH
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
 check "Open MPI on one node" \

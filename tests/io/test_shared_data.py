@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.models import SHARED, needs_shared
+from support.models import SHARED, chain, needs_shared, problem
 
 from hpcdadhops import Aggregate
 from hpcdadhops.io.bath_input import parse_entry
@@ -89,3 +89,10 @@ def test_tabulated_densities():
     assert np.trapezoid(huang_rhys, omega) == pytest.approx(0.360, abs=5e-4)
     drude = density("mqds_continuumsd.in", type="table", convention="J", columns=[1, 2])
     assert drude.value(omega) == pytest.approx(2 * 50 * 200 * omega / (omega**2 + 200**2), rel=1e-4)
+
+
+def test_forty_eight_narrow_modes_can_be_fitted():
+    file, columns = DATA / "spectral_densities/chlA_BrownianOsc_lhcii.txt", ["frequency", "reorganization", "damping"]
+    bath = {"type": "modes", "file": file, "columns": columns, "temperature": 77}
+    environment = problem(aggregate=chain(1), bath=bath, propagation={"duration": 300.0, "step": 0.5}).environment
+    assert environment.fits[0].error <= 0.005 and environment.modes < 14

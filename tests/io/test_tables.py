@@ -137,6 +137,7 @@ DIMER = [[12400, -100], [-100, 12500]]
     [
         ("12400,-100\n-100,12500", {}),
         (",0,1\n0,12400,-100\n1,-100,12500\n", {}),
+        (",B,A\nA,-100,12400\nB,12500,-100\n", {}),
         ("0,1\n12400,-100\n-100,12500\n", {}),
         ("site,1,2\n1,12400,-100\n2,-100,12500\n", {}),
         ("BChl 1 12400 -100\nBChl 2 -100 12500\n", {}),
@@ -166,6 +167,7 @@ def test_files_as_people_save_them(tmp_path, text, keys):
         ("1.5 2 0.1 0.2 0.3\n2 1 0.3 0.2 0.1\n", 'columns = "1-2"'),
         ("1 1 5\n1 2 3\n2 2 5\n1 2 3\n", "line 4: this pair of sites has come before"),
         ("1 1 5\n1 2 3\n2 1 4\n2 2 5\n", "not Hermitian"),
+        ("12400 (100)\n(100) 12500\n", '"(100)" is not a finite number'),
         ("just words\n", "it holds no numbers"),
         ("", "it holds no numbers"),
     ],

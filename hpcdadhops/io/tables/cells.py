@@ -44,7 +44,8 @@ class Cells:
                 f"If it is no part of the table, leave it out with the key rows or columns"
             )
         labels = (" ".join(self.text[column].get(line, "") for column in naming).strip() for line in lines)
-        return Cells(values[:, chosen], np.array(lines), labels=tuple(labels) if naming else ())
+        headings = [self.headings[column] for column in chosen] if len(self.headings) == values.shape[1] else []
+        return Cells(values[:, chosen], np.array(lines), headings, labels=tuple(labels) if naming else ())
 
     @staticmethod
     def _position(wanted: int | str, key: str, count: int, headings: list[str]) -> int:

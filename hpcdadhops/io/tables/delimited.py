@@ -26,6 +26,8 @@ def to_number(cell: str, decimal: str) -> complex | None:
         cell = re.sub(r"[^\d+-]", "", grouped[1]) + (grouped[2] or "")
     if grouping in cell or "_" in cell or not any(map(str.isdigit, cell)):
         return None
+    if cell.startswith("(") and not cell.endswith("j)"):  # an accountant's minus, which Python would drop
+        return None
     try:
         number = complex(re.sub(r"(?<=[\d.])i\b", "j", _FORTRAN_EXPONENT.sub("e", cell.replace(",", "."))))
     except ValueError:

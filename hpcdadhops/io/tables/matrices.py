@@ -1,6 +1,7 @@
 """A table as a Hamiltonian: full, a triangle, flattened, packed, or a list of entries."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -89,6 +90,10 @@ def _square(cells: Cells) -> Labelled:
             f'{{ file = ..., columns = "1-{min(values.shape)}" }} or rows. '
             f'If its lines are wrapped, say layout = "flat"'
         )
+    if len(set(cells.labels)) == size and sorted(cells.headings) == sorted(cells.labels):
+        column_of = {heading: column for column, heading in enumerate(cells.headings)}
+        values = values[:, [column_of[label] for label in cells.labels]]
+        cells = replace(cells, values=values)
     given, lower = ~np.isnan(values), np.tri(size, dtype=bool)
     if size > 1 and np.array_equal(given, lower[::-1]):  # an upper triangle whose rows start at the left
         matrix = np.zeros_like(values)
