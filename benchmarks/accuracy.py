@@ -20,19 +20,19 @@ FULL = {"aux_tolerance": 0.0, "state_tolerance": 0.0}
 NOISE_FREE = FULL | {"equation": "noise-free"}
 SETTINGS = {
     "chain-4": [
-        ({"step": 10.0, "depth": 5}, {"cluster_size": "all", "trajectories": 1000}),
-        (NOISE_FREE | {"step": 10.0, "depth": 7}, {"cluster_size": "all"}),
+        ({"step": 10.0, "depth": 5}, {"cluster_size": "all", "trajectories": 1200}),
+        (NOISE_FREE | {"step": 10.0, "depth": 6}, {"cluster_size": "all"}),
     ],
     "fmo": [
-        ({"step": 6.0, "depth": 2}, {"trajectories": 1000}),
-        (NOISE_FREE | {"step": 3.0, "depth": 5}, {}),
+        ({"step": 6.0, "depth": 2}, {"trajectories": 1200}),
+        (NOISE_FREE | {"step": 4.0, "depth": 3}, {}),
     ],
     "pbi-trimer": [
         (FULL | {"step": 1.0, "depth": 5}, {"trajectories": 2400}),
         (NOISE_FREE | {"step": 1.0, "depth": 6}, {}),
     ],
     "chain-1000": [
-        ({"step": 10.0, "aux_tolerance": 1.5e-4, "state_tolerance": 3e-4}, {"cluster_size": 8, "trajectories": 1200}),
+        ({"step": 10.0, "aux_tolerance": 1.5e-4, "state_tolerance": 3e-4}, {"cluster_size": 8, "trajectories": 800}),
     ],
 }
 

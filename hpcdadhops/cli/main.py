@@ -67,7 +67,7 @@ def execute(words: Sequence[str]) -> int:
 
 def _shares_a_world() -> bool:
     mpi = sys.modules.get("mpi4py.MPI")
-    return bool(mpi and mpi.COMM_WORLD.Get_size() > 1)
+    return bool(mpi and mpi.Is_initialized() and mpi.COMM_WORLD.Get_size() > 1)
 
 
 def _command(name: str) -> Callable[..., int]:

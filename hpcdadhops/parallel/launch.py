@@ -1,6 +1,7 @@
 """What the launcher tells a process through its environment. Nothing here loads MPI."""
 
 import os
+from importlib import metadata
 from pathlib import Path
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -25,6 +26,10 @@ def needs_mpi() -> bool:
     """Whether this may be one of several processes. With no launcher, MPI is slow to start or fails."""
     size = announced_size()
     return size[1] > 1 if size else any(name in os.environ for name in (*_RANKS, "PMI_PORT"))
+
+
+def has_mpich_wheel() -> bool:
+    return any(metadata.distributions(name="mpich"))
 
 
 def writes_to_terminal() -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError, PropagationError, StorageError
-from hpcdadhops.parallel.launch import announced_size, needs_mpi
+from hpcdadhops.parallel.launch import announced_size, has_mpich_wheel, needs_mpi
 
 Value = TypeVar("Value")
 EXPECTED_ERRORS = (InputError, PropagationError, StorageError)
@@ -26,7 +26,7 @@ class World:
         self.size: int = 1 if communicator is None else communicator.Get_size()
         self.ranks_on_node = 1
         self.library = "none"
-        self._unfinished: list[Any] = []
+        self._unfinished: list[tuple[Any, ...]] = []  # a request, and the buffers that must outlive it
         self._communicator: Any = None
         if self.size > 1:
             from mpi4py import MPI
@@ -46,13 +46,22 @@ class World:
         try:
             import mpi4py
 
-            mpi4py.rc.thread_level = "funneled"
+            mpi4py.rc.initialize = False
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 f"a launcher started this process, but no MPI library could be loaded ({str(error).splitlines()[0]}). "
                 f'Load the MPI module of your cluster, or install "hpcdadhops[mpich]"'
             ) from None
+        if "OMPI_COMM_WORLD_SIZE" in os.environ and MPI.get_vendor()[0] == "MPICH" and has_mpich_wheel():
+            # MPICH would abort as it starts, with no advice.
+            raise InputError(
+                "Open MPI's launcher started this process, but the mpich wheel hides that library, so each process "
+                "would be alone in its MPI world. Run "
+                "`pip uninstall mpich`, or use the mpiexec that lies beside hpcdadhops"
+            )
+        if not MPI.Is_initialized():
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
         world, announced = cls(MPI.COMM_WORLD), announced_size()
         if world.size == 1 and announced:
             raise InputError(
@@ -74,7 +83,7 @@ class World:
             except EXPECTED_ERRORS as error:
                 outcome = error
         # A blocking broadcast would spin on every other core for as long as rank 0 works.
-        self._unfinished.append(self._communicator.Ibarrier())
+        self._unfinished.append((self._communicator.Ibarrier(),))
         self.settle()
         outcome = self._communicator.bcast(outcome)
         if isinstance(outcome, EXPECTED_ERRORS):
@@ -85,7 +94,7 @@ class World:
         return values[0] if values and self.size == 1 else self._communicator.scatter(values)
 
     def send(self, message: object, rank: int) -> None:
-        self._unfinished.append(self._communicator.isend(message, rank))
+        self._unfinished.append((self._communicator.isend(message, rank),))
 
     def receive(self) -> Any:
         """The next message, or None."""
@@ -101,12 +110,13 @@ class World:
             return lambda: share
         total = np.empty_like(share) if self.rank == 0 else None
         request = self._communicator.Ireduce(share, total)
-        self._unfinished.append(request)
+        # mpi4py keeps no reference to these arrays, and MPI may read them long after this call.
+        self._unfinished.append((request, share, total))
         return lambda: total if request.Test() else None
 
     def is_busy(self) -> bool:
         """Move sends and sums along. True while any is unfinished."""
-        self._unfinished = [request for request in self._unfinished if not request.Test()]
+        self._unfinished = [entry for entry in self._unfinished if not entry[0].Test()]
         return bool(self._unfinished)
 
     def settle(self) -> None:

@@ -95,12 +95,13 @@ scancel "$job"
 check "a cancelled job does not requeue itself" eventually queue_is_empty
 check "  and leaves a checkpoint" described cancel.h5 "^state +stopped by a signal"
 
-long=(--set sampling.trajectories=80000)
-sbatch --ntasks=2 --output=requeue.log "$jobs/requeue.sbatch" run.toml requeue.h5 "${long[@]}" --walltime 0:00:08
+long=(--set sampling.trajectories=40000)
+sbatch --ntasks=2 --output=requeue.log "$jobs/requeue.sbatch" run.toml requeue.h5 "${long[@]}" --walltime 0:00:06
 check "a job requeues itself until it is done" eventually queue_is_empty
 check "  in more than one round" grep -q Resuming requeue.log
 printf 'localhost:2\n' > hosts
-check "mpirun with a host file" \
+# Inside a job MPICH would reach the hosts through srun, which knows these nodes by other names.
+check "mpirun with a host file" env HYDRA_LAUNCHER=fork \
     sbatch --wait --output=hostfile.log --wrap "$jobs/hostfile.sh hosts 2 run.toml unbroken.h5 ${long[*]}"
 check "  and the requeued run equals that unbroken one" same_correlation unbroken.h5 requeue.h5
 

@@ -174,7 +174,7 @@ def test_a_rank_that_never_answers_is_not_awaited_for_ever(tmp_path):
     assert "a worker has not answered" in finish(process).stderr
 
 
-@pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE"])
+@pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "MV2_COMM_WORLD_SIZE"])
 def test_a_process_alone_in_a_launch_of_several_is_refused(tmp_path, variable):
     outcome = run(*arguments(tmp_path), environment={variable: "4"}, status=2)
     assert "alone in its MPI world" in outcome.stderr and "--mpi=pmi2" in outcome.stderr
@@ -214,3 +214,18 @@ np.save(f"{tmp_path}/{{MPI.COMM_WORLD.rank}}.npy", result.correlation)
     run(ranks=3, program=(sys.executable, "-c", script))
     for rank in range(3):
         assert np.load(tmp_path / f"{rank}.npy") == pytest.approx(calculate(problem()).estimate.correlation, abs=1e-12)
+
+
+def test_a_sum_does_not_depend_on_the_caller_keeping_its_array():
+    script = """
+import time
+import numpy as np
+from hpcdadhops.parallel.world import World
+world = World.launched()
+time.sleep(0.5 * (world.rank == 0))
+total = world.start_sum(np.full(10_000, 1.0 + world.rank))
+reused = [np.full(10_000, np.nan) for _ in range(20)]
+world.settle()
+assert world.rank or (total() == 3).all()
+"""
+    run(ranks=2, program=(sys.executable, "-c", script))
