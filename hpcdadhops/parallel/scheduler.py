@@ -155,6 +155,9 @@ class Scheduler:
             waiting=joined(self._runner.tally.waiting, total.shape[2]),
             statistics=self._statistics + Statistics(wall_seconds=begun - self._started),
         )
+        # Drawn samples weigh exactly 1, so a sample lost, doubled or garbled on its way shows here.
+        if not record.all_starts and record.sums[:, :, 0].sum() != record.trajectories:
+            raise RuntimeError(f"the block sums do not hold the {record.trajectories} samples that they should")
         if reduction.request.stop == self._decision and not record.is_finished:
             if reason := finish_reason(record, self._sampling):
                 self._record, self._stop = replace(record, stop_reason=reason), self._stop or Stop(reason)
