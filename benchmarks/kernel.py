@@ -41,7 +41,7 @@ def main():
     peak = machine.peak_flops()
     streams = ", ".join(f"{machine.stream_bandwidth(size * 1e6) / 1e9:.0f} GB/s on {size} MB" for size in (0.3, 3, 30))
     print(f"{machine.processor()}: {peak / 1e9:.0f} GFLOP/s in single precision; streams {streams}")
-    report("kernel", [measure(name, document, 2 * count // 5, peak) for name, (document, count) in WORKLOADS.items()])
+    report("kernel", [measure(name, document, count // 20 * 8, peak) for name, (document, count) in WORKLOADS.items()])
 
 
 if __name__ == "__main__":

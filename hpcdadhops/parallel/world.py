@@ -46,7 +46,7 @@ class World:
         try:
             import mpi4py
 
-            mpi4py.rc.initialize = False
+            mpi4py.rc(initialize=False, finalize=True)
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
             raise InputError(

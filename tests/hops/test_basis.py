@@ -210,9 +210,8 @@ def test_the_flux_into_neighbouring_sites(snapshot):
 @given(st.lists(st.floats(1e-12, 10) | st.just(0.0), max_size=40), st.floats(1e-6, 5))
 def test_selection_spends_no_more_than_the_budget_and_nearly_all_that_it_may(values, budget):
     values = np.array(values, float)
-    threshold, spent, total = affordable(values, len(values), budget, np.zeros(256))
+    threshold, spent = affordable(values, len(values), budget, np.zeros(256))
     assert spent == pytest.approx(values[values < threshold].sum(), rel=1e-9, abs=0) and spent <= budget
-    assert total == pytest.approx(values.sum())
     assert threshold > budget or values[values < 1.1251 * threshold].sum() > budget * (1 - 1e-12)
 
 

@@ -113,7 +113,6 @@ def test_single_precision_is_far_below_the_statistical_error(bath, step):
 
 
 def test_the_basis_keeps_up_with_a_ballistic_excitation():
-    """Rare updates of the basis must not let a fast wave front run into its edge."""
     propagation = {"duration": 200.0, "step": 2.0, "state_tolerance": 1e-5, "equation": "noise-free"}
     of = problem(aggregate=chain(200, -800.0), bath=NO_BATH, propagation=propagation)
     full = replace(of, propagation=of.propagation.model_copy(update={"state_tolerance": 0.0}))

@@ -29,9 +29,7 @@ FLOOR_SHARE = 1 / 8
 def drop_auxiliaries(sizes: Sizes, basis: Auxiliaries, errors: AuxErrors, budget: float) -> float:
     """Unmark the members of smallest error, and return the sum of their errors. ψ⁰ stays."""
     errors.error[0] = math.inf
-    threshold, spent, _ = (
-        affordable(errors.error, sizes.auxiliaries, budget, errors.histogram) if budget else (0.0, 0.0, 0.0)
-    )
+    threshold, spent = affordable(errors.error, sizes.auxiliaries, budget, errors.histogram) if budget else (0.0, 0.0)
     for auxiliary in range(sizes.auxiliaries):
         basis.kept[auxiliary] = errors.error[auxiliary] >= threshold
     return spent
@@ -153,11 +151,10 @@ def add_auxiliaries(
         if math.isnan(unassigned):
             return False
         if unassigned < budget:
-            threshold, _, total = affordable(errors.error, sizes.known, budget - unassigned, errors.histogram)
+            threshold = affordable(errors.error, sizes.known, budget - unassigned, errors.histogram)[0]
             if threshold >= 2 * floor:
                 break
         floor *= FLOOR_SHARE
-    course.overshoot = (total + unassigned) / budget
     course.floor = FLOOR_SHARE * threshold / budget
     for position in range(sizes.known):
         basis.kept[position] |= errors.error[position] >= threshold

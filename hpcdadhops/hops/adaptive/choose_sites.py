@@ -25,7 +25,7 @@ def drop_sites(sizes: Sizes, errors: SiteErrors, budget: float, histogram: Array
         if errors.population[slot] > errors.population[fullest]:
             fullest = slot
     errors.error[fullest] = math.inf
-    threshold, spent, _ = affordable(errors.error, sizes.slots, budget, histogram) if budget else (0.0, 0.0, 0.0)
+    threshold, spent = affordable(errors.error, sizes.slots, budget, histogram) if budget else (0.0, 0.0)
     for slot in range(sizes.slots):
         errors.kept[slot] = errors.error[slot] >= threshold
     return spent
@@ -63,23 +63,17 @@ def site_influx(
 
 
 @compiled
-def add_sites(
-    sizes: Sizes, sites: Sites, errors: SiteErrors, neighbours: int, budget: float, histogram: Array
-) -> float:
-    """List in `chosen` the survivors, and the neighbours of largest influx until the rest fit.
-
-    Return the influx of all neighbours over the budget.
-    """
+def add_sites(sizes: Sizes, sites: Sites, errors: SiteErrors, neighbours: int, budget: float, histogram: Array) -> None:
+    """List in `chosen` the survivors, and the neighbours of largest influx until the rest fit."""
     count = 0
     for slot in range(sizes.slots):
         if errors.kept[slot]:
             count = insert_sorted(errors.chosen, count, sites.site[sites.member[slot]])
-    threshold, _, total = affordable(errors.error, neighbours, budget, histogram)
+    threshold = affordable(errors.error, neighbours, budget, histogram)[0]
     for number in range(neighbours):
         if errors.error[number] >= threshold:
             count = insert_sorted(errors.chosen, count, errors.neighbour[number])
     sizes.chosen = count
-    return total / budget
 
 
 @inlined

@@ -9,8 +9,8 @@ _SHIFT = 49  # leaves the exponent of a double and three more bits: eight bins t
 
 
 @compiled
-def affordable(errors: Array, count: int, budget: float, histogram: Array) -> tuple[float, float, float]:
-    """A threshold such that the errors below it sum to at most `budget`, that sum, and the sum of all.
+def affordable(errors: Array, count: int, budget: float, histogram: Array) -> tuple[float, float]:
+    """A threshold such that the errors below it sum to at most `budget`, and that sum.
 
     It is the edge of a bin, and so up to an eighth lower than the best threshold: errors on the safe side.
     """
@@ -26,7 +26,4 @@ def affordable(errors: Array, count: int, budget: float, histogram: Array) -> tu
     while place < bins - 1 and spent + histogram[place] <= budget:
         spent += histogram[place]
         place += 1
-    total = spent
-    for rest in range(place, bins):
-        total += histogram[rest]
-    return (float(np.int64((lowest + place) << _SHIFT).view(np.float64)) if place else 0.0), spent, total
+    return (float(np.int64((lowest + place) << _SHIFT).view(np.float64)) if place else 0.0), spent

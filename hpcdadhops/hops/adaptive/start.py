@@ -22,7 +22,7 @@ def choose_first_basis(system: System, settings: Settings, work: Workspace, samp
     basis.key[0], basis.level[0], basis.decay[0], basis.kept[0] = 0, 0, 0, True
     basis.first_bond[0] = basis.first_bond[1] = 0
     rebuild_index(basis.lookup, basis.key, sizes)
-    course.step = course.next_update = course.interval = 0
+    course.step = 0
     course.amplitude, course.floor, course.least_pull = cluster_amplitude(system, sample), FIRST_FLOOR, 0.0
     first = system.cluster_first[sample.cluster]
     sizes.chosen = system.cluster_first[sample.cluster + 1] - first if settings.site_bound else len(system.energy)

@@ -45,10 +45,9 @@ def _trajectory(
     out[0] = 1
     size_before = 0
     while not halt[0]:
-        if sizes.chosen:
-            status = _move_to_chosen_basis(system, settings, work, sample, usage)
-            if status != Status.FINISHED.value:
-                return status
+        status = _move_to_chosen_basis(system, settings, work, sample, usage)
+        if status != Status.FINISHED.value:
+            return status
         # The first step must open several layers, so it is retaken until the basis stops growing.
         if course.step <= 1 and sizes.auxiliaries + sizes.slots > size_before:
             size_before = sizes.auxiliaries + sizes.slots
@@ -62,10 +61,9 @@ def _trajectory(
         _count_usage(work, usage, advanced - begun)
         if course.step == system.steps or not course.multiplier:
             return Status.FINISHED.value
-        if course.step >= course.next_update:
-            status = choose_basis(system, settings, work)
-            if status != Status.FINISHED.value:
-                return status
+        status = choose_basis(system, settings, work)
+        if status != Status.FINISHED.value:
+            return status
         _rescale(work)
         usage.update_ticks += ticks() - advanced
     return Status.HALTED.value

@@ -1,4 +1,8 @@
-"""One update of the basis. Both halves judge the same old basis; then the state moves to the new one."""
+"""One update of the basis. Both halves judge the same old basis; then the state moves to the new one.
+
+It comes after every step. Rarer updates let new auxiliaries start late, which shows in the spectrum of a chain even
+while the flux out of the basis stays near its bound.
+"""
 
 from hpcdadhops.hops.adaptive.aux_basis import compact, count_kept, describe_newcomers, link, move_amplitudes
 from hpcdadhops.hops.adaptive.choose_auxiliaries import add_auxiliaries, add_every_auxiliary, drop_auxiliaries
@@ -16,16 +20,12 @@ DROP_SHARE = 0.5  # of each squared bound
 # The bounds are relative to ‖ψ⁰‖², but to no less than this. A sample is 2ψ⁰ / (‖ψ⁰‖² + 1), so a small ψ⁰ adds little
 # to the mean, while holding its relative error would take the largest bases of all.
 LEAST_NORM = 0.1
-# Between updates nothing is dropped, so the flux out of the basis may grow into the share that dropping had.
-# While it stays within that, the next update comes one step later; otherwise one step sooner.
-TOLERATED_OVERSHOOT = 2.0
-LONGEST_INTERVAL = 4
 OVERFLOW = 1e30  # squared amplitudes beyond this leave no room for their fluxes in single precision
 
 
 @compiled
 def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
-    """Mark the next auxiliaries, list the next sites, and set the time of the next update. Return a status."""
+    """Mark the next auxiliaries and list the next sites. Return a status."""
     sizes, course, basis = work.sizes, work.course, work.auxiliaries
     y, of_aux, of_sites, bonds, modes = work.states[0], work.aux_errors, work.site_errors, work.bonds, work.modes
     amplitude_errors(sizes, y, work.states[1], basis.norm, of_aux, of_sites)
@@ -34,7 +34,7 @@ def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
             return Status.DIVERGED.value
     norm, ground = physical_norm(y, sizes), ground_weight(course.exponent, system.stochastic)
     scale = max(norm, LEAST_NORM * ground) if system.stochastic else norm
-    under_way, course.overshoot, sizes.chosen = course.step > 1, 0.0, sizes.slots
+    under_way, sizes.chosen = course.step > 1, sizes.slots
     if settings.aux_bound:
         bound, terms = settings.aux_bound * scale, len(work.sites.carried)
         add_upward_flux(sizes, basis.level, system.depth, bonds, modes, of_aux)
@@ -48,12 +48,7 @@ def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
         add_hopping_flux(sizes, work.sites, system.couplings, of_sites)
         bound -= drop_sites(sizes, of_sites, DROP_SHARE * bound * under_way, of_aux.histogram)
         neighbours = site_influx(sizes, work.sites, system.couplings, y, work.spare_map, work.entries, of_sites)
-        overshoot = add_sites(sizes, work.sites, of_sites, neighbours, bound, of_aux.histogram)
-        course.overshoot = max(course.overshoot, overshoot)
-    if under_way:
-        change = 1 if course.overshoot < TOLERATED_OVERSHOOT else -1
-        course.interval = max(1, min(course.interval + change, LONGEST_INTERVAL))
-        course.next_update = course.step + course.interval
+        add_sites(sizes, work.sites, of_sites, neighbours, bound, of_aux.histogram)
     return Status.FINISHED.value
 
 
@@ -62,7 +57,6 @@ def adopt_basis(system: System, settings: Settings, work: Workspace, has_new_sit
     """Move to the marked auxiliaries and the chosen sites. Return a status."""
     sizes, sites, basis, chosen = work.sizes, work.sites, work.auxiliaries, work.site_errors.chosen
     y, spare, slots = work.states[0], work.states[2], sizes.chosen
-    sizes.chosen = 0
     # With δ_A = 0 a new site brings all its auxiliaries at once, one layer in each round.
     layers = system.depth if not settings.aux_bound and has_new_sites else 0
     for _ in range(max(1, layers)):

@@ -32,7 +32,7 @@ _SIZES = np.dtype(
         ("slots", np.int64),
         ("stride", np.int64),
         ("touched", np.int64),
-        ("chosen", np.int64),  # sites of a next basis that has not been adopted yet
+        ("chosen", np.int64),  # sites of the next basis
     ]
 )
 Course = Any
@@ -46,9 +46,6 @@ _COURSE = np.dtype(
         ("loss_rate", np.float64),
         ("recent_weight", np.float64),
         ("multiplier", np.float64),
-        ("interval", np.int64),
-        ("next_update", np.int64),
-        ("overshoot", np.float64),  # the flux out of the survivors before any addition, over what it may be
         ("floor", np.float64),  # the flux below which a link is only summed, as a share of the bound
         ("least_pull", np.float64),
     ]
