@@ -31,9 +31,7 @@ SETTINGS = {
         (FULL | {"step": 1.0, "depth": 5}, {"trajectories": 2400}),
         (NOISE_FREE | {"step": 1.0, "depth": 6}, {}),
     ],
-    "chain-1000": [
-        ({"step": 10.0, "aux_tolerance": 1.5e-4, "state_tolerance": 3e-4}, {"cluster_size": 8, "trajectories": 800}),
-    ],
+    "chain-1000": [({}, {})],  # as the case stands; no settings are known yet that reach 3%
 }
 
 
