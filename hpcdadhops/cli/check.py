@@ -22,7 +22,7 @@ from hpcdadhops.parallel.world import World
 
 PILOT_TRAJECTORIES = 1024
 FEWEST_FOR_AN_ERROR = 8
-# The largest basis of n trajectories grows about as this power of n on the chain and PBI models.
+# An assumption, since basis sizes have a heavy tail: the largest of n trajectories grows as this power of n.
 PEAK_GROWTH = 0.35
 
 

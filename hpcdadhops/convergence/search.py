@@ -22,8 +22,8 @@ class _Rule(NamedTuple):
     gain: float  # what one notch leaves of the error
 
 
-# Rough noise lets the step's error fall only as its square. A level of depth leaves a little over half of the
-# error and a factor of 3 in a tolerance a third, on the chain and PBI models.
+# Assumed: rough noise lets the step's error fall only as its square, a level of depth leaves a little over half
+# of the error, and a factor of 3 in a tolerance a third.
 _RULES = {
     "step": _Rule(0.15, 4 / 3, 0.6),
     "depth": _Rule(0.45, 1.5, 0.58),
