@@ -18,7 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 PACK_BYTES = 32
 Pack = Any
 Array = NDArray[Any]
-Parts = tuple[Any, Any]  # LLVM vectors: the real part, and the imaginary part or None
+Parts = tuple[Any, Any]  # the real part, and the imaginary part or None
 _INT32 = ir.IntType(32)
 
 

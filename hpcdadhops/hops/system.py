@@ -14,6 +14,7 @@ import numpy as np
 
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.noise import NoiseFilter, disorder, fill_noise, noise_filter
+from hpcdadhops.hops.pairing import pair_terms
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
@@ -53,6 +54,7 @@ class Terms(NamedTuple):
     upward: Array
     downward: Array
     memory_source: Array  # g*
+    partner: Array  # see `pair_terms`
 
 
 class Couplings(NamedTuple):
@@ -85,6 +87,7 @@ def build_system(problem: Problem) -> System:
     g, gamma = problem.environment.padded_terms()
     g, gamma = g * unit**2, gamma * unit
     ratio = np.divide(g, gamma, out=np.zeros_like(g), where=g != 0)
+    partner = np.array([pair_terms(*bath) for bath in zip(g, gamma, strict=True)])
     stochastic = propagation.equation == "dyadic"
     couplings, markovian = aggregate.couplings, problem.environment.markovian
     return System(
@@ -98,7 +101,7 @@ def build_system(problem: Problem) -> System:
         couplings=Couplings(
             couplings.indptr.astype(np.int64), couplings.indices.astype(np.uint32), couplings.data * complex(unit)
         ),
-        terms=Terms(gamma, gamma * np.exp(1j * np.angle(ratio)), np.abs(ratio), g.conj()),
+        terms=Terms(gamma, gamma * np.exp(1j * np.angle(ratio)), np.abs(ratio), g.conj(), partner),
         noise=noise_filter(g, gamma, propagation.steps if stochastic else 0, problem.noise_refinement),
         steps=propagation.steps,
         depth=propagation.depth,

@@ -1,19 +1,23 @@
 """The error terms and the bookkeeping of the adaptive basis, against brute force on dictionaries."""
 
+import itertools
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 
 import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.models import DRUDE, MODE, chain, problem, random_aggregate
+from support.models import DRUDE, ISHIZAKI, MODE, PBI, chain, problem, random_aggregate
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.adaptive import choose_auxiliaries, choose_sites, errors, selection
 from hpcdadhops.hops.full.hierarchy import full_hierarchy
+from hpcdadhops.hops.pairing import FOLLOWS, pair_terms
 from hpcdadhops.hops.propagator import Propagator
+
+PAIRED = [3, 4, 5, 8, 9, 12, 13, 16, 17, 20, 21]  # sites, from 0
 
 amplitude_errors = numba.njit(errors.amplitude_errors)
 add_upward_flux = numba.njit(errors.add_upward_flux)
@@ -35,10 +39,12 @@ class Snapshot:
         self.sizes, self.terms = self.work.sizes, self.system.terms.decay.shape[1]
         self.count, self.depth = self.sizes["auxiliaries"], of.propagation.depth
         self.sites = self.work.sites.site[self.work.sites.member[: self.sizes["slots"]]].tolist()
-        quanta, bonds = defaultdict(list), self.work.bonds
-        for bond in range(self.sizes["bonds"]):
-            quanta[bonds.owner[bond]] += [self.mode(bonds.mode[bond])] * bonds.quanta[bond]
-        self.auxiliaries = [tuple(sorted(quanta[row])) for row in range(self.count)]
+        self.auxiliaries, self.bundles, self.rows = [], [], []
+        for bundle in range(self.sizes["bundles"]):
+            members = self.members(bundle)
+            self.bundles.append(members[0])
+            self.rows.append(range(len(self.auxiliaries), len(self.auxiliaries) + len(members)))
+            self.auxiliaries += members
         self.psi, self.first_stage = (self.amplitudes(state, of.aggregate.sites) for state in self.work.states[:2])
         unit = of.propagation.step / 5308.837458876
         self.hamiltonian = of.aggregate.couplings.toarray() * unit
@@ -60,46 +66,66 @@ class Snapshot:
         full[:, self.sites] = rows[:, 0] + 1j * rows[:, 1]
         return full
 
-    def upward(self, row):
-        """From each neighbour above an auxiliary to the squared flux into it."""
-        k = self.auxiliaries[row]
-        return {
-            tuple(sorted((*k, mode))): abs((k.count(mode) + 1) * gamma * self.psi[row, mode[0]]) ** 2
-            for mode, (_, gamma) in self.bath.items()
-            if len(k) < self.depth
-        }
+    def members(self, bundle):
+        """Every way to share the quanta of each pair, the first bond changing fastest."""
+        bonds, first, ways = self.work.bonds, self.work.bundles.first_bond, []
+        for bond in range(first[bundle], first[bundle + 1]):
+            a, b = self.mode(bonds.mode[bond]), self.mode(self.work.modes.partner[bonds.mode[bond]])
+            quanta = int(bonds.quanta[bond])
+            ways.insert(0, [(a,) * (quanta - d) + (b,) * d for d in range(1 if a == b else quanta + 1)])
+        return [tuple(sorted(sum(way, ()))) for way in itertools.product(*ways)]
 
-    def downward(self, row):
-        k, fluxes = self.auxiliaries[row], {}
-        for mode in set(k):
-            g, gamma = self.bath[mode]
-            operator = (np.arange(self.psi.shape[1]) == mode[0]) - abs(self.psi[0, mode[0]]) ** 2 * self.normalization
-            fluxes[without(k, mode)] = np.linalg.norm(g / gamma * operator * self.psi[row]) ** 2
+    def bundle_of(self, k):
+        """A bundle goes by its first row. The two terms of ISHIZAKI are the only pair."""
+        return tuple(sorted((site, 1 if site in PAIRED and term == 2 else term) for site, term in k))
+
+    def spread(self, bundle):
+        """Each auxiliary of a bundle, with the root of their mean population."""
+        even = np.sqrt((abs(self.psi[self.rows[bundle]]) ** 2).mean(axis=0))
+        return [(self.auxiliaries[row], even) for row in self.rows[bundle]]
+
+    def upward(self, bundle):
+        """From each neighbour above a bundle to the squared flux into it."""
+        fluxes = Counter()
+        for k, psi in self.spread(bundle):
+            for mode, (_, gamma) in self.bath.items() if len(k) < self.depth else ():
+                fluxes[self.bundle_of((*k, mode))] += abs((k.count(mode) + 1) * gamma * psi[mode[0]]) ** 2
         return fluxes
+
+    def downward(self, bundle):
+        fluxes = Counter()
+        for k, psi in self.spread(bundle):
+            for mode in set(k):
+                g, gamma = self.bath[mode]
+                operator = (np.arange(len(psi)) == mode[0]) - abs(self.psi[0, mode[0]]) ** 2 * self.normalization
+                fluxes[self.bundle_of(without(k, mode))] += np.linalg.norm(g / gamma * operator * psi) ** 2
+        return fluxes
+
+    def errors(self):
+        return self.work.aux_errors.error[: len(self.bundles)].copy()
 
     def measure(self):
         work = self.work
-        amplitude_errors(self.sizes, *work.states[:2], work.auxiliaries.norm, work.aux_errors, work.site_errors)
-        own = work.aux_errors.error[: self.count].copy(), work.site_errors.error[: len(self.sites)].copy()
+        amplitude_errors(self.sizes, *work.states[:2], work.bundles, work.aux_errors, work.site_errors)
+        own = self.errors(), work.site_errors.error[: len(self.sites)].copy()
         work.aux_errors.error[:] = work.site_errors.error[:] = 0
         return own
 
     def measure_downward(self):
         work = self.work
-        add_downward_flux(
-            self.sizes, self.normalization, work.auxiliaries.norm, work.bonds, work.modes, work.aux_errors
-        )
+        add_downward_flux(self.sizes, self.normalization, work.bundles.norm, work.bonds, work.modes, work.aux_errors)
 
 
 def without(k, mode):
     return tuple(sorted((Counter(k) - Counter([mode])).elements()))
 
 
-def adaptive(aggregate, tolerance, duration=100.0, depth=4):
+def adaptive(aggregate, sites, tolerance, duration=100.0, depth=4):
     propagation = {"aux_tolerance": tolerance, "state_tolerance": 4 * tolerance, "precision": "double"}
+    paired = [site + 1 for site in PAIRED if site < sites]
     return problem(
         aggregate=aggregate,
-        bath=[MODE, DRUDE | {"sites": [2, 3, 7, 8]}],
+        bath=[MODE, DRUDE | {"sites": [2, 3, 7, 8]}, ISHIZAKI | {"sites": paired}],
         propagation=propagation | {"duration": duration, "depth": depth},
         sampling={"roulette": False},
     )
@@ -113,15 +139,15 @@ def sparse_complex_aggregate():
 
 @pytest.fixture(params=["chain", "banded"])
 def snapshot(request):
-    found = Snapshot(adaptive(chain(24) if request.param == "chain" else sparse_complex_aggregate(), 3e-4), index=2)
-    assert found.count > 20 and 4 < len(found.sites) < 24
+    found = Snapshot(adaptive(chain(24) if request.param == "chain" else sparse_complex_aggregate(), 24, 3e-4), index=2)
+    assert found.count > len(found.bundles) > 20 and 4 < len(found.sites) < 24
     return found
 
 
 def test_the_error_of_dropping_an_amplitude(snapshot):
     of_auxiliaries, of_sites = snapshot.measure()
     ahead = abs(snapshot.psi + 2 * (snapshot.psi - snapshot.first_stage)) ** 2
-    assert of_auxiliaries == pytest.approx(ahead.sum(axis=1))
+    assert of_auxiliaries == pytest.approx([ahead[rows].sum() for rows in snapshot.rows])
     assert of_sites == pytest.approx(ahead.sum(axis=0)[snapshot.sites])
 
 
@@ -142,16 +168,16 @@ def test_the_first_stage_gives_the_derivative_at_the_end_of_a_step():
 def test_the_upward_flux(snapshot):
     snapshot.measure()
     work = snapshot.work
-    add_upward_flux(snapshot.sizes, work.auxiliaries.level, snapshot.depth, work.bonds, work.modes, work.aux_errors)
-    expected = [sum(snapshot.upward(row).values()) for row in range(snapshot.count)]
-    assert work.aux_errors.error[: snapshot.count] == pytest.approx(expected, rel=1e-9, abs=0)
+    add_upward_flux(snapshot.sizes, work.bundles.level, snapshot.depth, work.bonds, work.modes, work.aux_errors)
+    expected = [sum(snapshot.upward(bundle).values()) for bundle in range(len(snapshot.bundles))]
+    assert snapshot.errors() == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_the_downward_flux(snapshot):
     snapshot.measure()
     snapshot.measure_downward()
-    expected = [sum(snapshot.downward(row).values()) for row in range(snapshot.count)]
-    assert snapshot.work.aux_errors.error[: snapshot.count] == pytest.approx(expected, rel=1e-6, abs=1e-20)
+    expected = [sum(snapshot.downward(bundle).values()) for bundle in range(len(snapshot.bundles))]
+    assert snapshot.errors() == pytest.approx(expected, rel=1e-6, abs=1e-20)
 
 
 def test_the_flux_out_of_a_site(snapshot):
@@ -167,31 +193,33 @@ def test_the_flux_out_of_a_site(snapshot):
 def test_the_flux_into_neighbouring_auxiliaries(snapshot, quantile):
     snapshot.measure()
     snapshot.measure_downward()
-    work, basis = snapshot.work, snapshot.work.auxiliaries
-    basis.kept[: snapshot.count] = kept = np.arange(snapshot.count) % 4 != 3
-    survivors = {k for k, is_kept in zip(snapshot.auxiliaries, kept, strict=True) if is_kept}
+    work, basis, count = snapshot.work, snapshot.work.bundles, len(snapshot.bundles)
+    basis.kept[:count] = kept = np.arange(count) % 4 != 3
+    survivors = {k for k, is_kept in zip(snapshot.bundles, kept, strict=True) if is_kept}
     links = [
-        (k, flux)
-        for row in np.flatnonzero(kept)
-        for k, flux in (snapshot.upward(row) | snapshot.downward(row)).items()
+        (k, flux, len(snapshot.rows[bundle]))
+        for bundle in np.flatnonzero(kept)
+        for k, flux in (snapshot.upward(bundle) | snapshot.downward(bundle)).items()
         if k not in survivors and flux
     ]
-    floor = 0.999 * np.quantile([flux for _, flux in links], quantile)
+    floor = 0.999 * np.quantile([flux / rows for _, flux, rows in links], quantile)
     expected = Counter()
-    for k, flux in links:
-        expected[k] += flux * (flux >= floor)
+    for k, flux, rows in links:
+        expected[k] += flux * (flux >= floor * rows)
 
     arguments = snapshot.sizes, basis, snapshot.depth, snapshot.terms, work.bonds, work.modes, work.aux_errors
     tabulate_outflow(*arguments)
     unassigned = collect_influx(*arguments, floor)
-    known = list(snapshot.auxiliaries)
-    for position in range(snapshot.count, snapshot.sizes["known"]):
+    known = list(snapshot.bundles)
+    for position in range(count, snapshot.sizes["known"]):
         origin, mode = known[basis.origin[position]], snapshot.mode(abs(basis.change[position]) - 1)
         known.append(tuple(sorted((*origin, mode))) if basis.change[position] > 0 else without(origin, mode))
     found = {k: flux for k, flux in zip(known, work.aux_errors.error, strict=False) if flux}
     assert len(set(known)) == len(known)
     assert found == pytest.approx(dict(+expected), rel=1e-6, abs=1e-20)
-    assert unassigned == pytest.approx(sum(flux for _, flux in links if flux < floor), rel=1e-6, abs=1e-20)
+    assert unassigned == pytest.approx(sum(flux for _, flux, rows in links if flux < floor * rows), rel=1e-6, abs=1e-20)
+    sizes = [math.prod(q + 1 for (site, term), q in Counter(k).items() if site in PAIRED and term) for k in known]
+    assert basis.rows[: len(known)].tolist() == sizes
 
 
 def test_the_flux_into_neighbouring_sites(snapshot):
@@ -207,25 +235,42 @@ def test_the_flux_into_neighbouring_sites(snapshot):
     assert found == pytest.approx(flux, rel=1e-9, abs=0)
 
 
-@given(st.lists(st.floats(1e-12, 10) | st.just(0.0), max_size=40), st.floats(1e-6, 5))
-def test_selection_spends_no_more_than_the_budget_and_nearly_all_that_it_may(values, budget):
-    values = np.array(values, float)
-    threshold, spent = affordable(values, len(values), budget, np.zeros(256))
-    assert spent == pytest.approx(values[values < threshold].sum(), rel=1e-9, abs=0) and spent <= budget
-    assert threshold > budget or values[values < 1.1251 * threshold].sum() > budget * (1 - 1e-12)
+@given(st.lists(st.tuples(st.floats(1e-12, 10) | st.just(0.0), st.integers(1, 32)), max_size=40), st.floats(1e-6, 5))
+def test_selection_spends_no_more_than_the_budget_and_nearly_all_that_it_may(members, budget):
+    values, cost = np.array(members, float).reshape(-1, 2).T.copy()
+    threshold, spent = affordable(values, cost, len(values), budget, np.zeros(256))
+    assert spent == pytest.approx(values[values / cost < threshold].sum(), rel=1e-9, abs=0) and spent <= budget
+    if 0 < threshold < budget:
+        assert values[values / cost < 1.1251 * threshold].sum() > budget * (1 - 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("bath", "partners"),
+    [
+        (ISHIZAKI, [1, FOLLOWS]),
+        (ISHIZAKI | {"nu": 200.0}, [0, 1]),
+        (DRUDE, [0, 1]),
+        (PBI, [0, 1]),
+        ([MODE, ISHIZAKI, ISHIZAKI | {"gamma": 300.0}], [0, 2, FOLLOWS, 4, FOLLOWS]),
+    ],
+)
+def test_only_terms_that_cancel_are_paired(bath, partners):
+    (terms,) = problem(bath=bath).environment.baths
+    assert pair_terms(terms.g, terms.gamma).tolist() == partners
 
 
 @settings(max_examples=25)
 @given(st.integers(0, 1000), st.integers(2, 80), st.integers(1, 5), st.sampled_from([1e-2, 2e-3, 3e-4]), st.booleans())
 def test_the_bookkeeping_holds_at_any_moment(index, steps, depth, tolerance, ring):
-    found = Snapshot(adaptive(chain(14, ring=ring), tolerance, 2.0 * steps, depth), index)
+    found = Snapshot(adaptive(chain(14, ring=ring), 14, tolerance, 2.0 * steps, depth), index)
     work, sizes, row = found.work, found.sizes, {k: number for number, k in enumerate(found.auxiliaries)}
     assert len(row) == found.count and found.auxiliaries[0] == ()
     assert found.sites == sorted(set(found.sites))
-    assert work.auxiliaries.level[: found.count].tolist() == [len(k) for k in found.auxiliaries]
+    assert work.bundles.level[: sizes["bundles"]].tolist() == [len(k) for k in found.bundles]
+    assert work.bundles.first_row[: sizes["bundles"]].tolist() == [rows[0] for rows in found.rows]
     assert max(map(len, row)) <= depth
     decays = [sum(found.bath[mode][1] for mode in k) for k in found.auxiliaries]
-    assert work.auxiliaries.decay[: found.count] == pytest.approx(decays)
+    assert work.decay[: found.count] == pytest.approx(decays)
 
     def element(k, mode):
         return 2 * sizes["stride"] * row[k] + found.sites.index(mode[0])
@@ -236,8 +281,14 @@ def test_the_bookkeeping_holds_at_any_moment(index, steps, depth, tolerance, rin
         for mode in set(k)
         if without(k, mode) in row and mode[0] in found.sites
     ]
-    links = zip(*(column[: sizes["links"]].tolist() for column in work.links), strict=True)
-    assert sorted((lower, upper, found.mode(mode), count) for lower, upper, mode, count in links) == sorted(expected)
+    listed = []
+    for links in (work.single_links, work.pair_links):
+        for at in range(links.totals[0]):
+            lower, mode = links.lower[at], links.mode[at]
+            listed.append((lower, links.upper[at], found.mode(mode), links.quanta[at]))
+            if links is work.pair_links:
+                listed.append((lower, links.second[at], found.mode(work.modes.partner[mode]), links.second_quanta[at]))
+    assert sorted(listed) == sorted(expected)
     rows = work.states[0][: 2 * sizes["stride"] * found.count].reshape(-1, sizes["stride"])
     assert not rows[:, len(found.sites) :].any()
 

@@ -37,6 +37,11 @@ MODELS = {
         "bath": ISHIZAKI,
         "propagation": {"duration": 600.0, "step": 4.0, "depth": 8},
     },
+    "paired and single terms": {
+        "aggregate": chain(3),
+        "bath": [ISHIZAKI, MODE | {"sites": [2]}],
+        "propagation": {"depth": 4, "duration": 60.0},
+    },
     "depth 0": {"propagation": {"depth": 0}},
 }
 

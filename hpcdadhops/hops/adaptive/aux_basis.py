@@ -1,79 +1,99 @@
-"""Bookkeeping of the auxiliaries: moving to the marked ones, and linking them."""
+"""Bookkeeping of the auxiliaries: moving to the marked bundles."""
 
 import numpy as np
 
+from hpcdadhops.hops.adaptive.bundle import digits
 from hpcdadhops.hops.adaptive.derivative import padded
-from hpcdadhops.hops.adaptive.index import locate, rebuild_index
 from hpcdadhops.hops.adaptive.row_map import map_row
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Auxiliaries, Bonds, Links, Modes, Pulls, RowMap, Sizes
+from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Bonds, Bundles, Modes, RowMap, Sizes
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import Array, real_zero, store, store_real, width
 
 
 @inlined
-def count_kept(kept: Array, count: int) -> int:
+def count_kept_rows(basis: Bundles, bundles: int) -> int:
     total = 0
-    for position in range(count):
-        total += kept[position]
+    for position in range(bundles):
+        total += basis.kept[position] * basis.rows[position]
     return total
 
 
 @compiled
-def move_amplitudes(
-    sizes: Sizes, kept: Array, move: RowMap, stride: int, rows: int, source: Array, target: Array
-) -> None:
-    """Copy the kept rows to the slots of the next basis, whose other rows start at zero."""
+def move_rows(
+    sizes: Sizes, basis: Bundles, decay: Array, move: RowMap, stride: int, rows: int, source: Array, target: Array
+) -> int:
+    """Copy the kept rows to the slots of the next basis, whose other rows start at zero. Count those copied."""
     keep_loops_rolled()
-    lanes, at, old_stride = width(source), 0, sizes.stride
-    for auxiliary in range(sizes.auxiliaries):
-        if kept[auxiliary]:
-            for pack in range(stride // lanes):
-                store(
-                    target,
-                    at + pack * lanes,
-                    stride,
-                    map_row(move, pack, source, 2 * old_stride * auxiliary, old_stride),
-                )
-            at += 2 * stride
-    for rest in range(at, 2 * stride * padded(rows, ROW_BLOCK), lanes):
+    lanes, moved, old_stride = width(source), 0, sizes.stride
+    for bundle in range(sizes.bundles):
+        if basis.kept[bundle]:
+            for row in range(basis.first_row[bundle], basis.first_row[bundle + 1]):
+                for pack in range(stride // lanes):
+                    amplitudes = map_row(move, pack, source, 2 * old_stride * row, old_stride)
+                    store(target, 2 * stride * moved + pack * lanes, stride, amplitudes)
+                decay[np.uint64(moved)] = decay[np.uint64(row)]
+                moved += 1
+    for rest in range(2 * stride * moved, 2 * stride * padded(rows, ROW_BLOCK), lanes):
         store_real(target, rest, real_zero(target))
+    return moved
 
 
 @compiled
-def describe_newcomers(sizes: Sizes, basis: Auxiliaries, bonds: Bonds, modes: Modes) -> None:
-    """Give each accepted candidate its level, its decay and its bonds, from those of its origin."""
+def describe_newcomers(sizes: Sizes, basis: Bundles, bonds: Bonds, modes: Modes, decay: Array, row: int) -> None:
+    """Give each accepted candidate its level and bonds, from those of its origin, and its decays from `row` on."""
+    keep_loops_rolled()
     total = sizes.bonds
-    for position in range(sizes.auxiliaries, sizes.known):
+    for position in range(sizes.bundles, sizes.known):
         if not basis.kept[position]:
             continue
-        origin, changed = basis.origin[position], abs(basis.change[position]) - 1
+        origin, changed, first = basis.origin[position], abs(basis.change[position]) - 1, total
         sign = 1 if basis.change[position] > 0 else -1
-        decay, is_new_mode = 0j, True
+        is_pending = True
         for bond in range(basis.first_bond[origin], basis.first_bond[origin + 1]):
             mode = bonds.mode[bond]
-            count = bonds.quanta[bond] + sign * (mode == changed)
-            is_new_mode &= mode != changed
-            bonds.owner[total], bonds.mode[total], bonds.quanta[total] = position, mode, count
-            total += count > 0
-            decay += count * modes.decay[mode]
-        if is_new_mode:
-            bonds.owner[total], bonds.mode[total], bonds.quanta[total] = position, changed, 1
-            total += 1
-            decay += modes.decay[changed]
-        basis.level[position], basis.decay[position] = basis.level[origin] + sign, decay
+            if is_pending and mode > changed:
+                total = _add_bond(bonds, total, position, changed, 1)
+            is_pending &= mode < changed
+            total = _add_bond(bonds, total, position, mode, bonds.quanta[bond] + sign * (mode == changed))
+        if is_pending:
+            total = _add_bond(bonds, total, position, changed, 1)
+        basis.level[position] = basis.level[origin] + sign
+        _fill_decays(bonds, modes, first, total, decay[row:])
+        row += basis.rows[position]
     sizes.bonds = total
 
 
+@inlined
+def _add_bond(bonds: Bonds, total: int, owner: int, mode: int, quanta: int) -> int:
+    bonds.owner[total], bonds.mode[total], bonds.quanta[total] = owner, mode, quanta
+    return total + (quanta > 0)
+
+
+@inlined
+def _fill_decays(bonds: Bonds, modes: Modes, first: int, stop: int, decay: Array) -> None:
+    """k·γ of each row of the bundle that has these bonds."""
+    decay[0], run = 0, 1
+    for bond in range(first, stop):
+        mode, quanta = bonds.mode[bond], bonds.quanta[bond]
+        for digit in range(digits(modes, mode, quanta) - 1, -1, -1):
+            own = (quanta - digit) * modes.decay[mode] + digit * modes.decay[modes.partner[mode]]
+            for row in range(run):
+                decay[np.uint64(digit * run + row)] = decay[row] + own
+        run *= digits(modes, mode, quanta)
+
+
 @compiled
-def compact(sizes: Sizes, basis: Auxiliaries, bonds: Bonds) -> None:
-    """Make the marked auxiliaries the basis, in their order. Every entry is copied, since a branch costs more."""
-    renumbered, count = basis.origin, np.uint32(0)
+def compact(sizes: Sizes, basis: Bundles, bonds: Bonds) -> None:
+    """Make the marked bundles the basis, in their order. Every entry is copied, since a branch costs more."""
+    renumbered, count, rows = basis.origin, np.uint32(0), 0
     for position in range(sizes.known):
         basis.key[count], basis.level[count] = basis.key[position], basis.level[position]
-        basis.decay[count], renumbered[position] = basis.decay[position], count
-        basis.norm[count] = basis.norm[position]
+        basis.norm[count], renumbered[position] = basis.norm[position], count
+        basis.rows[count], basis.first_row[count] = basis.rows[position], rows
+        rows += basis.kept[position] * basis.rows[count]
         count = np.uint32(count + basis.kept[position])
+    basis.first_row[count] = rows
     total = np.uint32(0)
     for bond in range(sizes.bonds):
         owner = bonds.owner[bond]
@@ -86,24 +106,4 @@ def compact(sizes: Sizes, basis: Auxiliaries, bonds: Bonds) -> None:
     basis.first_bond[0] = basis.first_bond[1] = 0
     for bond in range(total):
         basis.first_bond[bonds.owner[bond] + np.uint32(1)] = bond + 1
-    sizes.auxiliaries, sizes.known, sizes.bonds = count, count, total
-
-
-@compiled
-def link(
-    sizes: Sizes, basis: Auxiliaries, bonds: Bonds, modes: Modes, links: Links, pulls: Pulls, least_pull: float
-) -> None:
-    """Find every parent, and list the links that act. A pull is left out if its squared flux is below `least_pull`."""
-    rebuild_index(basis.lookup, basis.key, sizes)
-    bits, row, total, pulling = sizes.index_bits, 2 * sizes.stride, np.uint32(0), np.uint32(0)
-    for bond in range(sizes.bonds):
-        owner, mode = bonds.owner[bond], bonds.mode[bond]
-        parent = basis.lookup[locate(basis.lookup, basis.key, bits, basis.key[owner] - modes.key[mode])]
-        bonds.parent[bond], slot = parent, modes.slot[mode]
-        links.lower[total], links.upper[total] = row * parent + slot, row * owner + slot
-        links.mode[total], links.quanta[total] = mode, bonds.quanta[bond]
-        pulls.lower[pulling], pulls.upper[pulling], pulls.mode[pulling] = row * parent, row * owner, mode
-        acts = (parent >= 0) & (slot >= 0)
-        total = np.uint32(total + acts)
-        pulling = np.uint32(pulling + (acts & (modes.pull_rate[mode] * basis.norm[owner] >= least_pull)))
-    sizes.links, sizes.pulls = total, pulling
+    sizes.auxiliaries, sizes.bundles, sizes.known, sizes.bonds = rows, count, count, total

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from hpcdadhops.hops.adaptive.bundle import rows_of_neighbour, upward_weight
 from hpcdadhops.hops.adaptive.index import locate, rebuild_index
 from hpcdadhops.hops.adaptive.selection import affordable
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, AuxErrors, Auxiliaries, Bonds, Course, Modes, Sizes
+from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, AuxErrors, Bonds, Bundles, Course, Modes, Sizes
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import (
@@ -26,34 +27,36 @@ FLOOR_SHARE = 1 / 8
 
 
 @compiled
-def drop_auxiliaries(sizes: Sizes, basis: Auxiliaries, errors: AuxErrors, budget: float) -> float:
-    """Unmark the members of smallest error, and return the sum of their errors. ψ⁰ stays."""
+def drop_auxiliaries(sizes: Sizes, basis: Bundles, errors: AuxErrors, budget: float) -> float:
+    """Unmark the members of smallest error a row, and return the sum of their errors. ψ⁰ stays."""
     errors.error[0] = math.inf
-    threshold, spent = affordable(errors.error, sizes.auxiliaries, budget, errors.histogram) if budget else (0.0, 0.0)
-    for auxiliary in range(sizes.auxiliaries):
-        basis.kept[auxiliary] = errors.error[auxiliary] >= threshold
+    threshold, spent = affordable(errors.error, basis.rows, sizes.bundles, budget, errors.histogram)
+    for bundle in range(sizes.bundles):
+        basis.kept[bundle] = errors.error[bundle] >= threshold * basis.rows[bundle]
     return spent
 
 
 @compiled
 def tabulate_outflow(
-    sizes: Sizes, basis: Auxiliaries, depth: int, terms: int, bonds: Bonds, modes: Modes, errors: AuxErrors
+    sizes: Sizes, basis: Bundles, depth: int, terms: int, bonds: Bonds, modes: Modes, errors: AuxErrors
 ) -> None:
-    """Leave in `upward_flux` and `bond_flux` what flows from a survivor to an auxiliary that is none."""
+    """Leave in `upward_flux` and `bond_flux` what flows from a survivor to a bundle that is none."""
     keep_loops_rolled()
     stride, lanes, table = sizes.stride, width(errors.population), errors.upward_flux
-    for auxiliary in range(sizes.auxiliaries):
-        if basis.kept[auxiliary] & (basis.level[auxiliary] < depth):
+    for bundle in range(sizes.bundles):
+        if basis.kept[bundle] & (basis.level[bundle] < depth):
             for term in range(terms):
                 for at in range(0, stride, lanes):
                     column = term * stride + at
-                    flux = load_real(errors.population, stride * auxiliary + at) * load_real(errors.upward_rate, column)
-                    store_real(table, terms * stride * auxiliary + column, flux)
+                    flux = load_real(errors.population, stride * bundle + at) * load_real(errors.upward_rate, column)
+                    store_real(table, terms * stride * bundle + column, flux)
     for bond in range(sizes.bonds):
         owner, mode, parent = bonds.owner[bond], bonds.mode[bond], bonds.parent[bond]
         if basis.kept[owner] & (modes.slot[mode] >= 0):
             if basis.level[owner] < depth:
-                table[np.uint64(terms * stride * owner + modes.column[mode])] *= (bonds.quanta[bond] + 1) ** 2
+                table[np.uint64(terms * stride * owner + modes.column[mode])] *= upward_weight(
+                    modes, mode, bonds.quanta[bond]
+                )
             if parent >= 0 and basis.kept[parent]:
                 table[np.uint64(terms * stride * parent + modes.column[mode])] = 0
                 errors.bond_flux[bond] = 0
@@ -62,7 +65,7 @@ def tabulate_outflow(
 
 
 @inlined
-def neighbour(sizes: Sizes, basis: Auxiliaries, modes: Modes, origin: int, mode: int, sign: int) -> int:
+def neighbour(sizes: Sizes, basis: Bundles, bonds: Bonds, modes: Modes, origin: int, mode: int, sign: int) -> int:
     """The position of k ± e_mode, which becomes a candidate if it is new; −1 if there is no room."""
     key = basis.key[origin] + modes.key[mode] if sign > 0 else basis.key[origin] - modes.key[mode]
     place = locate(basis.lookup, basis.key, sizes.index_bits, key)
@@ -72,6 +75,7 @@ def neighbour(sizes: Sizes, basis: Auxiliaries, modes: Modes, origin: int, mode:
         sizes.known += 1
         basis.lookup[place], basis.key[position], basis.kept[position] = position, key, False
         basis.origin[position], basis.change[position] = origin, sign * (mode + 1)
+        basis.rows[position] = rows_of_neighbour(basis, bonds, modes, origin, mode, sign)
         if 2 * sizes.known > 1 << sizes.index_bits:
             rebuild_index(basis.lookup, basis.key, sizes)
     return position
@@ -79,10 +83,18 @@ def neighbour(sizes: Sizes, basis: Auxiliaries, modes: Modes, origin: int, mode:
 
 @inlined
 def _feed(
-    sizes: Sizes, basis: Auxiliaries, modes: Modes, errors: AuxErrors, origin: int, mode: int, sign: int, flux: float
+    sizes: Sizes,
+    basis: Bundles,
+    bonds: Bonds,
+    modes: Modes,
+    errors: AuxErrors,
+    origin: int,
+    mode: int,
+    sign: int,
+    flux: float,
 ) -> bool:
     errors.error[sizes.known] = 0
-    position = neighbour(sizes, basis, modes, origin, mode, sign)
+    position = neighbour(sizes, basis, bonds, modes, origin, mode, sign)
     errors.error[position] += flux
     return position >= 0
 
@@ -90,7 +102,7 @@ def _feed(
 @compiled
 def collect_influx(
     sizes: Sizes,
-    basis: Auxiliaries,
+    basis: Bundles,
     depth: int,
     terms: int,
     bonds: Bonds,
@@ -98,7 +110,7 @@ def collect_influx(
     errors: AuxErrors,
     floor: float,
 ) -> float:
-    """Set `error` to the flux into each neighbour through links that reach `floor`.
+    """Set `error` to the flux into each neighbour through links that reach `floor` for each row of their origin.
 
     Return the flux through the other links, or NaN if the candidates do not fit.
     """
@@ -107,25 +119,25 @@ def collect_influx(
     for position in range(sizes.known):
         errors.error[position] = 0
     unassigned, fits = 0.0, True
-    for auxiliary in range(sizes.auxiliaries):
-        if basis.kept[auxiliary] & (basis.level[auxiliary] < depth):
-            small = real_zero(errors.upward_flux)
+    for bundle in range(sizes.bundles):
+        if basis.kept[bundle] & (basis.level[bundle] < depth):
+            small, least = real_zero(errors.upward_flux), floor * basis.rows[bundle]
             for group in range(0, columns, 32):
                 large = 0
                 for column in range(group, min(group + 32, columns), lanes):
-                    fluxes = load_real(errors.upward_flux, columns * auxiliary + column)
-                    small = small + only_below(fluxes, floor)
-                    large |= lanes_from(fluxes, floor) << (column - group)
+                    fluxes = load_real(errors.upward_flux, columns * bundle + column)
+                    small = small + only_below(fluxes, least)
+                    large |= lanes_from(fluxes, least) << (column - group)
                 while large:
                     column = group + lowest_bit(large)
                     large &= large - 1
-                    flux = errors.upward_flux[columns * auxiliary + column]
-                    fits &= _feed(sizes, basis, modes, errors, auxiliary, modes.at_column[column], 1, flux)
+                    flux = errors.upward_flux[columns * bundle + column]
+                    fits &= _feed(sizes, basis, bonds, modes, errors, bundle, modes.at_column[column], 1, flux)
             unassigned += lane_sum(small)
     for bond in range(sizes.bonds):
         flux = errors.bond_flux[bond]
-        if flux >= floor:
-            fits &= _feed(sizes, basis, modes, errors, bonds.owner[bond], bonds.mode[bond], -1, flux)
+        if flux >= floor * basis.rows[bonds.owner[bond]]:
+            fits &= _feed(sizes, basis, bonds, modes, errors, bonds.owner[bond], bonds.mode[bond], -1, flux)
         else:
             unassigned += flux
     return unassigned if fits else math.nan
@@ -135,7 +147,7 @@ def collect_influx(
 def add_auxiliaries(
     sizes: Sizes,
     course: Course,
-    basis: Auxiliaries,
+    basis: Bundles,
     depth: int,
     terms: int,
     bonds: Bonds,
@@ -151,26 +163,26 @@ def add_auxiliaries(
         if math.isnan(unassigned):
             return False
         if unassigned < budget:
-            threshold = affordable(errors.error, sizes.known, budget - unassigned, errors.histogram)[0]
+            threshold = affordable(errors.error, basis.rows, sizes.known, budget - unassigned, errors.histogram)[0]
             if threshold >= 2 * floor:
                 break
         floor *= FLOOR_SHARE
     course.floor = FLOOR_SHARE * threshold / budget
     for position in range(sizes.known):
-        basis.kept[position] |= errors.error[position] >= threshold
-    for position in range(sizes.auxiliaries, sizes.known):
+        basis.kept[position] |= errors.error[position] >= threshold * basis.rows[position]
+    for position in range(sizes.bundles, sizes.known):
         basis.norm[position] = errors.error[position]
     return True
 
 
 @compiled
-def add_every_auxiliary(sizes: Sizes, basis: Auxiliaries, depth: int, terms: int, modes: Modes) -> bool:
+def add_every_auxiliary(sizes: Sizes, basis: Bundles, depth: int, terms: int, bonds: Bonds, modes: Modes) -> bool:
     """Mark one more layer of neighbours, in the modes of every touched site. False if there is no room."""
-    for auxiliary in range(sizes.auxiliaries):
-        basis.kept[auxiliary] = True
-        for mode in range(sizes.touched * terms if basis.level[auxiliary] < depth else 0):
-            if modes.downward[mode] > 0:
-                position = neighbour(sizes, basis, modes, auxiliary, mode, 1)
+    for bundle in range(sizes.bundles):
+        basis.kept[bundle] = True
+        for mode in range(sizes.touched * terms if basis.level[bundle] < depth else 0):
+            if modes.downward_rate[mode] > 0:
+                position = neighbour(sizes, basis, bonds, modes, bundle, mode, 1)
                 if position < 0:
                     return False
                 basis.kept[position] = True

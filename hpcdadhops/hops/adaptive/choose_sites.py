@@ -25,7 +25,7 @@ def drop_sites(sizes: Sizes, errors: SiteErrors, budget: float, histogram: Array
         if errors.population[slot] > errors.population[fullest]:
             fullest = slot
     errors.error[fullest] = math.inf
-    threshold, spent = affordable(errors.error, sizes.slots, budget, histogram) if budget else (0.0, 0.0)
+    threshold, spent = affordable(errors.error, errors.cost, sizes.slots, budget, histogram)
     for slot in range(sizes.slots):
         errors.kept[slot] = errors.error[slot] >= threshold
     return spent
@@ -69,7 +69,7 @@ def add_sites(sizes: Sizes, sites: Sites, errors: SiteErrors, neighbours: int, b
     for slot in range(sizes.slots):
         if errors.kept[slot]:
             count = insert_sorted(errors.chosen, count, sites.site[sites.member[slot]])
-    threshold = affordable(errors.error, neighbours, budget, histogram)[0]
+    threshold = affordable(errors.error, errors.cost, neighbours, budget, histogram)[0]
     for number in range(neighbours):
         if errors.error[number] >= threshold:
             count = insert_sorted(errors.chosen, count, errors.neighbour[number])

@@ -11,7 +11,6 @@ from hpcdadhops.hops.adaptive.workspace import (
     Coefficients,
     Links,
     Modes,
-    Pulls,
     RowMap,
     Sites,
     Sizes,
@@ -20,7 +19,7 @@ from hpcdadhops.hops.adaptive.workspace import (
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.integrator import STAGE_HALF_STEP, STAGE_WEIGHT, States, finish_stage, last_base
 from hpcdadhops.hops.processor import keep_loops_rolled, prefetch
-from hpcdadhops.hops.simd import Array, load, multiply_add, real_zero, store, times_minus_i, width
+from hpcdadhops.hops.simd import Array, Parts, load, multiply_add, real_zero, store, times_minus_i, width
 
 
 @inlined
@@ -59,10 +58,11 @@ def advance(work: Workspace, step: int, ground: float) -> None:
     for index in range(4):
         source, target = work.states[index], work.states[(index + 1) % 4]
         _prepare_stage(sizes, work.sites, work.modes, now, source, ground, step, index)
-        _within_auxiliaries(sizes, work.hopping, work.auxiliaries.decay, now.diagonal, work.states, index)
-        _exchange_at_sites(sizes, work.links, now, source, target)
+        _within_auxiliaries(sizes, work.hopping, work.decay, now.diagonal, work.states, index)
+        _exchange_singly(sizes, work.single_links, now, source, target)
+        _exchange_in_pairs(sizes, work.pair_links, work.modes.partner, now, source, target)
         if ground < math.inf:
-            _pull_rows(sizes, work.pulls, now.pull, source, target)
+            _pull_rows(sizes, work.single_links, work.pair_links, work.modes, now.pull, source, target)
 
 
 @compiled
@@ -84,7 +84,7 @@ def _prepare_stage(
                 base = last_base(base, memory[1, mode], memory[2, mode], memory[3, mode])
             memory[(index + 1) % 4, mode] = base + weight * slope
             now.pull[mode] = weight * modes.downward[mode] * expectation
-            modes.pull_rate[mode] = (modes.downward[mode] * expectation) ** 2
+            modes.pull_rate[mode] = modes.downward_rate[mode] * expectation**2
             now.push[mode] = -weight * modes.downward[mode]
             now.lift[mode] = weight * modes.upward[mode]
         if slot >= 0:
@@ -111,32 +111,65 @@ def _within_auxiliaries(
 
 
 @compiled
-def _exchange_at_sites(sizes: Sizes, links: Links, now: Coefficients, source: Array, target: Array) -> None:
+def _exchange_singly(sizes: Sizes, links: Links, now: Coefficients, source: Array, target: Array) -> None:
     """Add the terms with L, each of which joins one element to one other."""
-    source_imaginary, target_imaginary = source[sizes.stride :], target[sizes.stride :]
-    for link in range(sizes.links):
-        lower, upper, mode = links.lower[link], links.upper[link], links.mode[link]
-        coming = links.lower[np.uint64(link + LOOK_AHEAD)]
-        prefetch(source, coming)
-        prefetch(source_imaginary, coming)
-        prefetch(target, coming)
-        prefetch(target_imaginary, coming)
-        real, imaginary = links.quanta[link] * source[lower], links.quanta[link] * source_imaginary[lower]
-        lift, push = now.lift[mode], now.push[mode]
-        pushed_real, pushed_imaginary = push * source[upper], push * source_imaginary[upper]
-        target[upper] += lift.real * real - lift.imag * imaginary
-        target_imaginary[upper] += lift.real * imaginary + lift.imag * real
-        target[lower] += pushed_real
-        target_imaginary[lower] += pushed_imaginary
+    sources, targets = (source, source[sizes.stride :]), (target, target[sizes.stride :])
+    for link in range(links.totals[0]):
+        lower, coming = links.lower[link], links.lower[np.uint64(link + LOOK_AHEAD)]
+        for array in sources + targets:
+            prefetch(array, coming)
+        below = sources[0][lower], sources[1][lower]
+        real, imaginary = _exchange(
+            now, links.mode[link], links.quanta[link], below, links.upper[link], sources, targets
+        )
+        targets[0][lower] += real
+        targets[1][lower] += imaginary
 
 
 @compiled
-def _pull_rows(sizes: Sizes, pulls: Pulls, strength: Array, source: Array, target: Array) -> None:
-    """Add the terms with ⟨L⟩, each of which joins two whole rows."""
+def _exchange_in_pairs(
+    sizes: Sizes, links: Links, partner: Array, now: Coefficients, source: Array, target: Array
+) -> None:
+    """The same for a pair of modes, which join one element to two."""
+    sources, targets = (source, source[sizes.stride :]), (target, target[sizes.stride :])
+    for link in range(links.totals[0]):
+        lower, mode = links.lower[link], links.mode[link]
+        below = sources[0][lower], sources[1][lower]
+        first = _exchange(now, mode, links.quanta[link], below, links.upper[link], sources, targets)
+        second = _exchange(now, partner[mode], links.second_quanta[link], below, links.second[link], sources, targets)
+        targets[0][lower] += first[0] + second[0]
+        targets[1][lower] += first[1] + second[1]
+
+
+@inlined
+def _exchange(
+    now: Coefficients, mode: int, quanta: float, below: Parts, upper: int, sources: Parts, targets: Parts
+) -> Parts:
+    """Lift the element `below` to `upper`, and return what comes down from there."""
+    real, imaginary, lift = quanta * below[0], quanta * below[1], now.lift[mode]
+    pushed = now.push[mode] * sources[0][upper], now.push[mode] * sources[1][upper]
+    targets[0][upper] += lift.real * real - lift.imag * imaginary
+    targets[1][upper] += lift.real * imaginary + lift.imag * real
+    return pushed
+
+
+@compiled
+def _pull_rows(
+    sizes: Sizes, singles: Links, pairs: Links, modes: Modes, strength: Array, source: Array, target: Array
+) -> None:
+    """Add the terms with ⟨L⟩, which join whole rows."""
     keep_loops_rolled()
     stride = sizes.stride
-    for link in range(sizes.pulls):
-        lower, upper, pull = pulls.lower[link], pulls.upper[link], strength[pulls.mode[link]]
-        for at in range(0, stride, width(source)):
+    for link in singles.pulling[: singles.totals[1]]:
+        mode = singles.mode[link]
+        lower, upper, pull = singles.lower[link], singles.upper[link], strength[mode]
+        for at in range(-modes.slot[mode], stride - modes.slot[mode], width(source)):
             total = multiply_add(pull, load(source, upper + at, stride), load(target, lower + at, stride))
             store(target, lower + at, stride, total)
+    for link in pairs.pulling[: pairs.totals[1]]:
+        mode = pairs.mode[link]
+        lower, upper, second = pairs.lower[link], pairs.upper[link], pairs.second[link]
+        pull, second_pull = strength[mode], strength[modes.partner[mode]]
+        for at in range(-modes.slot[mode], stride - modes.slot[mode], width(source)):
+            total = multiply_add(pull, load(source, upper + at, stride), load(target, lower + at, stride))
+            store(target, lower + at, stride, multiply_add(second_pull, load(source, second + at, stride), total))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from hpcdadhops.hops.adaptive.bundle import downward_weight, upward_weight
 from hpcdadhops.hops.adaptive.derivative import squared
-from hpcdadhops.hops.adaptive.workspace import AuxErrors, Bonds, Modes, SiteErrors, Sites, Sizes
+from hpcdadhops.hops.adaptive.workspace import AuxErrors, Bonds, Bundles, Modes, SiteErrors, Sites, Sizes
 from hpcdadhops.hops.compiling import compiled
 from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import (
@@ -21,7 +22,9 @@ from hpcdadhops.hops.system import Couplings
 
 
 @compiled
-def amplitude_errors(sizes: Sizes, y: Array, y1: Array, norms: Array, of_aux: AuxErrors, of_sites: SiteErrors) -> None:
+def amplitude_errors(
+    sizes: Sizes, y: Array, y1: Array, basis: Bundles, of_aux: AuxErrors, of_sites: SiteErrors
+) -> None:
     """Start both errors at |ψ + step × dψ/dt|², and tabulate |ψ|² for the fluxes.
 
     The first stage y1 of the step that led to y gives the derivative for free: 2 (y − y1) is step × dψ/dt at the
@@ -32,17 +35,19 @@ def amplitude_errors(sizes: Sizes, y: Array, y1: Array, norms: Array, of_aux: Au
     for at in range(0, stride, lanes):
         store_real(of_sites.population, at, real_zero(y))
         store_real(of_sites.error, at, real_zero(y))
-    for auxiliary in range(sizes.auxiliaries):
+    for bundle in range(sizes.bundles):
         norm = error = real_zero(y)
         for at in range(0, stride, lanes):
-            now = load(y, 2 * stride * auxiliary + at, stride)
-            population = squared_modulus(now)
-            ahead = squared_modulus(multiply_add(2.0, now - load(y1, 2 * stride * auxiliary + at, stride), now))
+            population = ahead = real_zero(y)
+            for row in range(basis.first_row[bundle], basis.first_row[bundle + 1]):
+                now, earlier = load(y, 2 * stride * row + at, stride), load(y1, 2 * stride * row + at, stride)
+                population = population + squared_modulus(now)
+                ahead = ahead + squared_modulus(multiply_add(2.0, now - earlier, now))
             norm, error = norm + population, error + ahead
-            store_real(of_aux.population, stride * auxiliary + at, population)
+            store_real(of_aux.population, stride * bundle + at, population)
             store_real(of_sites.population, at, load_real(of_sites.population, at) + population)
             store_real(of_sites.error, at, load_real(of_sites.error, at) + ahead)
-        norms[auxiliary], of_aux.error[auxiliary] = lane_sum(norm), lane_sum(error)
+        basis.norm[bundle], of_aux.error[bundle] = lane_sum(norm), lane_sum(error)
 
 
 @compiled
@@ -50,19 +55,19 @@ def add_upward_flux(sizes: Sizes, level: Array, depth: int, bonds: Bonds, modes:
     """Add Σ_m |(k_m + 1) γ_m L_m ψᵏ|² for every auxiliary above the last level."""
     keep_loops_rolled()
     stride, lanes = sizes.stride, width(errors.population)
-    for auxiliary in range(sizes.auxiliaries):
+    for bundle in range(sizes.bundles):
         flux = real_zero(errors.population)
         for at in range(0, stride, lanes):
-            population = load_real(errors.population, stride * auxiliary + at)
+            population = load_real(errors.population, stride * bundle + at)
             flux = multiply_add(population, load_real(errors.site_rate, at), flux)
-        errors.error[auxiliary] += lane_sum(flux) * (level[auxiliary] < depth)
+        errors.error[bundle] += lane_sum(flux) * (level[bundle] < depth)
     # That took every k_m for 0.
     for bond in range(sizes.bonds):
         owner, mode, count = bonds.owner[bond], bonds.mode[bond], bonds.quanta[bond]
         slot = modes.slot[mode]
-        extra = count * (count + 2) * ((level[owner] < depth) & (slot >= 0))
+        extra = (upward_weight(modes, mode, count) - 1.0) * ((level[owner] < depth) & (slot >= 0))
         population = errors.population[np.uint64(stride * owner + max(slot, 0))]
-        errors.error[owner] += extra * errors.upward_rate[modes.column[mode]] * population
+        errors.error[owner] += extra * modes.upward_rate[mode] * population
 
 
 @compiled
@@ -77,7 +82,7 @@ def add_downward_flux(
         expectation = errors.population[np.uint64(slot)] * normalization
         own = errors.population[np.uint64(stride * owner + slot)]
         flux = own * (1.0 - expectation) ** 2 + max(norms[owner] - own, 0.0) * expectation**2
-        flux *= modes.downward[mode] ** 2 * (modes.slot[mode] >= 0)
+        flux *= modes.downward_rate[mode] * downward_weight(modes, mode, bonds.quanta[bond]) * (modes.slot[mode] >= 0)
         errors.bond_flux[bond] = flux
         errors.error[owner] += flux
 

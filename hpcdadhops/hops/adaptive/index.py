@@ -1,6 +1,6 @@
-"""Finding an auxiliary by its key.
+"""Finding a bundle of auxiliaries by its key.
 
-Keys are sums of random 64-bit numbers and stand for the index vectors themselves: two of a million auxiliaries
+Keys are sums of random 64-bit numbers and stand for the index vectors themselves: two of a million bundles
 share one with a probability of 3e-8.
 """
 
@@ -24,7 +24,7 @@ def locate(index: Array, keys: Array, bits: int, key: Key) -> np.uint64:
 
 @compiled
 def rebuild_index(index: Array, keys: Array, sizes: Sizes) -> None:
-    """Index the known auxiliaries in a table that is at most an eighth full."""
+    """Index the known bundles in a table that is at most an eighth full."""
     bits = 4
     while 1 << bits < 8 * sizes.known:
         bits += 1

@@ -6,7 +6,8 @@ from hpcdadhops.hops.adaptive.choose_sites import slot_of
 from hpcdadhops.hops.adaptive.derivative import padded, squared
 from hpcdadhops.hops.adaptive.row_map import add_entry, build_row_map
 from hpcdadhops.hops.adaptive.workspace import AuxErrors, Entries, Modes, RowMap, Sites, Sizes
-from hpcdadhops.hops.compiling import compiled
+from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.pairing import FOLLOWS
 from hpcdadhops.hops.simd import Array, width
 from hpcdadhops.hops.streams import subkey
 from hpcdadhops.hops.system import Couplings, Sample, System, fill_drive, projected_dipole
@@ -36,7 +37,19 @@ def touch_sites(
             modes.downward[mode] = system.terms.downward[bath, term]
             modes.memory_source[mode] = system.terms.memory_source[bath, term]
             modes.memory[0, mode] = modes.pull_rate[mode] = 0
+        _pair_modes(modes, local * terms, system.terms.partner[bath])
     return True
+
+
+@inlined
+def _pair_modes(modes: Modes, first: int, partners: Array) -> None:
+    for term in range(len(partners)):
+        mode, leads = first + term, partners[term] != FOLLOWS
+        modes.partner[mode] = second = first + partners[term] if leads else mode
+        modes.upward_rate[mode] = leads * (
+            squared(modes.upward[mode]) + (second != mode) * squared(modes.upward[second])
+        )
+        modes.downward_rate[mode] = leads * (modes.downward[mode] ** 2 + (second != mode) * modes.downward[second] ** 2)
 
 
 @compiled
@@ -62,7 +75,7 @@ def assign_slots(sizes: Sizes, sites: Sites, modes: Modes, errors: AuxErrors, ch
         for term in range(terms):
             mode, column = local * terms + term, term * stride + slot
             modes.slot[mode], modes.column[mode], modes.at_column[column] = slot, column, mode
-            errors.upward_rate[column] = squared(modes.upward[mode])
+            errors.upward_rate[column] = modes.upward_rate[mode]
             errors.site_rate[slot] += errors.upward_rate[column]
 
 

@@ -14,12 +14,13 @@ FIRST_FLOOR = 1e-3
 @compiled
 def choose_first_basis(system: System, settings: Settings, work: Workspace, sample: Sample) -> bool:
     """Forget the last trajectory, mark ψ⁰ and list the first sites. False if they do not fit."""
-    sizes, basis, course = work.sizes, work.auxiliaries, work.course
+    sizes, basis, course = work.sizes, work.bundles, work.course
     for local in range(sizes.touched):
         work.sites.local[work.sites.site[local]] = 0
     sizes.touched = sizes.slots = sizes.stride = sizes.bonds = 0
-    sizes.auxiliaries = sizes.known = 1
-    basis.key[0], basis.level[0], basis.decay[0], basis.kept[0] = 0, 0, 0, True
+    sizes.auxiliaries = sizes.bundles = sizes.known = 1
+    basis.key[0], basis.level[0], work.decay[0], basis.kept[0] = 0, 0, 0, True
+    basis.rows[0], basis.first_row[0], basis.first_row[1] = 1, 0, 1
     basis.first_bond[0] = basis.first_bond[1] = 0
     rebuild_index(basis.lookup, basis.key, sizes)
     course.step = 0

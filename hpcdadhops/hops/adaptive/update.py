@@ -4,21 +4,22 @@ It comes after every step. Rarer updates let new auxiliaries start late, which s
 while the flux out of the basis stays near its bound.
 """
 
-from hpcdadhops.hops.adaptive.aux_basis import compact, count_kept, describe_newcomers, link, move_amplitudes
+from hpcdadhops.hops.adaptive.aux_basis import compact, count_kept_rows, describe_newcomers, move_rows
 from hpcdadhops.hops.adaptive.choose_auxiliaries import add_auxiliaries, add_every_auxiliary, drop_auxiliaries
 from hpcdadhops.hops.adaptive.choose_sites import add_sites, drop_sites, site_influx
 from hpcdadhops.hops.adaptive.derivative import padded, physical_norm
 from hpcdadhops.hops.adaptive.errors import add_downward_flux, add_hopping_flux, add_upward_flux, amplitude_errors
+from hpcdadhops.hops.adaptive.linking import find_parents, link
 from hpcdadhops.hops.adaptive.site_basis import assign_slots, plan_move, restrict_hamiltonian
 from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Settings, Workspace
 from hpcdadhops.hops.compiling import compiled, inlined
-from hpcdadhops.hops.integrator import ground_weight
+from hpcdadhops.hops.integrator import ground_weight, power_of_two
 from hpcdadhops.hops.simd import load_real, store_real, width
 from hpcdadhops.hops.system import Status, System
 
 DROP_SHARE = 0.5  # of each squared bound
-# The bounds are relative to ‖ψ⁰‖², but to no less than this. A sample is 2ψ⁰ / (‖ψ⁰‖² + 1), so a small ψ⁰ adds little
-# to the mean, while holding its relative error would take the largest bases of all.
+# The bounds are relative to ‖ψ⁰‖², but to no less than this. In either equation a small ψ⁰ adds little to C(t),
+# while holding its relative error would take the largest bases of all.
 LEAST_NORM = 0.1
 OVERFLOW = 1e30  # squared amplitudes beyond this leave no room for their fluxes in single precision
 
@@ -26,14 +27,14 @@ OVERFLOW = 1e30  # squared amplitudes beyond this leave no room for their fluxes
 @compiled
 def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
     """Mark the next auxiliaries and list the next sites. Return a status."""
-    sizes, course, basis = work.sizes, work.course, work.auxiliaries
+    sizes, course, basis = work.sizes, work.course, work.bundles
     y, of_aux, of_sites, bonds, modes = work.states[0], work.aux_errors, work.site_errors, work.bonds, work.modes
-    amplitude_errors(sizes, y, work.states[1], basis.norm, of_aux, of_sites)
+    amplitude_errors(sizes, y, work.states[1], basis, of_aux, of_sites)
     for slot in range(sizes.slots):
         if not of_sites.population[slot] + of_sites.error[slot] < OVERFLOW:
             return Status.DIVERGED.value
     norm, ground = physical_norm(y, sizes), ground_weight(course.exponent, system.stochastic)
-    scale = max(norm, LEAST_NORM * ground) if system.stochastic else norm
+    scale = max(norm, LEAST_NORM * power_of_two(-2 * course.exponent))
     under_way, sizes.chosen = course.step > 1, sizes.slots
     if settings.aux_bound:
         bound, terms = settings.aux_bound * scale, len(work.sites.carried)
@@ -55,29 +56,32 @@ def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
 @compiled
 def adopt_basis(system: System, settings: Settings, work: Workspace, has_new_sites: bool) -> int:
     """Move to the marked auxiliaries and the chosen sites. Return a status."""
-    sizes, sites, basis, chosen = work.sizes, work.sites, work.auxiliaries, work.site_errors.chosen
+    sizes, sites, basis, chosen = work.sizes, work.sites, work.bundles, work.site_errors.chosen
     y, spare, slots = work.states[0], work.states[2], sizes.chosen
     # With δ_A = 0 a new site brings all its auxiliaries at once, one layer in each round.
     layers = system.depth if not settings.aux_bound and has_new_sites else 0
     for _ in range(max(1, layers)):
-        if layers and not add_every_auxiliary(sizes, basis, system.depth, len(sites.carried), work.modes):
+        if layers and not add_every_auxiliary(sizes, basis, system.depth, len(sites.carried), work.bonds, work.modes):
             return Status.NEEDS_AUXILIARIES.value
-        rows, stride = count_kept(basis.kept, sizes.known), padded(slots, width(y))
+        rows, stride = count_kept_rows(basis, sizes.known), padded(slots, width(y))
         if rows * slots > settings.max_elements:
             return Status.OVER_LIMIT.value
+        if rows > len(work.decay) - ROW_BLOCK:
+            return Status.NEEDS_AUXILIARIES.value
         size = 2 * stride * padded(rows, ROW_BLOCK)
         if size > len(y):
             return Status.NEEDS_ELEMENTS.value
         plan_move(sites, chosen, slots, work.spare_map, work.entries)
-        move_amplitudes(sizes, basis.kept, work.spare_map, stride, rows, y, spare)
+        moved = move_rows(sizes, basis, work.decay, work.spare_map, stride, rows, y, spare)
         for at in range(0, size, width(y)):
             store_real(y, at, load_real(spare, at))
         if _sites_differ(work, slots):
             assign_slots(sizes, sites, work.modes, work.aux_errors, chosen, slots)
             restrict_hamiltonian(sizes, sites, system.couplings, work.hopping, work.entries)
-        describe_newcomers(sizes, basis, work.bonds, work.modes)
+        describe_newcomers(sizes, basis, work.bonds, work.modes, work.decay, moved)
         compact(sizes, basis, work.bonds)
-        link(sizes, basis, work.bonds, work.modes, work.links, work.pulls, work.course.least_pull)
+        find_parents(sizes, basis, work.bonds, work.modes)
+    link(sizes, basis, work.bonds, work.modes, work.single_links, work.pair_links, work.course.least_pull)
     return Status.FINISHED.value
 
 

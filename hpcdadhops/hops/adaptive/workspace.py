@@ -24,10 +24,9 @@ Sizes = Any
 _SIZES = np.dtype(
     [
         ("auxiliaries", np.int64),
+        ("bundles", np.int64),
         ("known", np.int64),  # those and the candidates of an update
         ("bonds", np.int64),
-        ("links", np.int64),
-        ("pulls", np.int64),
         ("index_bits", np.int64),
         ("slots", np.int64),
         ("stride", np.int64),
@@ -53,7 +52,7 @@ _COURSE = np.dtype(
 
 
 class Capacity(NamedTuple):
-    auxiliaries: int  # candidates included
+    auxiliaries: int  # and as many bundles, candidates included
     sites: int  # touched in one trajectory
     elements: int
 
@@ -76,25 +75,31 @@ class Sites(NamedTuple):
 
 
 class Modes(NamedTuple):
+    """Bonds and fluxes name a pair by its leading mode, whose rates are then the sums over both."""
+
     key: Array
+    partner: Array  # the second mode of its pair, or itself
     decay: Array
     upward: Array
     downward: Array
     memory_source: Array
     memory: Array  # [stage, mode]: ξ
     slot: Array  # of the mode's site, or −1
-    pull_rate: Array  # (downward × ⟨L⟩)² at the last update
+    upward_rate: Array  # |upward|²
+    downward_rate: Array
+    pull_rate: Array  # downward_rate × ⟨L⟩² at the last update
     column: Array  # term × stride + slot, in tables over the modes of the basis
     at_column: Array  # the inverse of that
 
 
-class Auxiliaries(NamedTuple):
-    """The first `sizes.auxiliaries` are the basis. During an update, candidates follow up to `sizes.known`."""
+class Bundles(NamedTuple):
+    """The first `sizes.bundles` are the basis. During an update, candidates follow up to `sizes.known`."""
 
     key: Array  # Σ k_m × key of m, so a neighbour's key is one addition away
     level: Array
-    decay: Array
-    norm: Array  # ‖ψᵏ‖² at the last update; for a newcomer, what its first step will bring
+    rows: Array
+    first_row: Array
+    norm: Array  # Σ‖ψᵏ‖² at the last update; for a newcomer, what its first step will bring
     first_bond: Array
     lookup: Array  # open addressing, from key to position
     kept: Array
@@ -103,7 +108,7 @@ class Auxiliaries(NamedTuple):
 
 
 class Bonds(NamedTuple):
-    """One for each non-zero k_m of each auxiliary, in the order of their owners."""
+    """One for each non-zero k_m of each bundle, in the order of their owners and then of their modes."""
 
     owner: Array
     mode: Array
@@ -112,20 +117,16 @@ class Bonds(NamedTuple):
 
 
 class Links(NamedTuple):
-    """The bonds that act: both auxiliaries and the mode's site are in the basis."""
+    """The bonds that act: both bundles and the mode's site are in the basis. There is one for each lower row."""
 
-    lower: Array  # where the element of that site is in a state
-    upper: Array
+    totals: Array  # of the links, and of those in `pulling`
+    pulling: Array  # the links whose term in ⟨L⟩ matters
     mode: Array
+    lower: Array  # where the element of the mode's site is in a state
+    upper: Array
+    second: Array  # as `upper`, for the second mode of a pair
     quanta: Array
-
-
-class Pulls(NamedTuple):
-    """The links whose term in ⟨L⟩ matters."""
-
-    lower: Array  # where the row starts in a state
-    upper: Array
-    mode: Array
+    second_quanta: Array
 
 
 class RowMap(NamedTuple):
@@ -159,11 +160,11 @@ class Coefficients(NamedTuple):
 
 
 class AuxErrors(NamedTuple):
-    population: Array  # [auxiliary, slot]: |ψ|²
-    error: Array  # [auxiliary]: of dropping it, and later of leaving it out
+    population: Array  # [bundle, slot]: Σ|ψ|²
+    error: Array  # [bundle]: of dropping it, and later of leaving it out
     bond_flux: Array  # [bond]: from its owner down to k − e_m
-    upward_flux: Array  # [auxiliary, column]: to neighbours outside the basis
-    upward_rate: Array  # [column]: |upward|²
+    upward_flux: Array  # [bundle, column]: to neighbours outside the basis
+    upward_rate: Array  # [column]
     site_rate: Array  # [slot]: the same, summed over terms
     histogram: Array
 
@@ -175,6 +176,7 @@ class SiteErrors(NamedTuple):
     neighbour: Array  # its site
     neighbour_number: Array  # [site of the aggregate]: its place in that list plus one, or 0
     chosen: Array  # the sites of the next basis
+    cost: Array  # ones, since every site costs the same
 
 
 class Workspace(NamedTuple):
@@ -183,10 +185,11 @@ class Workspace(NamedTuple):
     course: Course
     sites: Sites
     modes: Modes
-    auxiliaries: Auxiliaries
+    bundles: Bundles
+    decay: Array  # [auxiliary]: k·γ
     bonds: Bonds
-    links: Links
-    pulls: Pulls
+    single_links: Links
+    pair_links: Links
     hopping: RowMap
     spare_map: RowMap
     entries: Entries
@@ -213,6 +216,10 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
     def unsigned(size: int) -> Array:
         return np.zeros(size, np.uint32)
 
+    def links() -> Links:
+        pulling, mode, lower, upper, second = (unsigned(bonds) for _ in range(5))
+        return Links(np.zeros(2, np.int64), pulling, mode, lower, upper, second, reals(bonds), reals(bonds))
+
     def row_map() -> RowMap:
         size = entries * lanes
         return RowMap(unsigned(neighbours), signed(entries), reals(size), reals(size), np.zeros(1, bool))
@@ -232,20 +239,24 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
         ),
         modes=Modes(
             key=np.zeros(modes, np.uint64),
+            partner=unsigned(modes),
             decay=np.zeros(modes, complex),
             upward=np.zeros(modes, complex),
             downward=np.zeros(modes),
             memory_source=np.zeros(modes, complex),
             memory=np.zeros((4, modes), complex),
             slot=signed(modes),
+            upward_rate=reals(modes),
+            downward_rate=reals(modes),
             pull_rate=reals(modes),
             column=unsigned(modes),
             at_column=unsigned(modes),
         ),
-        auxiliaries=Auxiliaries(
+        bundles=Bundles(
             key=np.zeros(auxiliaries, np.uint64),
             level=signed(auxiliaries),
-            decay=np.zeros(auxiliaries, complex_type),
+            rows=unsigned(auxiliaries),
+            first_row=unsigned(auxiliaries),
             norm=reals(auxiliaries),
             first_bond=unsigned(auxiliaries),
             lookup=signed(16 * auxiliaries),
@@ -253,9 +264,10 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
             origin=unsigned(auxiliaries),
             change=signed(auxiliaries),
         ),
+        decay=np.zeros(auxiliaries, complex_type),
         bonds=Bonds(unsigned(bonds), unsigned(bonds), unsigned(bonds), signed(bonds)),
-        links=Links(unsigned(bonds), unsigned(bonds), unsigned(bonds), reals(bonds)),
-        pulls=Pulls(unsigned(bonds), unsigned(bonds), unsigned(bonds)),
+        single_links=links(),
+        pair_links=links(),
         hopping=row_map(),
         spare_map=row_map(),
         entries=Entries(
@@ -288,5 +300,6 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
             neighbour=unsigned(neighbours),
             neighbour_number=unsigned(all_sites),
             chosen=unsigned(neighbours + slots),
+            cost=np.ones(neighbours, np.uint32),
         ),
     )

@@ -64,7 +64,7 @@ def full_workspace(system: System, dtype: DTypeLike) -> Workspace:
     lanes, sites, points = pack_width(dtype), len(system.energy), 2 * system.steps + 1
     complex_type = np.result_type(dtype, np.complex64)
     site, term = np.nonzero(system.terms.downward[system.bath_of_site])
-    decay, upward, downward, memory_source = (table[system.bath_of_site[site], term] for table in system.terms)
+    decay, upward, downward, memory_source, _ = (table[system.bath_of_site[site], term] for table in system.terms)
     modes = Modes(decay.astype(complex_type), downward.astype(dtype), memory_source.astype(complex_type))
     auxiliary_decay, hierarchy = full_hierarchy(decay, system.depth)
 
