@@ -82,12 +82,28 @@ def time_kernel(document, count, batch=None):
     return np.array(seconds), np.concatenate(usage)
 
 
-def start_run(document, output, *flags, ranks=1, launcher="mpiexec -n {ranks}", environment=None):
-    output.parent.mkdir(parents=True, exist_ok=True)
-    output.with_suffix(".toml").write_text(tomlkit.dumps(document))
+def write_run_file(document, path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(tomlkit.dumps(document))
+    return path
+
+
+def start_command(*words, ranks=1, launcher="mpiexec -n {ranks}", environment=None, **streams):
     prefix = shlex.split(launcher.format(ranks=ranks)) if ranks > 1 else []
-    command = [*prefix, BIN / "hpcdadhops", "run", output.with_suffix(".toml"), "-o", output, *flags]
-    return subprocess.Popen(command, env=os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"} | (environment or {}))
+    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"} | (environment or {})
+    return subprocess.Popen([*prefix, BIN / "hpcdadhops", *words], env=environment, text=True, **streams)
+
+
+def command_output(*words, **options):
+    process = start_command(*words, stdout=subprocess.PIPE, **options)
+    output = process.communicate()[0]
+    if process.returncode:
+        sys.exit(f"hpcdadhops {words[0]} failed")
+    return output
+
+
+def start_run(document, output, *flags, **options):
+    return start_command("run", write_run_file(document, output.with_suffix(".toml")), "-o", output, *flags, **options)
 
 
 def time_run(document, output, **options):

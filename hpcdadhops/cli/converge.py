@@ -89,7 +89,7 @@ def _load_without_settings(arguments: argparse.Namespace) -> Problem:
 
 def _print_budget(verdict: Verdict, problem: Problem) -> None:
     search = verdict.search
-    settings, total = search.ladder.effective(search.settings), 0.0
+    settings, total = search.ladder.effective(search.settings), search.sum_of_bounds
 
     def row(source: str, value: str, size: str, bound: str, how: str) -> None:
         print(f"{source:17}{value:>9}{size:>9}{bound:>9}  {how}")
@@ -100,31 +100,20 @@ def _print_budget(verdict: Verdict, problem: Problem) -> None:
         if knob not in search.ladder.knobs(search.settings):
             row(knob, value, "0", "0", "the full basis is small, and the fastest")
         elif finding is None:
-            total = math.nan
             row(knob, value, "?", "?", "not measured")
+        elif finding.notches:
+            how = f"extrapolated from {getattr(finding.settings, knob):g}, where it was {finding.error.size:.2%}"
+            row(knob, value, "?", f"{finding.bound(knob):.2%}", how)
         else:
-            total += finding.bound(knob)
-            if finding.notches:
-                how = f"extrapolated from {getattr(finding.settings, knob):g}, where it was {finding.error.size:.2%}"
-                row(knob, value, "?", f"{finding.bound(knob):.2%}", how)
-            else:
-                stale = "" if finding.settings == search.settings else ", before the other settings were final"
-                row(
-                    knob,
-                    value,
-                    f"{finding.error.size:.2%}",
-                    f"{finding.error.upper:.2%}",
-                    _evidence(finding.error) + stale,
-                )
-    row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", f"the target is {search.accuracy:.2%}")
-    if found := verdict.from_reference:
-        row(
-            "all, as a check",
-            "",
-            f"{found.size:.2%}",
-            f"{found.upper:.2%}",
-            f"from the noise-free equation: {_evidence(found)}",
-        )
+            stale = "" if finding.settings == search.settings else ", before the other settings were final"
+            row(
+                knob, value, f"{finding.error.size:.2%}", f"{finding.error.upper:.2%}", _evidence(finding.error) + stale
+            )
+    row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", "of the bounds above")
+    if found := search.total:
+        how = f"from the noise-free equation: {_evidence(found)}"
+        row("all together", "", f"{found.size:.2%}", f"{found.upper:.2%}", how)
+    row("target", "", "", f"{search.accuracy:.2%}", "met" if verdict.decided else "not shown to be met")
     for fit in filter(None, problem.environment.fits):
         row("bath fit", "", f"{fit.error:.2%}", "", "of the monomer's line; set by bath.tolerance, and not in the sum")
 

@@ -54,24 +54,27 @@ class Runs:
     def __init__(self, calculate: Calculate) -> None:
         self._calculate = calculate
         self._records: dict[object, dict[int, Record]] = {}
+        self.latest_large: Record | None = None
 
     def get(self, problem: Problem, trajectories: int) -> Record:
-        known = self._records.setdefault((problem.propagation, problem.noise_refinement), {})
+        known = self._records.setdefault((problem.propagation, problem.noise_refinement, problem.sampling.roulette), {})
         if trajectories not in known:
             start = known.get(max((count for count in known if count < trajectories), default=0))
             if start and start.stop_reason == "all_starts":
                 return start
-            # Roulette would end a trajectory in one of a pair and not in the other.
-            changes = {"trajectories": trajectories, "target_error": None, "roulette": False, "contributions": False}
-            record = self._calculate(replace(problem, sampling=problem.sampling.model_copy(update=changes)), start)
+            changes = {"trajectories": trajectories, "target_error": None, "contributions": False}
+            record = self._calculate(_sampled(problem, **changes), start)
             if not record.is_finished:
                 raise OutOfTimeError
             known[trajectories] = record
+            if not self.latest_large or 4 * record.trajectories >= self.latest_large.trajectories:
+                self.latest_large = record
         return known[trajectories]
 
     def compare(self, pair: tuple[Problem, Problem], trajectories: int) -> Difference:
-        return difference(*(self.get(problem, trajectories) for problem in pair))
+        # Roulette would end a trajectory in one of a pair and not in the other.
+        return difference(*(self.get(_sampled(problem, roulette=False), trajectories) for problem in pair))
 
-    def largest(self, problem: Problem) -> Record | None:
-        known = self._records.get((problem.propagation, problem.noise_refinement), {})
-        return known[max(known)] if known else None
+
+def _sampled(problem: Problem, **changes: object) -> Problem:
+    return replace(problem, sampling=problem.sampling.model_copy(update=changes))

@@ -14,7 +14,8 @@ from hpcdadhops.model.units import HBAR
 # Up to this many auxiliaries × sites the full basis, with its trajectories in vector lanes, beats an adaptive one.
 SMALL_BASIS = 40_000
 DEPTH_PROBE = 2  # levels; neighbouring depths can agree by chance, since the error often alternates
-_ROUND_STEPS = [mantissa * 10.0**power for power in range(2, -5, -1) for mantissa in (8, 5, 4, 2.5, 2, 1.25, 1)]
+STEP_NOTCH = 0.82  # reaches the next round step, and still gains something where none divides the duration
+_ROUND_STEPS = [mantissa * 10.0**power for power in range(2, -5, -1) for mantissa in (8, 6.25, 5, 4, 2.5, 2, 1.25, 1)]
 _TOLERANCES = [float(f"{mantissa}e{power}") for power in range(-1, -11, -1) for mantissa in (3, 1)]
 
 
@@ -24,13 +25,16 @@ class Settings(NamedTuple):
     aux_tolerance: float
     state_tolerance: float
 
+    def describe(self) -> str:
+        return ", ".join(f"{knob} {value:g}" for knob, value in self._asdict().items())
+
 
 KNOBS = Settings._fields
 
 
 class Ladder:
-    def __init__(self, problem: Problem, small_basis: int = SMALL_BASIS) -> None:
-        self.problem, self._small_basis = problem, small_basis
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
     def loosest(self) -> Settings:
         """Cheap, yet tight enough for each tolerance to let something in; looser ones would all agree."""
@@ -50,12 +54,12 @@ class Ladder:
         if knob == "depth":
             return self._stable(settings._replace(depth=value + 1))
         if knob == "step":
-            return settings._replace(step=self._step_below(0.99 * value))
+            return settings._replace(step=self._step_below(STEP_NOTCH * value))
         return Settings(**settings._asdict() | {knob: _tolerance_below(0.99 * value)})
 
     def is_full(self, settings: Settings) -> bool:
         auxiliaries = full_auxiliaries(self.problem.environment.modes, settings.depth)
-        return auxiliaries * self.problem.aggregate.sites <= self._small_basis
+        return auxiliaries * self.problem.aggregate.sites <= SMALL_BASIS
 
     def effective(self, settings: Settings) -> Settings:
         """As a run file would have them."""

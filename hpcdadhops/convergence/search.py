@@ -3,14 +3,19 @@
 It starts loose and compares each setting with a much tighter one on the same noise. Large errors show in few
 trajectories and are mended at once; the samples double only for what is still in doubt. After any change all
 comparisons begin anew, since one loose setting can hide the error of another.
+
+Paired trajectories drift apart, so small errors take many of them, at the price of the tighter run. With a reference
+the pairs only say which setting is the worst, and the distance from the reference decides.
 """
 
 import logging
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hpcdadhops.convergence.comparison import Difference, OutOfTimeError, Runs
-from hpcdadhops.convergence.ladder import Ladder, Settings
+from hpcdadhops.convergence.ladder import STEP_NOTCH, Ladder, Settings
+from hpcdadhops.convergence.reference import Reference
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 
 log = logging.getLogger(__name__)
@@ -25,13 +30,16 @@ class _Rule(NamedTuple):
 # Assumed: rough noise lets the step's error fall only as its square, a level of depth leaves a little over half
 # of the error, and a factor of 3 in a tolerance a third.
 _RULES = {
-    "step": _Rule(0.15, 4 / 3, 0.6),
+    "step": _Rule(0.15, 4 / 3, STEP_NOTCH**2),
     "depth": _Rule(0.45, 1.5, 0.58),
     "aux_tolerance": _Rule(0.28, 1.5, 1 / 3),
     "state_tolerance": _Rule(0.12, 1.5, 1 / 3),
 }
 MOST_DIVERGENCES = 6
 DEEPEST = 60
+# An error that is surely over this share of the accuracy is mended: that is cheaper than showing that it just fits.
+CLOSE = 0.6
+FIRST_AGAINST_REFERENCE = 1024
 
 
 class Finding(NamedTuple):
@@ -48,10 +56,21 @@ class Search:
     ladder: Ladder
     runs: Runs
     accuracy: float
-    settings: Settings
+    reference: Reference | None = None
+    settings: Settings = field(init=False)
+    total: Difference | None = None  # from the reference, at the present settings
     findings: dict[str, Finding] = field(default_factory=dict)
     obstacle: str = ""  # why it ended undecided
     _asked: dict[str, int] = field(default_factory=dict)  # trajectories in the latest comparison of each knob
+
+    def __post_init__(self) -> None:
+        self.settings = self.ladder.loosest()
+
+    @property
+    def sum_of_bounds(self) -> float:
+        """NaN while a setting has never been measured."""
+        knobs = self.ladder.knobs(self.settings)
+        return sum(self.findings[knob].bound(knob) if knob in self.findings else math.nan for knob in knobs)
 
     def run(self) -> bool:
         """True once the measured errors are within the accuracy."""
@@ -75,7 +94,7 @@ class Search:
                 return False
 
     def tighten(self, knob: str, why: str) -> None:
-        self.settings = self.ladder.tighter(self.settings, knob)
+        self.settings, self.total = self.ladder.tighter(self.settings, knob), None
         if knob in self.findings:
             self.findings[knob] = self.findings[knob]._replace(notches=self.findings[knob].notches + 1)
         log.info(f"{self.ladder.problem.propagation.equation}: {knob} -> {getattr(self.settings, knob):g} ({why})")
@@ -98,21 +117,39 @@ class Search:
         return finding.error if finding and finding.settings == self.settings else None
 
     def _round(self) -> bool:
-        """Make the one comparison that is most needed, and act on it."""
-        first, enough = (8, 16) if self._is_noise_free else (64, 256)
-        errors = {knob: self._current(knob) for knob in self.ladder.knobs(self.settings)}
-        counts = {knob: self._asked.get(knob, 0) if error else 0 for knob, error in errors.items()}
-        uppers = {knob: error.upper for knob, error in errors.items() if error and counts[knob] >= enough}
-        if len(uppers) == len(errors) and sum(uppers.values()) <= self.accuracy:
+        """Act on what is known, or else make the one comparison that is most needed."""
+        knobs = self.ladder.knobs(self.settings)
+        first, enough = (4, 8) if self._is_noise_free else (64, 256)
+        errors = {knob: error for knob in knobs if (error := self._current(knob))}
+        counts = {knob: self._asked[knob] if knob in errors else 0 for knob in knobs}
+        fits = sum(error.upper for error in errors.values()) <= self.accuracy
+        if not fits and sum(error.lower for error in errors.values()) > CLOSE * self.accuracy:
+            worst = max(errors, key=lambda knob: errors[knob].lower / self._share(knob))
+            self.tighten(worst, f"its error is {errors[worst].size:.2%}")
+            return False
+        in_doubt = [knob for knob in knobs if counts[knob] < enough]
+        if not in_doubt and self.reference:
+            return self._round_against(self.reference, errors, fits)
+        if not in_doubt and fits:
             return True
-        in_doubt = [knob for knob in errors if knob not in uppers or uppers[knob] > self._share(knob)]
+        in_doubt = in_doubt or [knob for knob in knobs if errors[knob].upper > self._share(knob)]
         knob = min(in_doubt, key=lambda name: (counts[name], name == "step", name == "depth"))
         self._asked[knob] = max(first, 2 * counts[knob])
         error = self.runs.compare(self.ladder.pair(self.settings, knob), self._asked[knob]).scaled(_RULES[knob].tail)
-        self.findings[knob], share = Finding(error, self.settings), self._share(knob)
-        # Close to its share, one notch more is cheaper than the trajectories that would settle the matter.
-        if error.upper > share and error.lower > 0.6 * share:
-            self.tighten(knob, f"its error is {error.size:.2%}, from {error.trajectories} trajectories")
-        elif self._asked[knob] >= 16 * enough:
+        self.findings[knob] = Finding(error, self.settings)
+        if self._asked[knob] >= 16 * enough:
             log.info(f"{knob}: at most {error.upper:.2%}, from {error.trajectories:,} trajectories")
+        return False
+
+    def _round_against(self, reference: Reference, errors: dict[str, Difference], parts_fit: bool) -> bool:
+        count = 3 * self.total.trajectories // 2 if self.total else FIRST_AGAINST_REFERENCE
+        own = self.runs.get(self.ladder.calculation(self.ladder.effective(self.settings)), count)
+        self.total = total = reference.distance(own)
+        log.info(f"from the reference: {total.size:.2%}, at most {total.upper:.2%}, in {count:,} trajectories")
+        if total.upper <= self.accuracy or (parts_fit and not total.lower):
+            return True
+        if total.lower and total.size > CLOSE * self.accuracy + reference.error / 2:
+            # The more a setting matters, the further its pairs drift apart, so even their noise tells something.
+            worst = max(errors, key=lambda knob: (errors[knob].size + errors[knob].upper) / self._share(knob))
+            self.tighten(worst, "the likeliest cause")
         return False
