@@ -28,11 +28,11 @@ class _Rule(NamedTuple):
 
 
 # Assumed: rough noise lets the step's error fall only as its square, a level of depth leaves a little over half
-# of the error, and a factor of 3 in a tolerance a third.
+# of the error, and a factor of 3 in a tolerance a third. The dearer a setting is to tighten, the larger its share.
 _RULES = {
     "step": _Rule(0.15, 4 / 3, STEP_NOTCH**2),
-    "depth": _Rule(0.45, 1.5, 0.58),
-    "aux_tolerance": _Rule(0.28, 1.5, 1 / 3),
+    "depth": _Rule(0.3, 1.5, 0.58),
+    "aux_tolerance": _Rule(0.43, 1.5, 1 / 3),
     "state_tolerance": _Rule(0.12, 1.5, 1 / 3),
 }
 MOST_DIVERGENCES = 6

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 REFERENCE_TIME = 0.25  # of the whole budget
 REFERENCE_ERROR = 0.4  # of the accuracy
+LARGEST_REFERENCE_ERROR = 0.55  # still of use, if the search for a better one ends early
 WHOLE_START = 16  # sites up to which the reference starts from the whole aggregate
 
 
@@ -49,7 +50,7 @@ def _reference(problem: Problem, accuracy: float, calculator: Callable[[float], 
     search = Search(Ladder(problem), Runs(calculator(REFERENCE_TIME)), REFERENCE_ERROR * accuracy)
     log.info("Looking for a noise-free reference.")
     try:
-        if search.run():
+        if search.run() or search.sum_of_bounds <= LARGEST_REFERENCE_ERROR * accuracy:
             settings, error = search.ladder.effective(search.settings), search.sum_of_bounds
             log.info(f"The reference is within {error:.2%}, with {settings.describe()}.")
             return Reference(search.ladder.calculation(settings), Runs(calculator(1.0)), error)
