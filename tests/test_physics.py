@@ -65,6 +65,20 @@ def test_a_long_adaptive_chain_against_classical_noise():
     assert_agrees(calculate(of), *reference.classical_noise_correlation(of, samples=2000))
 
 
+def test_a_bath_of_cancelling_exponentials_stays_accurate_at_a_loose_tolerance():
+    """Noise-free, so that one start shows it: on a ring all are alike."""
+    of = problem(
+        aggregate=chain(30, ring=True),
+        bath=ISHIZAKI,
+        field={"polarization": [0, 0, 1]},
+        propagation={"equation": "noise-free", "duration": 400.0, "step": 8.0, "depth": 8}
+        | {"aux_tolerance": 3e-4, "state_tolerance": 1e-4},
+        sampling={"trajectories": 1},
+    )
+    exact, error = reference.classical_noise_correlation(of, samples=2000)
+    assert np.all(abs(calculate(of).estimate.correlation - exact) < 4 * error + 0.01 * abs(exact[0]))
+
+
 @pytest.mark.parametrize("propagation", [{}, {"state_tolerance": 1e-6}])
 def test_without_a_bath_the_lines_are_the_eigenvalues(propagation):
     of = problem(

@@ -1,0 +1,31 @@
+"""The 12-site chain from one-site clusters on a fully adaptive basis, and from the whole chain with all its sites."""
+
+from benchmarks.paper.spectra import Spectra, classical_noise_spectra, comparison
+from benchmarks.paper.study import Study, study_parser
+from benchmarks.workloads import chain, changed
+
+
+def main():
+    study = Study("twelve_sites", study_parser(__doc__).parse_args())
+    adaptive = chain(12, 1e-3)
+    all_sites = changed(adaptive, propagation={"state_tolerance": 0.0})
+    record = study.run("chain-12-local", adaptive, 12_000)
+    local = Spectra.of(record)
+    whole = Spectra.of(study.run("chain-12-whole", all_sites, 2_000, cluster_size="all", seed=2))
+    exact = classical_noise_spectra(adaptive, record, study.count(40_000))
+
+    axes = study.figure()
+    whole.draw(axes, "whole chain, δ_S = 0", color="silver", linewidth=4)
+    local.draw(axes, "one-site clusters", color="tab:green")
+    exact.draw(axes, "exact", color="black", linestyle=":")
+    study.finish(
+        distances=[
+            comparison("one-site clusters, whole chain", local, whole),
+            comparison("one-site clusters, classical noise", local, exact),
+            comparison("whole chain, classical noise", whole, exact),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    main()
