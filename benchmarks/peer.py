@@ -60,7 +60,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="an interpreter that has MesoHOPS")
     parser.add_argument("--trajectories", type=int, default=5, help="of the peer, for each workload")
-    parser.add_argument("--slow-extras", type=int, default=1, help="PBI trajectories with an update every fifth step")
     parser.add_argument("--cores", type=int, default=1, help="timings that run at once, each on its own core")
     arguments = parser.parse_args()
     seeds = range(1, arguments.trajectories + 1)
@@ -68,8 +67,7 @@ def main():
         theirs, ours = {}, {}
         for name, (document, _) in sorted(WORKLOADS.items(), key=lambda item: "PBI" not in item[0]):  # slowest first
             for every in (1, 5) if problem_of(document).propagation.adaptive else (1,):
-                slow_seeds = seeds if every == 1 else seeds[: arguments.slow_extras]
-                groups = [[seed] for seed in slow_seeds] if "PBI" in name else [seeds]
+                groups = [[seed] for seed in seeds] if "PBI" in name else [seeds]
                 theirs[name, every] = [
                     pool.submit(run_peer, arguments.python, document, every, group) for group in groups
                 ]
