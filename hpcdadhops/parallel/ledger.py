@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 CHUNK_SECONDS = 0.2
 CHUNK_SECONDS_PER_RANK = 1e-3  # holds rank 0 to a thousand messages a second, however many ranks there are
+SHORTEST_SECONDS_PER_RANK = 2e-4  # what a chunk costs rank 0: with shorter ones the ranks would queue for it
 
 
 class Ledger:
@@ -31,7 +32,7 @@ class Ledger:
         """Another chunk for `rank`, if it should have one."""
         left, ranks = self._limit - self._next, len(self._held)
         # A second chunk in hand hides the wait for rank 0, but near the end another rank could start it sooner.
-        if left <= 0 or self._held[rank] >= (2 if left > 2 * ranks * self._granule else 1):
+        if left <= 0 or self._held[rank] >= (2 if left > 2 * ranks * self._smallest() else 1):
             return None
         stop = min(self._next + self._chunk_size(left, ranks), self._finished[0] if self._finished else self._limit)
         chunk = range(self._next, min(stop, self._limit))
@@ -47,14 +48,20 @@ class Ledger:
         self._seconds += seconds
 
     def _chunk_size(self, left: int, ranks: int) -> int:
-        seconds = max(CHUNK_SECONDS, CHUNK_SECONDS_PER_RANK * ranks)
         size = min(
-            seconds * self._timed / max(self._seconds, 1e-9),
+            self._samples_in(max(CHUNK_SECONDS, CHUNK_SECONDS_PER_RANK * ranks)),
             2 * self._timed / ranks,  # the first to finish are the cheapest, so trust their time slowly
-            left / (4 * ranks),
+            max(left / (4 * ranks), self._smallest()),
             self._largest,
         )
         return max(1, int(size) // self._granule) * self._granule
+
+    def _smallest(self) -> float:
+        """The size to which chunks shrink at the end of a run."""
+        return max(self._granule, self._samples_in(SHORTEST_SECONDS_PER_RANK * len(self._held)))
+
+    def _samples_in(self, seconds: float) -> float:
+        return seconds * self._timed / max(self._seconds, 1e-9)
 
     def _skip_finished(self) -> None:
         while self._finished and self._finished[0] <= self._next:

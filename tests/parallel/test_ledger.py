@@ -1,3 +1,5 @@
+from collections import deque
+
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,3 +47,17 @@ def test_a_slow_rank_keeps_no_other_waiting():
         ledger.complete(1, chunk.start, len(chunk), 1.0)
         done += len(chunk)
     assert (done, ledger.frontier, ledger.frontier_age(7.0)) == (1000 - len(stuck), 0, 7.0)
+
+
+def test_many_ranks_end_a_run_without_a_flood_of_tiny_chunks():
+    ranks, seconds = 1000, 0.01
+    ledger = Ledger(ranks, 0, 1000 * ranks, granule=1, largest=1000)
+    out, sizes = deque((rank, ledger.assign(rank, 0.0)) for rank in range(ranks)), []
+    while out:
+        rank, chunk = out.popleft()
+        ledger.complete(rank, chunk.start, len(chunk), seconds * len(chunk))
+        sizes.append(len(chunk))
+        while chunk := ledger.assign(rank, 0.0):
+            out.append((rank, chunk))
+    shrinking = sizes[sizes.index(max(sizes)) : -1]
+    assert 0.15 < seconds * min(shrinking) < 0.25
