@@ -7,7 +7,7 @@ from typing import Any
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from hpcdadhops.cli.progress import Progress
+from hpcdadhops.cli.progress import Progress, warn_of_few_samples
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import parse_entry
@@ -87,7 +87,9 @@ def absorption(
         require_memory(problem, world)
         plan = make_plan(problem, world)
         with Progress("bar" if progress else "none", plan.record, problem.sampling) as display:
-            return lead(world, plan, Hooks(progress=display.update))
+            record = lead(world, plan, Hooks(progress=display.update))
+        warn_of_few_samples(record)
+        return record
 
     try:
         with threadpool_limits(1):

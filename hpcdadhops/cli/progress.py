@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, occasional lines in a log."""
 
+import logging
 import math
 import sys
 import time
@@ -9,6 +10,10 @@ from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.stopping import expected_total
 from hpcdadhops.model.settings import Sampling
 
+log = logging.getLogger(__name__)
+
+FEW_SAMPLES = 100
+
 
 def clock(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
@@ -17,6 +22,12 @@ def clock(seconds: float) -> str:
 
 def percent(error: float) -> str:
     return "not known" if math.isnan(error) else f"{error:.2%}"
+
+
+def warn_of_few_samples(record: Record) -> None:
+    """The bootstrap knows only what was drawn: eight inner sites of a chain agree to 0.00%, and its ends differ."""
+    if 1 < record.trajectories < FEW_SAMPLES and not record.holds_every_start:
+        log.warning(f"an error bar from under {FEW_SAMPLES} trajectories can miss rare ones, and be far too small")
 
 
 class Progress:

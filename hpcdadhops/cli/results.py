@@ -4,7 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from hpcdadhops.cli.progress import clock, percent
+from hpcdadhops.cli.progress import clock, percent, warn_of_few_samples
 from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.record import Record, merged
 from hpcdadhops.io.export import as_csv, cluster_names, correlation_columns, is_export, spectrum_columns
@@ -108,6 +108,7 @@ def merge(arguments: argparse.Namespace) -> int:
         write_record(output, record)
     error = percent(record.estimate.spectral_error)
     log.info(f"Wrote {output}: {record.trajectories:,} trajectories, statistical error {error}.")
+    warn_of_few_samples(record)
     return 0
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpcdadhops.cli.interrupts import Interrupts
-from hpcdadhops.cli.progress import Progress, clock, percent
+from hpcdadhops.cli.progress import Progress, clock, percent, warn_of_few_samples
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.stopping import finish_reason
 from hpcdadhops.io.result_file import read_record, write_record
@@ -83,6 +83,7 @@ def _report(record: Record, problem: Problem, output: Path) -> int:
         log.info(f"Stopped by {cause} with {_summary(record)}. The same command resumes from {output}.")
         return STOPPED_EARLY
     log.info(f"Wrote {output}: {_summary(record)}, in {clock(record.statistics.wall_seconds)}.")
+    warn_of_few_samples(record)
     target = problem.sampling.target_error
     if target and record.stop_reason == "trajectories":
         log.warning(f"target_error = {target:g} is not shown to be met; raise sampling.trajectories and run again")

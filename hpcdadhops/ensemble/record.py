@@ -70,13 +70,16 @@ class Record:
         return self.stop_reason in FINISHED_REASONS
 
     @property
+    def holds_every_start(self) -> bool:
+        return 0 < self.all_starts == self.trajectories
+
+    @property
     def time(self) -> Array:
         return np.linspace(0, self.inputs["propagation.duration"], self.sums.shape[2])
 
     @cached_property
     def averaging(self) -> Array:
-        exact = 0 < self.all_starts == self.trajectories
-        return self.strength * resampling(self.sums[:, :, 0].real.sum(axis=1), exact)
+        return self.strength * resampling(self.sums[:, :, 0].real.sum(axis=1), self.holds_every_start)
 
     @cached_property
     def estimate(self) -> Estimate:

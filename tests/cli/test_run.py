@@ -37,6 +37,15 @@ def test_the_result_file_has_the_fixed_names_and_units(command):
         assert file["provenance"].attrs["run_file"] == Path("run.toml").read_text()
 
 
+def test_an_error_bar_from_few_samples_draws_a_warning_unless_they_are_all_the_starts(command):
+    warning = "can miss rare ones"
+    assert warning in command("run run.toml -o a.h5 --set sampling.trajectories=8")
+    assert warning in command("run run.toml -o b.h5 --set sampling.trajectories=8 --set sampling.seed=7")
+    assert warning in command("merge a.h5 b.h5 -o both.h5")
+    assert warning not in command("run run.toml -o a.h5")
+    assert warning not in command("run run.toml -o c.h5 --set propagation.equation=noise-free")
+
+
 def test_a_finished_run_does_nothing_and_says_so(command):
     command("run run.toml -o a.h5")
     before = Path("a.h5").read_bytes()
