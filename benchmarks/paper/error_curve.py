@@ -14,6 +14,8 @@ def error_curve(record, axes, label, scale=1.0, **style):
     error, doubt = scale * np.array([mean_and_error(errors) for _, errors in subsets]).T
     axes.errorbar(count, error, doubt, label=label, **{"marker": "o", "markersize": 4, "linewidth": 1} | style)
     axes.set(xscale="log", yscale="log", xlabel="trajectories")
+    axes.set_xticks(count, [f"{value:,.0f}" for value in count])
+    axes.set_xticks([], minor=True)
     (slope, _), covariance = np.polyfit(np.log(count), np.log(error), 1, w=error / doubt, cov="unscaled")
     return {
         "ensemble": label,
