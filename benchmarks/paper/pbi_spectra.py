@@ -58,6 +58,10 @@ def monomers(study, axes):
     return rows
 
 
+def seconds_to_one_percent(record):
+    return record.statistics.core_seconds * (record.estimate.spectral_error / 0.01) ** 2
+
+
 def long_chain(study):
     """Its spectrum, and how far that is from converged."""
     record = study.run("pbi-1000", model(1000, **LONG), 800)
@@ -78,6 +82,7 @@ def main():
     study = Study("pbi_spectra", study_parser(__doc__).parse_args())
     monomer_axes, spectra_axes, ratio_axes = study.figure(3)
     distances, found = monomers(study, monomer_axes), {"dyadic": {}, "noise-free": {}}
+    costs = []
     for sites, (trajectories, settings) in DYADIC.items():
         dyadic = study.run(f"pbi-{sites}-sigma-300", model(sites, **settings), trajectories)
         trajectories, settings = NOISE_FREE[sites]
@@ -85,6 +90,9 @@ def main():
         noise_free = study.run(f"pbi-{sites}-noise-free", document, trajectories, seed=2)
         found["dyadic"][sites], found["noise-free"][sites] = both = Spectra.of(dyadic), Spectra.of(noise_free)
         distances.append(comparison(f"{sites} sites: dyadic, noise-free", *both))
+        costs.append(
+            {"sites": sites, "dyadic": seconds_to_one_percent(dyadic), "noise-free": seconds_to_one_percent(noise_free)}
+        )
     found["noise-free"][1000], convergence = long_chain(study)
 
     for sites, spectra in found["noise-free"].items():
@@ -103,9 +111,10 @@ def main():
                 }
             )
             if equation == "noise-free":
-                ratio_axes.annotate(sites, (position, ratio), (-6, 7), textcoords="offset points")
+                ratio_axes.annotate(sites, (position, ratio), (4, -11), textcoords="offset points")
+    ratio_axes.margins(0.1)
     ratio_axes.set(xlabel="0-0 peak / cm⁻¹", ylabel="I(0-1) / I(0-0)")
-    study.finish(peaks=rows, distances=distances, long_chain=[convergence])
+    study.finish(peaks=rows, distances=distances, long_chain=[convergence], seconds_to_one_percent=costs)
 
 
 if __name__ == "__main__":
