@@ -41,3 +41,9 @@ def test_errors_name_the_argument():
         hd.Bath("ishizaki", reorganization=1, gamma=1, temperature=1)
     with pytest.raises(hd.InputError, match="not Hermitian"):
         hd.Aggregate(sparse.eye_array(3, k=1))
+
+
+@pytest.mark.parametrize(("trajectories", "warned"), [(99, True), (100, False)])
+def test_an_error_bar_from_few_samples_draws_a_warning(caplog, trajectories, warned):
+    hd.absorption(hd.Aggregate(**GIVEN["aggregate"]), BATH, **SETTINGS | {"trajectories": trajectories})
+    assert ("can miss rare ones" in caplog.text) == warned
