@@ -102,7 +102,7 @@ def _print_budget(verdict: Verdict, problem: Problem) -> None:
         elif finding is None:
             row(knob, value, "?", "?", "not measured")
         elif finding.notches:
-            how = f"extrapolated from {getattr(finding.settings, knob):g}, where it was {finding.error.size:.2%}"
+            how = f"extrapolated from at most {finding.error.upper:.2%} at {getattr(finding.settings, knob):g}"
             row(knob, value, "?", f"{finding.bound(knob):.2%}", how)
         else:
             stale = "" if finding.settings == search.settings else ", before the other settings were final"
@@ -112,6 +112,7 @@ def _print_budget(verdict: Verdict, problem: Problem) -> None:
     row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", "of the bounds above")
     if found := search.total:
         how = f"from the noise-free equation: {_evidence(found)}"
+        how += f", before {' and '.join(search.precautions)} went a notch tighter" if search.precautions else ""
         row("all together", "", f"{found.size:.2%}", f"{found.upper:.2%}", how)
     row("target", "", "", f"{search.accuracy:.2%}", "met" if verdict.decided else "not shown to be met")
     for fit in filter(None, problem.environment.fits):

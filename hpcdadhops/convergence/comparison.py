@@ -14,8 +14,8 @@ from hpcdadhops.model.problem import Problem
 Calculate = Callable[[Problem, Record | None], Record]  # begins a problem, or continues a record of it
 
 
-class OutOfTimeError(Exception):
-    pass
+class StoppedError(Exception):
+    """A calculation was cut short; the message says by what."""
 
 
 class Difference(NamedTuple):
@@ -65,7 +65,7 @@ class Runs:
             changes = {"trajectories": trajectories, "target_error": None, "contributions": False}
             record = self._calculate(_sampled(problem, **changes), start)
             if not record.is_finished:
-                raise OutOfTimeError
+                raise StoppedError("time ran out" if record.stop_reason == "walltime" else "a signal stopped it")
             known[trajectories] = record
             if not self.latest_large or 4 * record.trajectories >= self.latest_large.trajectories:
                 self.latest_large = record

@@ -13,7 +13,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hpcdadhops.convergence.comparison import Difference, OutOfTimeError, Runs
+from hpcdadhops.convergence.comparison import Difference, Runs, StoppedError
 from hpcdadhops.convergence.ladder import STEP_NOTCH, Ladder, Settings
 from hpcdadhops.convergence.reference import Reference
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
@@ -58,9 +58,11 @@ class Search:
     accuracy: float
     reference: Reference | None = None
     settings: Settings = field(init=False)
-    total: Difference | None = None  # from the reference, at the present settings
+    total: Difference | None = None  # from the reference, at the present settings but for any precautions
     findings: dict[str, Finding] = field(default_factory=dict)
     obstacle: str = ""  # why it ended undecided
+    precautions: list[str] = field(default_factory=list)  # the knobs that were tightened after that
+    _tightened: str = ""  # the latest knob, which is the likeliest to need another notch
     _asked: dict[str, int] = field(default_factory=dict)  # trajectories in the latest comparison of each knob
 
     def __post_init__(self) -> None:
@@ -79,8 +81,8 @@ class Search:
             try:
                 if self._round():
                     return True
-            except (OutOfTimeError, BasisLimitError) as error:
-                self.obstacle = "time ran out" if isinstance(error, OutOfTimeError) else "a basis outgrew max_basis"
+            except (StoppedError, BasisLimitError) as error:
+                self.obstacle = str(error) if isinstance(error, StoppedError) else "a basis outgrew max_basis"
                 return False
             except PropagationError:
                 divergences += 1
@@ -94,16 +96,19 @@ class Search:
                 return False
 
     def tighten(self, knob: str, why: str) -> None:
-        self.settings, self.total = self.ladder.tighter(self.settings, knob), None
+        self.settings, self.total, self._tightened = self.ladder.tighter(self.settings, knob), None, knob
         if knob in self.findings:
             self.findings[knob] = self.findings[knob]._replace(notches=self.findings[knob].notches + 1)
         log.info(f"{self.ladder.problem.propagation.equation}: {knob} -> {getattr(self.settings, knob):g} ({why})")
 
     def take_precautions(self) -> None:
         """After an undecided search: one notch more wherever the bound is over its share."""
+        total = self.total
         for knob in self.ladder.knobs(self.settings):
             if knob in self.findings and self.findings[knob].bound(knob) > self._share(knob):
                 self.tighten(knob, "as a precaution")
+                self.precautions.append(knob)
+        self.total = total
 
     @property
     def _is_noise_free(self) -> bool:
@@ -133,7 +138,7 @@ class Search:
         if not in_doubt and fits:
             return True
         in_doubt = in_doubt or [knob for knob in knobs if errors[knob].upper > self._share(knob)]
-        knob = min(in_doubt, key=lambda name: (counts[name], name == "step", name == "depth"))
+        knob = min(in_doubt, key=lambda name: (counts[name], name != self._tightened, name == "step", name == "depth"))
         self._asked[knob] = max(first, 2 * counts[knob])
         error = self.runs.compare(self.ladder.pair(self.settings, knob), self._asked[knob]).scaled(_RULES[knob].tail)
         self.findings[knob] = Finding(error, self.settings)
@@ -151,5 +156,12 @@ class Search:
         if total.lower and total.size > CLOSE * self.accuracy + reference.error / 2:
             # The more a setting matters, the further its pairs drift apart, so even their noise tells something.
             worst = max(errors, key=lambda knob: (errors[knob].size + errors[knob].upper) / self._share(knob))
-            self.tighten(worst, "the likeliest cause")
+            for _ in range(self._notches_to_mend(worst, total.size)):
+                self.tighten(worst, "the likeliest cause")
         return False
+
+    def _notches_to_mend(self, knob: str, error: float) -> int:
+        """On an adaptive basis a level of depth adds little, while showing that it is too shallow takes very long."""
+        if knob != "depth" or self.ladder.is_full(self.settings):
+            return 1
+        return math.ceil(math.log(CLOSE * self.accuracy / error, _RULES[knob].gain))
