@@ -22,10 +22,11 @@ class MadeUp:
     error = 0.005
 
     def __init__(self, most=math.inf):
-        self.most, self.judged = most, []
+        self.most, self.judged, self.compared = most, [], {}
 
     def compare(self, pair, trajectories):
         own, tighter = (calculation.propagation for calculation in pair)
+        self.compared[own.depth] = trajectories
         return self._blurred(true_error(own) - true_error(tighter), 1.0 * (own.depth != tighter.depth), trajectories)
 
     def get(self, calculation, trajectories):
@@ -47,13 +48,14 @@ def search_on(sites, made_up):
 
 
 @pytest.mark.parametrize("sites, skips", [(2, False), (100, True)])
-def test_it_ends_within_the_accuracy_and_skips_depths_only_on_an_adaptive_basis(sites, skips):
+def test_it_ends_within_the_accuracy_and_skips_depths_and_pairs_only_on_an_adaptive_basis(sites, skips):
     made_up = MadeUp()
     search = search_on(sites, made_up)
     assert search.run()
     assert 0.004 < true_error(search.ladder.effective(search.settings)) <= search.total.upper <= 0.02
     depths = set(made_up.judged)
     assert (len(depths) <= max(depths) - min(depths)) == skips
+    assert made_up.compared[min(depths)] == 256 and made_up.compared[max(depths)] == (64 if skips else 256)
 
 
 def test_an_undecided_search_tightens_what_is_in_doubt_and_keeps_what_it_measured():

@@ -114,6 +114,13 @@ class Search:
     def _is_noise_free(self) -> bool:
         return self.ladder.problem.propagation.equation == "noise-free"
 
+    @property
+    def _is_refuted(self) -> bool:
+        """By a distance from the reference that is real and too large."""
+        if not (self.reference and self.total):
+            return False
+        return self.total.lower > 0 and self.total.size > CLOSE * self.accuracy + self.reference.error / 2
+
     def _share(self, knob: str) -> float:
         return self.accuracy * _RULES[knob].share / sum(_RULES[k].share for k in self.ladder.knobs(self.settings))
 
@@ -132,9 +139,11 @@ class Search:
             worst = max(errors, key=lambda knob: errors[knob].lower / self._share(knob))
             self.tighten(worst, f"its error is {errors[worst].size:.2%}")
             return False
-        in_doubt = [knob for knob in knobs if counts[knob] < enough]
+        # Adaptive pairs are dear, so beside a reference they wait until there is an error to lay blame for.
+        may_wait = self.reference and not self._is_refuted and not self.ladder.is_full(self.settings)
+        in_doubt = [knob for knob in knobs if counts[knob] < (first if may_wait else enough)]
         if not in_doubt and self.reference:
-            return self._round_against(self.reference, errors, fits)
+            return self._round_against(self.reference, errors, fits and min(counts.values()) >= enough)
         if not in_doubt and fits:
             return True
         in_doubt = in_doubt or [knob for knob in knobs if errors[knob].upper > self._share(knob)]
@@ -147,18 +156,17 @@ class Search:
         return False
 
     def _round_against(self, reference: Reference, errors: dict[str, Difference], parts_fit: bool) -> bool:
+        if self.total and self._is_refuted:
+            # The more a setting matters, the further its pairs drift apart, so even their noise tells something.
+            worst = max(errors, key=lambda knob: (errors[knob].size + errors[knob].upper) / self._share(knob))
+            for _ in range(self._notches_to_mend(worst, self.total.size)):
+                self.tighten(worst, "the likeliest cause")
+            return False
         count = 3 * self.total.trajectories // 2 if self.total else FIRST_AGAINST_REFERENCE
         own = self.runs.get(self.ladder.calculation(self.ladder.effective(self.settings)), count)
         self.total = total = reference.distance(own)
         log.info(f"from the reference: {total.size:.2%}, at most {total.upper:.2%}, in {count:,} trajectories")
-        if total.upper <= self.accuracy or (parts_fit and not total.lower):
-            return True
-        if total.lower and total.size > CLOSE * self.accuracy + reference.error / 2:
-            # The more a setting matters, the further its pairs drift apart, so even their noise tells something.
-            worst = max(errors, key=lambda knob: (errors[knob].size + errors[knob].upper) / self._share(knob))
-            for _ in range(self._notches_to_mend(worst, total.size)):
-                self.tighten(worst, "the likeliest cause")
-        return False
+        return total.upper <= self.accuracy or (parts_fit and not total.lower)
 
     def _notches_to_mend(self, knob: str, error: float) -> int:
         """On an adaptive basis a level of depth adds little, while showing that it is too shallow takes very long."""
