@@ -106,20 +106,24 @@ def _print_budget(verdict: Verdict, problem: Problem) -> None:
             row(knob, value, "?", f"{finding.bound(knob):.2%}", how)
         else:
             stale = "" if finding.settings == search.settings else ", before the other settings were final"
-            row(
-                knob, value, f"{finding.error.size:.2%}", f"{finding.error.upper:.2%}", _evidence(finding.error) + stale
-            )
-    row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", "of the bounds above")
+            row(knob, value, _size(finding.error), f"{finding.error.upper:.2%}", _evidence(finding.error) + stale)
     if found := search.total:
         how = f"from the noise-free equation: {_evidence(found)}"
         how += f", before {' and '.join(search.precautions)} went a notch tighter" if search.precautions else ""
-        row("all together", "", f"{found.size:.2%}", f"{found.upper:.2%}", how)
+        row("all together", "", _size(found), f"{found.upper:.2%}", how)
+    else:
+        row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", "of the bounds above")
     row("target", "", "", f"{search.accuracy:.2%}", "met" if verdict.decided else "not shown to be met")
     for fit in filter(None, problem.environment.fits):
         row("bath fit", "", f"{fit.error:.2%}", "", "of the monomer's line; set by bath.tolerance, and not in the sum")
 
 
+def _size(error: Difference) -> str:
+    """What noise may explain is not shown as an error."""
+    return f"{error.size:.2%}" if error.lower or error.is_exact else "?"
+
+
 def _evidence(error: Difference) -> str:
-    if error.upper - error.lower < 1e-9:
+    if error.is_exact:
         return "no statistical noise"
     return f"{'a real difference' if error.lower else 'not above the noise'} in {error.trajectories:,} trajectories"

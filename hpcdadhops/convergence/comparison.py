@@ -26,6 +26,10 @@ class Difference(NamedTuple):
     upper: float
     trajectories: int
 
+    @property
+    def is_exact(self) -> bool:
+        return self.upper - self.lower < 1e-9
+
     def scaled(self, factor: float) -> "Difference":
         return Difference(factor * self.size, factor * self.lower, factor * self.upper, self.trajectories)
 

@@ -28,6 +28,8 @@ def test_poor_settings_become_accurate_ones_in_the_users_own_file(command, equat
     outcome = commands.run(*words.split(), ranks=ranks)
     assert "could not decide" not in outcome.stderr
     assert ("from the noise-free equation" in outcome.stdout) == (equation == "dyadic")
+    assert ("of the bounds above" in outcome.stdout) == (equation == "noise-free")
+    assert not re.search(r"% .*% .*not above the noise", outcome.stdout)
     assert re.search(r"# my notes\n.*depth = \d+  # a guess", Path("out/good.toml").read_text(), re.DOTALL)
 
     good = load_problem(Path("out/good.toml"))
