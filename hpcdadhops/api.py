@@ -7,7 +7,8 @@ from typing import Any
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from hpcdadhops.cli.progress import Progress, warn_of_few_samples
+from hpcdadhops.cli.progress import Progress
+from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import parse_entry
@@ -88,7 +89,7 @@ def absorption(
         plan = make_plan(problem, world)
         with Progress("bar" if progress else "none", plan.record, problem.sampling) as display:
             record = lead(world, plan, Hooks(progress=display.update))
-        warn_of_few_samples(record)
+        warn_of_hidden_errors(record)
         return record
 
     try:

@@ -6,9 +6,10 @@ from types import SimpleNamespace
 import pytest
 from support.models import ISHIZAKI, calculate, chain, problem
 
-from hpcdadhops.convergence.comparison import Difference, Runs, StoppedError
 from hpcdadhops.convergence.ladder import Ladder
+from hpcdadhops.convergence.runs import Runs, StoppedError
 from hpcdadhops.convergence.search import Search
+from hpcdadhops.ensemble.difference import Difference
 from hpcdadhops.parallel.scheduler import Hooks
 
 

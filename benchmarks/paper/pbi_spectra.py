@@ -10,8 +10,8 @@ from scipy.interpolate import CubicSpline
 from benchmarks.paper.spectra import Spectra, comparison
 from benchmarks.paper.study import Study, study_parser
 from benchmarks.workloads import changed, pbi, problem_of
-from hpcdadhops.convergence.comparison import difference
 from hpcdadhops.ensemble.bootstrap import standard_error
+from hpcdadhops.ensemble.difference import difference
 from tests.support.reference import monomer_correlation
 
 VIBRATION = 1550.0

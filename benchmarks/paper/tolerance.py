@@ -8,7 +8,7 @@ from benchmarks.paper.four_sites import EDGE, TRAJECTORIES, full_basis
 from benchmarks.paper.spectra import Spectra
 from benchmarks.paper.study import Study, study_parser
 from benchmarks.workloads import chain, changed
-from hpcdadhops.convergence.comparison import difference
+from hpcdadhops.ensemble.difference import difference
 
 TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4)
 

@@ -1,6 +1,7 @@
 """The command `check`, as rank 0 carries it out."""
 
 import argparse
+import logging
 import math
 import time
 from dataclasses import replace
@@ -8,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from hpcdadhops.cli.interrupts import Interrupts
+from hpcdadhops.cli.progress import counted
+from hpcdadhops.ensemble.caveats import NEGLIGIBLE, duration_caveat
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.stopping import expected_total
@@ -25,6 +28,8 @@ FEWEST_FOR_AN_ERROR = 8
 # An assumption, since basis sizes have a heavy tail: the largest of n trajectories grows as this power of n.
 PEAK_GROWTH = 0.35
 
+log = logging.getLogger(__name__)
+
 
 def check(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> int:
     problem = load_problem(arguments.run_file, arguments.overrides)
@@ -34,7 +39,10 @@ def check(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -
     if arguments.sites:
         _list_sites(problem)
     if arguments.pilot:
-        _show(_forecast(problem, _pilot(problem, world, interrupts, arguments.pilot)))
+        pilot = _pilot(problem, world, interrupts, arguments.pilot)
+        _show(_forecast(problem, pilot))
+        if caveat := duration_caveat(pilot, NEGLIGIBLE):
+            log.warning(caveat)
     return 0
 
 
@@ -60,7 +68,8 @@ def _describe(problem: Problem) -> list[tuple[str, str]]:
     for number, (bath, fit) in enumerate(zip(environment.baths, environment.fits, strict=True)):
         reorganization = bath.reorganization + (fit.missed_reorganization if fit else 0)
         sites = np.count_nonzero(environment.bath_of_site == number)
-        rows.append(("bath", f"{len(bath.g)} terms on {sites} sites, reorganisation energy {reorganization:.1f} cm-1"))
+        extent = f"{counted(len(bath.g), 'term')} on {counted(int(sites), 'site')}"
+        rows.append(("bath", f"{extent}, reorganisation energy {reorganization:.1f} cm-1"))
         if fit:
             rows.append(("", f"fitted: the monomer's line is {fit.error:.2%} from exact"))
         rows += [
@@ -69,13 +78,11 @@ def _describe(problem: Problem) -> list[tuple[str, str]]:
         if bath.markovian:
             rows.append(("", f"Markovian part {bath.markovian:.4g} cm-1"))
     basis = "adaptive" if propagation.adaptive else "full"
+    starts = f"{sampler.starts} from {counted(len(problem.clusters), 'cluster')}"
     return [
         *rows,
         ("propagation", f"{propagation.equation}, {propagation.steps} steps, depth {propagation.depth}, {basis} basis"),
-        (
-            "starts",
-            f"{sampler.starts} from {len(problem.clusters)} clusters" + ", each taken once" * sampler.exhaustive,
-        ),
+        ("starts", starts + ", each taken once" * sampler.exhaustive),
         ("spectrum", f"{problem.grid.low:g} to {problem.grid.high:g} cm-1, {problem.grid.points} points"),
     ]
 

@@ -4,14 +4,17 @@ import argparse
 import contextlib
 import logging
 import math
+import re
 import time
 
-from hpcdadhops.cli.interrupts import Interrupts
+from hpcdadhops.cli.interrupts import STOPPED_EARLY, Interrupts
 from hpcdadhops.cli.progress import clock
-from hpcdadhops.convergence.comparison import Calculate, Difference
 from hpcdadhops.convergence.ladder import KNOBS
+from hpcdadhops.convergence.runs import Calculate
 from hpcdadhops.convergence.verdict import Verdict
 from hpcdadhops.convergence.verdict import converge as find_settings
+from hpcdadhops.ensemble.caveats import duration_caveat, window_error
+from hpcdadhops.ensemble.difference import Difference
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.run_file import build_problem, describe_source, load_document
 from hpcdadhops.io.run_file_editor import edited_run_file
@@ -24,7 +27,7 @@ from hpcdadhops.parallel.machine import slurm_seconds_left
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 
-UNDECAYED = 0.02  # of C(0)
+REMARK = "# hpcdadhops converge "
 
 log = logging.getLogger(__name__)
 
@@ -58,19 +61,27 @@ def converge(arguments: argparse.Namespace, world: World, interrupts: Interrupts
         if output:
             settings = verdict.search.ladder.effective(verdict.search.settings)
             changes = [*arguments.overrides, *(f"propagation.{k}={v!r}" for k, v in settings._asdict().items())]
-            replace_file(output, edited_run_file(arguments.run_file, changes, output).encode())
+            replace_file(output, _with_remark(edited_run_file(arguments.run_file, changes, output), verdict).encode())
             log.info(f"Wrote {output} after {clock(time.monotonic() - started)}.")
-    if verdict.tail > UNDECAYED:
-        log.warning(
-            f"C(t) has not decayed: {verdict.tail:.0%} of C(0) is left at {problem.propagation.duration:g} fs, so the "
-            f"window broadens the lines. That is not in the budget; raise propagation.duration"
-        )
-    if not verdict.decided:
-        log.warning(
-            f"could not decide whether these settings are within {100 * arguments.accuracy:g}%: "
-            f"{verdict.search.obstacle}. They are the best estimate; give it a longer --walltime or more ranks"
-        )
-    return 0
+    if verdict.sharpest and (caveat := duration_caveat(verdict.sharpest, arguments.accuracy)):
+        log.warning(caveat)
+    if verdict.decided:
+        return 0
+    signalled = interrupts.reason() == "signal"
+    advice = "run it again" if signalled else "give it a longer --walltime or more ranks"
+    log.warning(f"{_doubt(verdict)}. They are the best estimate; {advice}")
+    return STOPPED_EARLY if signalled else 0
+
+
+def _doubt(verdict: Verdict) -> str:
+    search = verdict.search
+    return f"could not decide whether these settings are within {100 * search.accuracy:g}%: {search.obstacle}"
+
+
+def _with_remark(text: str, verdict: Verdict) -> str:
+    """The file outlives the warning, so it says when its settings are in doubt, and no longer once they are not."""
+    text = re.sub(rf"\A{REMARK}could not decide .*\n", "", text)
+    return text if verdict.decided else f"{REMARK}{_doubt(verdict)}\n{text}"
 
 
 def _load_without_settings(arguments: argparse.Namespace) -> Problem:
@@ -92,7 +103,7 @@ def _print_budget(verdict: Verdict, problem: Problem) -> None:
     settings, total = search.ladder.effective(search.settings), search.sum_of_bounds
 
     def row(source: str, value: str, size: str, bound: str, how: str) -> None:
-        print(f"{source:17}{value:>9}{size:>9}{bound:>9}  {how}")
+        print(f"{source:17}{value:>9}{size:>9}{bound:>9}  {how}", flush=True)
 
     row("source", "setting", "error", "at most", "how it is known")
     for knob in KNOBS:
@@ -111,11 +122,14 @@ def _print_budget(verdict: Verdict, problem: Problem) -> None:
         how = f"from the noise-free equation: {_evidence(found)}"
         how += f", before {' and '.join(search.precautions)} went a notch tighter" if search.precautions else ""
         row("all together", "", _size(found), f"{found.upper:.2%}", how)
-    else:
+    if not found or (verdict.decided and found.upper > search.accuracy):
         row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", "of the bounds above")
     row("target", "", "", f"{search.accuracy:.2%}", "met" if verdict.decided else "not shown to be met")
+    if verdict.sharpest and problem.grid.window != "none":
+        error = window_error(verdict.sharpest)
+        row("window", problem.grid.window, _size(error), f"{error.upper:.2%}", "set by the duration; not in the target")
     for fit in filter(None, problem.environment.fits):
-        row("bath fit", "", f"{fit.error:.2%}", "", "of the monomer's line; set by bath.tolerance, and not in the sum")
+        row("bath fit", "", f"{fit.error:.2%}", "", "of the monomer's line; set by bath.tolerance; not in the target")
 
 
 def _size(error: Difference) -> str:

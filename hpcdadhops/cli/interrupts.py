@@ -5,6 +5,7 @@ import signal
 import time
 
 SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+STOPPED_EARLY = 75  # the exit status, EX_TEMPFAIL
 
 
 class Interrupts:

@@ -12,22 +12,18 @@ from hpcdadhops.model.settings import Sampling
 
 log = logging.getLogger(__name__)
 
-FEW_SAMPLES = 100
-
 
 def clock(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def percent(error: float) -> str:
     return "not known" if math.isnan(error) else f"{error:.2%}"
-
-
-def warn_of_few_samples(record: Record) -> None:
-    """The bootstrap knows only what was drawn: eight inner sites of a chain agree to 0.00%, and its ends differ."""
-    if 1 < record.trajectories < FEW_SAMPLES and not record.holds_every_start:
-        log.warning(f"an error bar from under {FEW_SAMPLES} trajectories can miss rare ones, and be far too small")
 
 
 class Progress:

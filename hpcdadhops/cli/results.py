@@ -4,8 +4,9 @@ import argparse
 import logging
 from pathlib import Path
 
-from hpcdadhops.cli.progress import clock, percent, warn_of_few_samples
+from hpcdadhops.cli.progress import clock, percent
 from hpcdadhops.ensemble.axes import View
+from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
 from hpcdadhops.ensemble.record import Record, merged
 from hpcdadhops.io.export import as_csv, cluster_names, correlation_columns, is_export, spectrum_columns
 from hpcdadhops.io.figure import draw, new_axes, save_figure
@@ -53,7 +54,8 @@ def info(arguments: argparse.Namespace) -> int:
     }
     rows |= {key: value for key, value in record.provenance.items() if key != "run_file"}
     for name, value in rows.items():
-        print(f"{name:29}{value}")
+        print(f"{name:29}{value}", flush=True)
+    warn_of_hidden_errors(record)
     return 0
 
 
@@ -66,6 +68,7 @@ def export(arguments: argparse.Namespace) -> int:
             raise InputError(f"{output}: the file exists and is not an earlier export; pass --overwrite to replace it")
         replace_file(output, as_csv(correlation_columns(record) if arguments.correlation else columns))
     log.info(f"Wrote {output}.")
+    warn_of_hidden_errors(record)
     return 0
 
 
@@ -81,6 +84,7 @@ def plot(arguments: argparse.Namespace) -> int:
                     raise InputError("it holds no contributions; run with sampling.contributions = true")
                 for name, part in zip(cluster_names(record), record.contributions, strict=True):
                     curves[f"{label}: {name}"] = view.curve(record, part)
+        warn_of_hidden_errors(record, str(path))
     measured = {}
     if arguments.measured:
         with concerning("--measured"):
@@ -108,7 +112,7 @@ def merge(arguments: argparse.Namespace) -> int:
         write_record(output, record)
     error = percent(record.estimate.spectral_error)
     log.info(f"Wrote {output}: {record.trajectories:,} trajectories, statistical error {error}.")
-    warn_of_few_samples(record)
+    warn_of_hidden_errors(record)
     return 0
 
 

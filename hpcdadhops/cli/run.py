@@ -8,8 +8,9 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from hpcdadhops.cli.interrupts import Interrupts
-from hpcdadhops.cli.progress import Progress, clock, percent, warn_of_few_samples
+from hpcdadhops.cli.interrupts import STOPPED_EARLY, Interrupts
+from hpcdadhops.cli.progress import Progress, clock, counted, percent
+from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.stopping import finish_reason
 from hpcdadhops.io.result_file import read_record, write_record
@@ -24,8 +25,6 @@ from hpcdadhops.parallel.launch import writes_to_terminal
 from hpcdadhops.parallel.machine import slurm_seconds_left
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
-
-STOPPED_EARLY = 75  # EX_TEMPFAIL
 
 log = logging.getLogger(__name__)
 
@@ -46,13 +45,14 @@ def run(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> 
                 write_record(output, replace(stored, grid=problem.grid, stop_reason=reason))
             done = "only its spectrum was made anew" if stored.grid != problem.grid else "nothing to do"
             log.info(f"{output} is already finished, with {_summary(plan.record)}; {done}.")
+            warn_of_hidden_errors(plan.record)
             return 0
         start = f"Resuming after {stored.trajectories:,} trajectories" if stored else "Starting"
-        log.info(f"{start}: {_count(problem.aggregate.sites, 'site')} on {_count(world.size, 'rank')}.")
+        log.info(f"{start}: {counted(problem.aggregate.sites, 'site')} on {counted(world.size, 'rank')}.")
         for bath, fit in zip(problem.environment.baths, problem.environment.fits, strict=True):
             if fit and not stored:
                 log.info(
-                    f"Fitted {_count(len(bath.g), 'bath term')}; the monomer's line is {fit.error:.2%} from exact."
+                    f"Fitted {counted(len(bath.g), 'bath term')}; the monomer's line is {fit.error:.2%} from exact."
                 )
         style = arguments.progress if arguments.progress != "auto" else "bar" if writes_to_terminal() else "lines"
         with Progress(style, plan.record, problem.sampling) as progress:
@@ -83,7 +83,7 @@ def _report(record: Record, problem: Problem, output: Path) -> int:
         log.info(f"Stopped by {cause} with {_summary(record)}. The same command resumes from {output}.")
         return STOPPED_EARLY
     log.info(f"Wrote {output}: {_summary(record)}, in {clock(record.statistics.wall_seconds)}.")
-    warn_of_few_samples(record)
+    warn_of_hidden_errors(record)
     target = problem.sampling.target_error
     if target and record.stop_reason == "trajectories":
         log.warning(f"target_error = {target:g} is not shown to be met; raise sampling.trajectories and run again")
@@ -97,7 +97,3 @@ def _report(record: Record, problem: Problem, output: Path) -> int:
 def _summary(record: Record) -> str:
     trajectories = f"{record.trajectories:,} trajector{'y' if record.trajectories == 1 else 'ies'}"
     return f"{trajectories}, statistical error {percent(record.estimate.spectral_error)}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

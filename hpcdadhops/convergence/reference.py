@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from hpcdadhops.convergence.comparison import Difference, Runs, difference
+from hpcdadhops.convergence.runs import Runs
+from hpcdadhops.ensemble.difference import Difference, difference
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.problem import Problem
 

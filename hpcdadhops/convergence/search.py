@@ -13,9 +13,10 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hpcdadhops.convergence.comparison import Difference, Runs, StoppedError
 from hpcdadhops.convergence.ladder import STEP_NOTCH, Ladder, Settings
 from hpcdadhops.convergence.reference import Reference
+from hpcdadhops.convergence.runs import Runs, StoppedError
+from hpcdadhops.ensemble.difference import Difference
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 
 log = logging.getLogger(__name__)
@@ -165,7 +166,7 @@ class Search:
         count = 3 * self.total.trajectories // 2 if self.total else FIRST_AGAINST_REFERENCE
         own = self.runs.get(self.ladder.calculation(self.ladder.effective(self.settings)), count)
         self.total = total = reference.distance(own)
-        log.info(f"from the reference: {total.size:.2%}, at most {total.upper:.2%}, in {count:,} trajectories")
+        log.info(f"from the reference: {total.lower:.2%} to {total.upper:.2%}, in {count:,} trajectories")
         return total.upper <= self.accuracy or (parts_fit and not total.lower)
 
     def _notches_to_mend(self, knob: str, error: float) -> int:

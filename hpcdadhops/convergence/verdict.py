@@ -1,15 +1,14 @@
 """The whole job of `converge`: a search, judged where possible against the noise-free equation."""
 
+import contextlib
 import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from hpcdadhops.convergence.comparison import Calculate, Runs
 from hpcdadhops.convergence.ladder import Ladder
 from hpcdadhops.convergence.reference import Reference
+from hpcdadhops.convergence.runs import Calculate, Runs, StoppedError
 from hpcdadhops.convergence.search import Search
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.clusters import make_clusters
@@ -22,12 +21,13 @@ REFERENCE_TIME = 0.25  # of the whole budget
 REFERENCE_ERROR = 0.4  # of the accuracy
 LARGEST_REFERENCE_ERROR = 0.55  # still of use, if the search for a better one ends early
 WHOLE_START = 16  # sites up to which the reference starts from the whole aggregate
+SHARPENING = (16, 64, 256, 1024)  # trajectories
 
 
 class Verdict(NamedTuple):
     search: Search
     decided: bool
-    tail: float  # what is left of |C(t)| / C(0) at the end, beyond noise
+    sharpest: Record | None  # of the least statistical error, by which the duration is judged
 
 
 def converge(problem: Problem, accuracy: float, calculator: Callable[[float], Calculate]) -> Verdict:
@@ -35,10 +35,10 @@ def converge(problem: Problem, accuracy: float, calculator: Callable[[float], Ca
     reference = None if problem.propagation.equation == "noise-free" else _reference(problem, accuracy, calculator)
     search = Search(Ladder(problem), Runs(calculator(1.0)), accuracy, reference)
     decided = search.run()
+    sharpest = _sharpest(search)
     if not decided:
         search.take_precautions()
-    record = search.runs.latest_large
-    return Verdict(search, decided, _tail(record) if record else 0.0)
+    return Verdict(search, decided, sharpest)
 
 
 def _reference(problem: Problem, accuracy: float, calculator: Callable[[float], Calculate]) -> Reference | None:
@@ -60,7 +60,14 @@ def _reference(problem: Problem, accuracy: float, calculator: Callable[[float], 
     return None
 
 
-def _tail(record: Record) -> float:
-    end = slice(-max(1, len(record.time) // 20), None)
-    excess = np.abs(record.estimate.correlation[end]) - 3 * record.estimate.correlation_error[end]
-    return max(0.0, float(excess.max())) / record.strength
+def _sharpest(search: Search) -> Record | None:
+    """The search may have needed so few trajectories that noise hides the end of C(t)."""
+    source = search.reference or search
+    own = search.ladder.calculation(search.ladder.effective(search.settings))
+    records = [search.runs.latest_large] if search.runs.latest_large else []
+    with contextlib.suppress(StoppedError, PropagationError):
+        for count in SHARPENING:
+            if any(record.estimate.spectral_error <= search.accuracy for record in records):
+                break
+            records.append(source.runs.get(search.reference.problem if search.reference else own, count))
+    return min(records, key=lambda record: record.estimate.spectral_error, default=None)

@@ -1,4 +1,5 @@
 import re
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from support.commands import write_run_file
 from support.models import calculate, document, problem
 
 from hpcdadhops import Result
-from hpcdadhops.convergence.comparison import difference
+from hpcdadhops.ensemble.difference import difference
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
 from hpcdadhops.io.run_file import load_problem
 
@@ -28,7 +29,8 @@ def test_poor_settings_become_accurate_ones_in_the_users_own_file(command, equat
     outcome = commands.run(*words.split(), ranks=ranks)
     assert "could not decide" not in outcome.stderr
     assert ("from the noise-free equation" in outcome.stdout) == (equation == "dyadic")
-    assert ("of the bounds above" in outcome.stdout) == (equation == "noise-free")
+    bounds = re.findall(r"^(?:sum|all together) .* ([\d.]+)%  [of]", outcome.stdout, re.MULTILINE)
+    assert min(map(float, bounds)) <= 2
     assert not re.search(r"% .*% .*not above the noise", outcome.stdout)
     assert re.search(r"# my notes\n.*depth = \d+  # a guess", Path("out/good.toml").read_text(), re.DOTALL)
 
@@ -40,13 +42,27 @@ def test_poor_settings_become_accurate_ones_in_the_users_own_file(command, equat
     assert "--overwrite" in command(words, 2)
 
 
-def test_a_search_that_runs_out_of_time_says_so(command):
-    said = command("converge run.toml --accuracy 0.0001 --walltime 0:0:3")
-    assert "could not decide whether these settings are within 0.01%: time ran out" in said
+def test_a_search_that_runs_out_of_time_says_so_in_its_file_too_until_one_decides(command):
+    doubt = "could not decide whether these settings are within 0.01%: time ran out"
+    assert doubt in command("converge run.toml --accuracy 0.0001 --walltime 0:0:3 -o first.toml")
+    assert doubt in Path("first.toml").read_text()
+    command("converge first.toml --set propagation.equation=noise-free -o second.toml")
+    assert "could not decide" not in Path("second.toml").read_text()
 
 
-def test_a_correlation_function_that_has_not_decayed_draws_a_warning(command):
-    assert "C(t) has not decayed" in command("converge run.toml --set propagation.equation=noise-free")
+def test_a_search_that_a_signal_stops_does_not_count_as_finished(command):
+    process = commands.start("converge", "run.toml", "--accuracy", "0.0001", "-o", "found.toml")
+    assert "Looking for" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    assert commands.finish(process).returncode == 75
+    assert "a signal stopped it" in Path("found.toml").read_text()
+
+
+@pytest.mark.parametrize("sigma", [0, 100])
+def test_a_correlation_function_that_has_not_decayed_draws_a_warning(command, sigma):
+    """With disorder, the few trajectories that the search needs are too noisy to show it."""
+    said = command(f"converge run.toml --set propagation.equation=noise-free --set disorder.sigma={sigma}")
+    assert "C(t) has not decayed" in said and re.search(r"window +cosine +[\d.]+%", said)
 
 
 def test_noise_is_not_taken_for_a_difference_nor_a_difference_for_noise():
@@ -66,7 +82,7 @@ def test_noise_is_not_taken_for_a_difference_nor_a_difference_for_noise():
 def test_check_shows_the_model_and_predicts_the_error(command):
     many = "--set sampling.trajectories=20000"
     said = command(f"check run.toml --sites {many}")
-    assert "1 terms on 2 sites, reorganisation energy 54.4 cm-1" in said  # g Im γ / |γ|²
+    assert "1 term on 2 sites, reorganisation energy 54.4 cm-1" in said  # g Im γ / |γ|²
     assert re.search(r"site 2 +12600\.0 cm-1", said) and "core-hours" in said
     command(f"run run.toml -o a.h5 {many}")
     predicted = float(re.search(r"statistical error +([\d.]+)%", said)[1]) / 100

@@ -46,6 +46,22 @@ def test_an_error_bar_from_few_samples_draws_a_warning_unless_they_are_all_the_s
     assert warning not in command("run run.toml -o c.h5 --set propagation.equation=noise-free")
 
 
+def test_every_command_that_shows_a_spectrum_tells_of_a_short_duration(command):
+    warning = "C(t) has not decayed"
+    command("run run.toml -o b.h5 --set sampling.seed=7")
+    for line in [
+        "check run.toml",
+        "run run.toml -o a.h5",
+        "run run.toml -o a.h5",
+        "info a.h5",
+        "export a.h5 -o a.csv",
+        "plot a.h5 -o a.png",
+        "merge a.h5 b.h5 -o both.h5",
+    ]:
+        assert warning in command(line), line
+    assert warning not in command("run run.toml -o c.h5 --set propagation.duration=3000")
+
+
 def test_a_finished_run_does_nothing_and_says_so(command):
     command("run run.toml -o a.h5")
     before = Path("a.h5").read_bytes()

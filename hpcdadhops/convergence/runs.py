@@ -1,14 +1,10 @@
-"""Telling a real difference between two spectra from statistical noise."""
+"""The calculations of a search."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-
+from hpcdadhops.ensemble.difference import Difference, difference
 from hpcdadhops.ensemble.record import Record
-from hpcdadhops.ensemble.spectrum import transform
 from hpcdadhops.model.problem import Problem
 
 Calculate = Callable[[Problem, Record | None], Record]  # begins a problem, or continues a record of it
@@ -16,40 +12,6 @@ Calculate = Callable[[Problem, Record | None], Record]  # begins a problem, or c
 
 class StoppedError(Exception):
     """A calculation was cut short; the message says by what."""
-
-
-class Difference(NamedTuple):
-    """A spectral error, with the range that two standard deviations allow."""
-
-    size: float
-    lower: float
-    upper: float
-    trajectories: int
-
-    @property
-    def is_exact(self) -> bool:
-        return self.upper - self.lower < 1e-9
-
-    def scaled(self, factor: float) -> "Difference":
-        return Difference(factor * self.size, factor * self.lower, factor * self.upper, self.trajectories)
-
-
-def difference(a: Record, b: Record) -> Difference:
-    """Both are resampled with the same blocks, so whatever noise they share cancels."""
-    first, second = (
-        record.averaging @ transform(record.sums.sum(axis=1), record.time, record.energy_offset, record.grid)
-        for record in (a, b)
-    )
-    change = (first - second) / abs(second[0].sum())
-    seen, scatter = np.abs(change[0]).sum(), np.abs(change[1:]).sum(axis=1).std()
-    # Noise alone gives a distance too. It adds to the real one nearly as squares do.
-    noise = np.abs(change[1:] - change[0]).sum(axis=1).mean()
-
-    def without_noise(distance: float) -> float:
-        return math.sqrt(max(max(distance, 0.0) ** 2 - noise**2, 0.0))
-
-    upper = max(without_noise(seen + 2 * scatter), float(noise) / 2)
-    return Difference(without_noise(seen), without_noise(seen - 2 * scatter), upper, a.trajectories)
 
 
 class Runs:
