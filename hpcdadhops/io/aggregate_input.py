@@ -1,5 +1,6 @@
 """The table [aggregate]."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -17,6 +18,8 @@ from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.plausibility import warn_of_odd_magnitudes
 from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit
 from hpcdadhops.model.validation import Count, Real, Table
+
+log = logging.getLogger(__name__)
 
 _Hamiltonian = tuple[Array, sparse.csr_array, tuple[str, ...]]  # energies and couplings in cm⁻¹, and labels
 
@@ -85,6 +88,8 @@ def read_aggregate(given: Any, folder: Path) -> Pigments:
     with concerning("aggregate.dipoles"):
         dipoles = placed.dipoles if placed else (0, 0, 1) if table.dipoles is None else table.dipoles
         dipoles = site_dipoles(read_vectors(dipoles, folder, len(energies), labels)[0], len(energies))
+    if table.hamiltonian is not None and table.dipoles is None and not placed and len(energies) > 1:
+        log.warning("aggregate.dipoles: none are given, so all are equal and parallel; [0, 0, 1] says that you mean it")
     pigments = Pigments(energies, couplings, dipoles, labels)
     warn_of_odd_magnitudes(pigments, check_ground_state=table.hamiltonian is not None and table.ground_state is None)
     return pigments

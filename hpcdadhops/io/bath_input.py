@@ -12,6 +12,7 @@ from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import site_indices
 from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, group_sites, require_noise
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.validation import suggestion
 
@@ -42,6 +43,8 @@ def read_environment(given: Any, pigments: Pigments, duration: float, folder: Pa
             acts_on.append(None if entry.sites is None else site_indices(entry.sites, pigments.sites))
         with concerning(name):
             parts.append((entry, entry.correlation(folder)))
+    for key in ("reorganization", "gamma"):
+        warn_if_not_wavenumbers(f"bath.{key}", max((_magnitude(*part, key) for part in parts), default=0.0))
     groups, bath_of_site = group_sites(acts_on, pigments.sites)
     baths, fits = [], []
     for number, group in enumerate(groups):
@@ -51,6 +54,13 @@ def read_environment(given: Any, pigments: Pigments, duration: float, folder: Pa
         baths.append(bath)
         fits.append(fit)
     return Environment(tuple(baths), bath_of_site, json.dumps([_definition(*part) for part in parts]), tuple(fits))
+
+
+def _magnitude(entry: BathEntry, part: Exponentials | SpectralDensity, key: str) -> float:
+    """Of the entry's key, or infinite if it has none: a faint entry may stand beside a strong one of another type."""
+    if key == "gamma" and isinstance(part, Exponentials):
+        return float(np.abs(part.gamma).max(initial=0))
+    return getattr(entry, key, np.inf)
 
 
 def _combined(parts: list[_Part], pigments: Pigments, duration: float) -> tuple[Exponentials, Fit | None]:

@@ -1,4 +1,4 @@
-"""Warnings about Hamiltonians that are valid, but probably not what was meant."""
+"""Warnings about inputs that are valid, but probably not what was meant."""
 
 import logging
 
@@ -8,16 +8,24 @@ from hpcdadhops.model.aggregate import Pigments
 
 log = logging.getLogger(__name__)
 
+FAINT = 0.5  # cm⁻¹; the same number in eV is more than any coupling, bath or disorder has
+
+
+def warn_if_not_wavenumbers(key: str, largest: float) -> None:
+    if 0 < largest < FAINT:
+        log.warning(f"{key}: it is only {largest:.3g} cm⁻¹. This key is in cm⁻¹ whatever the unit of the Hamiltonian")
+
 
 def warn_of_odd_magnitudes(pigments: Pigments, check_ground_state: bool) -> None:
     energy, coupling = np.abs(pigments.energies).max(), np.abs(pigments.couplings.data).max(initial=0)
     for name, key, largest, usual in [
         ("site energy", "energy_unit", energy, (10, 1e5)),
-        ("coupling", "coupling_unit", coupling, (0.5, 2e4)),
+        ("coupling", "coupling_unit", coupling, (FAINT, 2e4)),
     ]:
         if 0 < largest < usual[0]:
             log.warning(
-                f"aggregate: the largest {name} is only {largest:.3g} cm⁻¹. If it is in eV or hartree, set {key}"
+                f"aggregate: the largest {name} is only {largest:.3g} cm⁻¹. If it is in eV or hartree, set {key}, "
+                "or unit for the whole Hamiltonian"
             )
         elif largest > usual[1]:
             log.warning(f"aggregate: the largest {name} is {largest:.3g} cm⁻¹, which no pigment has. Check {key}")

@@ -12,6 +12,7 @@ from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.clusters import Clusters, make_clusters
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.time_step import (
     line_width,
@@ -47,8 +48,8 @@ class Grid:
         if low < lowest or high > highest:
             raise InputError(
                 f"spectrum.range: a step of {step:g} fs resolves only {math.ceil(lowest)} to {math.floor(highest)} "
-                f"cm⁻¹, and [{low:g}, {high:g}] would show false copies of the band. The range is on the scale of the "
-                f"site energies; narrow it, or shorten propagation.step"
+                f"cm⁻¹, and [{low:g}, {high:g}] would show false copies of the band. The range is in cm⁻¹, whatever "
+                f"the other units, and lies about the site energies; narrow it, or shorten propagation.step"
             )
         window = settings.window if "window" in settings.model_fields_set else self.window
         return Grid(low, high, settings.points or self.points, window)
@@ -87,6 +88,7 @@ def make_problem(
 ) -> Problem:
     if sigma.min() < 0:
         raise InputError(f"disorder.sigma: a standard deviation cannot be negative, got {sigma.min():g}")
+    warn_if_not_wavenumbers("disorder.sigma", sigma.max())
     with concerning("field.polarization"):
         polarization = _unit_polarization(polarization, pigments)
     with concerning("sampling.clustering"):

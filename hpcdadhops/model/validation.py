@@ -30,6 +30,7 @@ NonNegative = Annotated[Real, Field(ge=0)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Count = Annotated[Whole, Field(ge=1)]
 SiteNumbers = Annotated[list[Whole], BeforeValidator(plain), Field(min_length=1)]
+_HINTS = dict.fromkeys(("step", "depth"), "; `hpcdadhops converge` finds a value for it")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -72,7 +73,7 @@ def _explain(error: Any, name: str) -> str:
     if cause is not None:
         reason = str(cause)
     elif error["type"] == "missing":
-        reason = "this key is required"
+        reason = "this key is required" + _HINTS.get(place[-1], "")
     else:
         expected = "expected a table" if error["type"] == "model_type" else error["msg"].replace("Input should", "must")
         reason = f"{expected}, got {repr(error['input'])[:60]}"

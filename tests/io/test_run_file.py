@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from support.commands import write_run_file
 from support.models import DRUDE, MODE, PBI, chain, document, problem
 
 from hpcdadhops.hops.footprint import require_fit
-from hpcdadhops.io.run_file import apply_overrides, load_problem
+from hpcdadhops.io.run_file import apply_overrides, build_problem, load_problem
 from hpcdadhops.model.errors import InputError
 
 NAN = float("nan")
@@ -128,3 +129,27 @@ def test_any_value_for_any_key_is_used_or_refused_in_words(place, value):
         assert re.match(r"(aggregate|bath|disorder|field|propagation|sampling|spectrum)\b", str(error))
     else:
         assert np.isfinite(found.grid.frequency).all()
+
+
+FAINT_MODE = {"type": "brownian", "reorganization": 0.1, "gamma": 0.3, "frequency": 200.0, "temperature": 77.0}
+
+
+@pytest.mark.parametrize(
+    "changes, keys",
+    [
+        ({}, []),
+        ({"disorder": {"sigma": 0.005}}, ["disorder.sigma"]),
+        ({"bath": DRUDE | {"reorganization": 0.0043}}, ["bath.reorganization"]),
+        ({"bath": {"type": "exponentials", "g": [2e-4], "gamma": [0.013]}}, ["bath.gamma"]),
+        ({"bath": FAINT_MODE}, ["bath.reorganization", "bath.gamma"]),
+        ({"bath": [DRUDE, FAINT_MODE]}, []),
+    ],
+)
+def test_a_bath_or_disorder_left_in_electronvolts_draws_a_warning(caplog, changes, keys):
+    problem(**changes)
+    assert [message.split(":")[0] for message in caplog.messages] == keys
+
+
+def test_a_missing_step_points_to_converge():
+    with pytest.raises(InputError, match=r"propagation\.step: this key is required; `hpcdadhops converge`"):
+        build_problem(document() | {"propagation": {"duration": 100.0}}, Path())

@@ -209,8 +209,10 @@ def test_units_of_energies_and_couplings_apart():
 
 
 def test_odd_magnitudes_and_a_ground_state_draw_warnings(caplog):
-    Aggregate(DIMER)
+    Aggregate(DIMER, dipoles=[0, 0, 1])
     assert not caplog.text
+    Aggregate(DIMER)
+    assert "all are equal and parallel" in caplog.text
     Aggregate([[1.5, 0.01], [0.01, 1.6]])
     assert "set energy_unit" in caplog.text and "set coupling_unit" in caplog.text
     with_ground = scipy.linalg.block_diag(50, DIMER)
@@ -226,6 +228,17 @@ def test_site_energies_from_a_file_of_their_own(tmp_path, text):
     (tmp_path / "H").write_text(",A,B\nA,0,5\nB,5,0\n")
     (tmp_path / "E").write_text(text)
     assert Aggregate(tmp_path / "H", energies=tmp_path / "E").hamiltonian.toarray().tolist() == [[1e4, 5], [5, 2e4]]
+
+
+@pytest.mark.parametrize(
+    "sites, rows, expected, warned",
+    [("AB", "ba", [2e4, 1e4], False), ("Aa", "aA", [2e4, 1e4], False), ("AB", "QP", [1e4, 2e4], True)],
+)
+def test_labels_match_in_any_case_unless_that_tells_sites_apart(tmp_path, caplog, sites, rows, expected, warned):
+    (tmp_path / "H").write_text(",{0},{1}\n{0},0,5\n{1},5,0\n".format(*sites))
+    (tmp_path / "E").write_text("{},1e4\n{},2e4\n".format(*rows))
+    assert Aggregate(tmp_path / "H", energies=tmp_path / "E").hamiltonian.diagonal().tolist() == expected
+    assert ("so they go by order" in caplog.text) == warned
 
 
 @pytest.mark.parametrize(

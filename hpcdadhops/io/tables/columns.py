@@ -1,5 +1,6 @@
 """A table as one number for each site, a vector for each site, or a few named columns."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.source import Source, names_a_file
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array, per_site
 from hpcdadhops.model.errors import InputError
+
+log = logging.getLogger(__name__)
 
 Labelled = tuple[Array, tuple[str, ...]]
 _CHOOSE = "if it holds more, choose with { file = ..., columns = [...] }"
@@ -76,13 +79,18 @@ def require_rows(valid: Array, lines: Array, complaint: str) -> None:
 
 def _in_order(values: Array, names: tuple[str, ...], labels: tuple[str, ...]) -> Array:
     """Rows that carry the labels of the sites are matched by them; any others are taken as they come."""
-    if len(names) != len(labels) or names == labels or not set(names) & set(labels):
+    if len(names) != len(labels) or names == labels:
         return values
     if set(names) != set(labels) and all(map(str.isdecimal, names)):  # counted from 0 here and from 1 there
         return values
-    row_of = {name: row for row, name in enumerate(names)}
-    missing = [label for label in labels if label not in row_of]
+    # A structure may have both a chain A and a chain a.
+    spelling: Callable[[str], str] = str.casefold if len(set(map(str.casefold, labels))) == len(labels) else str
+    row_of = {spelling(name): row for row, name in enumerate(names)}
+    missing = [label for label in labels if spelling(label) not in row_of]
+    if len(missing) == len(labels):
+        log.warning(f'rows labelled "{names[0]}", ... match none of the sites "{labels[0]}", ..., so they go by order')
+        return values
     if missing or len(row_of) < len(names):
         cause = f'no row is labelled "{missing[0]}"' if missing else "some labels come twice"
         raise InputError(f"its rows carry the labels of the sites, but {cause}")
-    return values[[row_of[label] for label in labels]]
+    return values[[row_of[spelling(label)] for label in labels]]
