@@ -1,8 +1,21 @@
 """The error of the 4-site chain against the number of trajectories, with disorder and for three cluster sizes."""
 
+import numpy as np
+
 from benchmarks.paper.error_curve import error_curve
 from benchmarks.paper.four_sites import full_basis
+from benchmarks.paper.spectra import Spectra
 from benchmarks.paper.study import Study, study_parser
+from hpcdadhops.ensemble.spectrum import spectral_distance
+
+
+def stratification(record):
+    """√n × error as we sample, and with the added scatter of drawing the clusters at random, as the paper does."""
+    total, count, clusters = Spectra.of(record), record.trajectories, record.sums.shape[1]
+    parts = np.array([Spectra.of(record, [cluster]).rows[0] for cluster in range(clusters)])
+    drawn = np.random.default_rng(1).multinomial(count, [1 / clusters] * clusters, len(total.rows) - 1)
+    at_random = spectral_distance(total.rows[1:] + (clusters * drawn / count - 1) @ parts, total.rows[0]).mean()
+    return {"stratified": np.sqrt(count) * total.error, "drawn at random": np.sqrt(count) * at_random}
 
 
 def main():
@@ -12,7 +25,7 @@ def main():
     sizes = [error_curve(full_basis(study, size), right, f"clusters of {size}", size**0.5) for size in (1, 2, 4)]
     left.set(ylabel="spectral error")
     right.set(ylabel="√(cluster size) × spectral error")
-    study.finish(disorder=disorder, scaled_by_size=sizes)
+    study.finish(disorder=disorder, scaled_by_size=sizes, one_site_clusters=[stratification(full_basis(study, 1))])
 
 
 if __name__ == "__main__":
