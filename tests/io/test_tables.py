@@ -232,7 +232,12 @@ def test_site_energies_from_a_file_of_their_own(tmp_path, text):
 
 @pytest.mark.parametrize(
     "sites, rows, expected, warned",
-    [("AB", "ba", [2e4, 1e4], False), ("Aa", "aA", [2e4, 1e4], False), ("AB", "QP", [1e4, 2e4], True)],
+    [
+        ("AB", "ba", [2e4, 1e4], False),
+        ("Aa", "aA", [2e4, 1e4], False),
+        ("AB", "QP", [1e4, 2e4], True),
+        ("AB", "Qa", [1e4, 2e4], True),
+    ],
 )
 def test_labels_match_in_any_case_unless_that_tells_sites_apart(tmp_path, caplog, sites, rows, expected, warned):
     (tmp_path / "H").write_text(",{0},{1}\n{0},0,5\n{1},5,0\n".format(*sites))

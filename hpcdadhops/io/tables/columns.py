@@ -87,8 +87,8 @@ def _in_order(values: Array, names: tuple[str, ...], labels: tuple[str, ...]) ->
     spelling: Callable[[str], str] = str.casefold if len(set(map(str.casefold, labels))) == len(labels) else str
     row_of = {spelling(name): row for row, name in enumerate(names)}
     missing = [label for label in labels if spelling(label) not in row_of]
-    if len(missing) == len(labels):
-        log.warning(f'rows labelled "{names[0]}", ... match none of the sites "{labels[0]}", ..., so they go by order')
+    if missing and not set(names) & set(labels):
+        log.warning(f'rows labelled "{names[0]}", ... do not match the sites "{labels[0]}", ..., so they go by order')
         return values
     if missing or len(row_of) < len(names):
         cause = f'no row is labelled "{missing[0]}"' if missing else "some labels come twice"
