@@ -21,11 +21,12 @@ def stratification(record):
 def main():
     study = Study("trajectories", study_parser(__doc__).parse_args())
     left, right = study.figure(2)
-    disorder = [error_curve(full_basis(study, 1, sigma), left, f"σ = {sigma:g}") for sigma in (0.0, 100.0)]
-    sizes = [error_curve(full_basis(study, size), right, f"clusters of {size}", size**0.5) for size in (1, 2, 4)]
+    by_size = {size: full_basis(study, size) for size in (1, 2, 4)}
+    disorder = [error_curve(by_size[1], left, "σ = 0"), error_curve(full_basis(study, 1, 100.0), left, "σ = 100")]
+    sizes = [error_curve(record, right, f"clusters of {size}", size**0.5) for size, record in by_size.items()]
     left.set(ylabel="spectral error")
     right.set(ylabel="√(cluster size) × spectral error")
-    study.finish(disorder=disorder, scaled_by_size=sizes, one_site_clusters=[stratification(full_basis(study, 1))])
+    study.finish(disorder=disorder, scaled_by_size=sizes, one_site_clusters=[stratification(by_size[1])])
 
 
 if __name__ == "__main__":

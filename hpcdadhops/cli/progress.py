@@ -1,6 +1,5 @@
 """Progress on standard error: a bar on a terminal, occasional lines in a log."""
 
-import logging
 import math
 import sys
 import time
@@ -9,8 +8,6 @@ from typing import Any, Self
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.stopping import expected_total
 from hpcdadhops.model.settings import Sampling
-
-log = logging.getLogger(__name__)
 
 
 def clock(seconds: float) -> str:

@@ -62,12 +62,14 @@ def _reference(problem: Problem, accuracy: float, calculator: Callable[[float], 
 
 def _sharpest(search: Search) -> Record | None:
     """The search may have needed so few trajectories that noise hides the end of C(t)."""
-    source = search.reference or search
-    own = search.ladder.calculation(search.ladder.effective(search.settings))
+    if search.reference:
+        runs, problem = search.reference.runs, search.reference.problem
+    else:
+        runs, problem = search.runs, search.ladder.calculation(search.ladder.effective(search.settings))
     records = [search.runs.latest_large] if search.runs.latest_large else []
     with contextlib.suppress(StoppedError, PropagationError):
         for count in SHARPENING:
             if any(record.estimate.spectral_error <= search.accuracy for record in records):
                 break
-            records.append(source.runs.get(search.reference.problem if search.reference else own, count))
+            records.append(runs.get(problem, count))
     return min(records, key=lambda record: record.estimate.spectral_error, default=None)

@@ -36,6 +36,8 @@ def duration_caveat(record: Record, allowed: float) -> str | None:
             f"C(t) has not decayed: {left:.0%} of C(0) is left at {record.time[-1]:g} fs, which distorts the lines. "
             f"No error bar shows that; raise propagation.duration"
         )
+    if record.grid.window == "none":
+        return None
     error = window_error(record)
     if error.lower > 0 and error.size > allowed:
         return (
@@ -52,5 +54,5 @@ def warn_of_hidden_errors(record: Record, source: str = "") -> None:
         log.warning(
             f"{prefix}an error bar from under {FEW_SAMPLES} trajectories can miss rare ones, and be far too small"
         )
-    if record.trajectories and (caveat := duration_caveat(record, max(NEGLIGIBLE, record.estimate.spectral_error))):
+    if caveat := duration_caveat(record, max(NEGLIGIBLE, record.estimate.spectral_error)):
         log.warning(prefix + caveat)
