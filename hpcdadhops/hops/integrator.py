@@ -48,7 +48,7 @@ def excess_exponent(norm: float) -> int:
 
 @inlined
 def power_of_two(exponent: int) -> float:
-    return math.exp2(float(max(-1000, min(1000, exponent))))
+    return 2.0 ** float(max(-1000, min(1000, exponent)))  # Numba has math.exp2 only from 0.63
 
 
 @inlined
