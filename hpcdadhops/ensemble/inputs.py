@@ -55,9 +55,10 @@ def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
     differing = [key for key in keys if not _same(stored.get(key), given.get(key))]
     # A fit may come out differently with other libraries, and the same terms can be asked for in several ways.
     of_bath = [key for key in differing if key.startswith("bath.")]
-    if "bath.definition" not in of_bath or of_bath == ["bath.definition"]:
-        differing = [key for key in differing if key not in of_bath]
-    return list(dict.fromkeys(_describe(key, stored.get(key), given.get(key)) for key in differing))
+    described = [_describe(key, stored.get(key), given.get(key)) for key in differing if key not in of_bath]
+    if "bath.definition" in of_bath and len(of_bath) > 1:
+        described += _describe_baths(stored["bath.definition"], given["bath.definition"], of_bath) or ["bath"]
+    return list(dict.fromkeys(described))
 
 
 def with_stored_bath(problem: Problem, stored: Inputs) -> Problem:
@@ -72,9 +73,29 @@ def _same(a: Any, b: Any) -> bool:
     return a.shape == b.shape and bool(np.all(np.abs(a - b) <= 1e-11 * np.abs(a).max(initial=0)))
 
 
+def _describe_baths(stored: str, given: str, differing: list[str]) -> list[str]:
+    """The keys in which two definitions differ. These hold only a digest of a list or a file."""
+    stored_entries, given_entries = json.loads(stored), json.loads(given)
+    if len(stored_entries) != len(given_entries):
+        return [f"bath (the number of its entries, {len(stored_entries)} against {len(given_entries)})"]
+    described = []
+    for number, (old, new) in enumerate(zip(stored_entries, given_entries, strict=True), 1):
+        name = f"bath[{number}]" if len(given_entries) > 1 else "bath"
+        keys = [key for key in old | new if old.get(key) != new.get(key)] if old["type"] == new["type"] else ["type"]
+        for key in keys:
+            if key != "digest":
+                values = ("unset" if entry.get(key) is None else str(entry[key]) for entry in (old, new))
+                described.append(_describe(f"{name}.{key}", *values))
+            elif new["type"] == "exponentials":
+                lists = [f"{name}.{terms}" for terms in ("g", "gamma") if f"bath.{terms}" in differing]
+                described.append(" or ".join(lists) or name)
+            elif new["type"] in ("modes", "table") and "damping" not in keys:
+                readers = "unit or columns" if new["type"] == "modes" else "unit, columns or convention"
+                described.append(f"{name}.file (its numbers, or their {readers})")
+    return described
+
+
 def _describe(key: str, stored: Any, given: Any) -> str:
-    if key.startswith("bath."):
-        return "bath"
     if key.startswith("clusters."):
         return "sampling.clustering"
     if key.startswith(("aggregate.energies", "aggregate.couplings")):

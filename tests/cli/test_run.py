@@ -91,7 +91,7 @@ def test_an_extended_run_equals_an_unbroken_one(command, first, second):
     [
         ("propagation.depth=4", "propagation.depth (3 against 4)"),
         ("sampling.seed=2", "sampling.seed (1 against 2)"),
-        ("bath.g=[1.6e4]", "bath"),
+        ("bath.g=[1.6e4]", "bath.g"),
         ("aggregate.hamiltonian=[[12400,-150.01],[-150.01,12600]]", "aggregate (its couplings)"),
         ("aggregate.dipoles=[1,0,0]", "aggregate.dipoles"),
         ("field.polarization=[1,0,0]", "field.polarization"),
