@@ -8,7 +8,7 @@ from hpcdadhops.cli.progress import clock, percent
 from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
 from hpcdadhops.ensemble.record import Record, merged
-from hpcdadhops.io.export import as_csv, cluster_names, correlation_columns, is_export, spectrum_columns
+from hpcdadhops.io.export import as_csv, cluster_names, correlation_columns, is_export, spectrum_columns, view_notes
 from hpcdadhops.io.figure import draw, new_axes, save_figure
 from hpcdadhops.io.measured import read_measured
 from hpcdadhops.io.result_file import read_record, write_record
@@ -62,11 +62,12 @@ def info(arguments: argparse.Namespace) -> int:
 def export(arguments: argparse.Namespace) -> int:
     record, output = _read(arguments.result, arguments.overrides), arguments.output
     with concerning(arguments.result):
-        columns = spectrum_columns(record, _view(arguments))
+        view = _view(arguments)
+        spectrum = as_csv(spectrum_columns(record, view), view_notes(view))
     with claimed(output):
         if output.exists() and output.stat().st_size and not (arguments.overwrite or is_export(output)):
             raise InputError(f"{output}: the file exists and is not an earlier export; pass --overwrite to replace it")
-        replace_file(output, as_csv(correlation_columns(record) if arguments.correlation else columns))
+        replace_file(output, as_csv(correlation_columns(record)) if arguments.correlation else spectrum)
     log.info(f"Wrote {output}.")
     warn_of_hidden_errors(record)
     return 0

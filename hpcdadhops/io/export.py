@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +38,18 @@ def cluster_names(record: Record) -> list[str]:
     return names
 
 
-def as_csv(columns: dict[str, Array]) -> bytes:
+def view_notes(view: View) -> list[str]:
+    """What was done to the spectrum that the headings do not tell, if anything."""
+    if not (view.shift or view.omega_factor):
+        return []
+    return [f"shift_cm-1={view.shift} omega_factor={str(view.omega_factor).lower()}"]
+
+
+def as_csv(columns: dict[str, Array], notes: Sequence[str] = ()) -> bytes:
+    """Notes follow the last heading: a line or a column of their own would upset programs that read the numbers."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow([*columns, *notes])
     writer.writerows(np.column_stack(list(columns.values())).tolist())
     return text.getvalue().encode()
 
