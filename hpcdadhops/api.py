@@ -13,7 +13,7 @@ from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import parse_entry
 from hpcdadhops.io.run_file import SECTION_OF, build_problem
-from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.arrays import Array, detached
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.validation import suggestion
 from hpcdadhops.parallel.driver import lead, make_plan, require_memory, together
@@ -59,10 +59,13 @@ class Bath:
 
     Bath("exponentials", g=[1.2e5, 1.6e6], gamma=[50 + 170j, 100 + 1550j])
     Bath("ishizaki", reorganization=35, gamma=50, nu=10, temperature=295, sites=[1, 2])
+    Bath("table", file=np.column_stack([frequency, density]), convention="J", temperature=77)
+
+    Arrays and lists are copied now. A file is read when a calculation starts.
     """
 
     def __init__(self, type: str, **keys: Any) -> None:
-        self._keys = {"type": type, **keys}
+        self._keys = detached({"type": type, **keys})
         parse_entry(self._keys, "bath")
 
     def __repr__(self) -> str:

@@ -11,6 +11,7 @@ from hpcdadhops.io.bath_types import TYPES, BathEntry
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import site_indices
 from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, group_sites, require_noise
+from hpcdadhops.model.coarse_table import warn_if_coarse
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.spectral_density import SpectralDensity
@@ -35,9 +36,9 @@ def parse_entry(given: Any, name: str) -> BathEntry:
 
 def read_environment(given: Any, pigments: Pigments, duration: float, folder: Path) -> Environment:
     tables = given if isinstance(given, list) else [given]
+    names = [f"bath[{number}]" if len(tables) > 1 else "bath" for number in range(1, len(tables) + 1)]
     parts, acts_on = [], []
-    for number, table in enumerate(tables, 1):
-        name = f"bath[{number}]" if len(tables) > 1 else "bath"
+    for name, table in zip(names, tables, strict=True):
         entry = parse_entry(table, name)
         with concerning(f"{name}.sites"):
             acts_on.append(None if entry.sites is None else site_indices(entry.sites, pigments.sites))
@@ -53,6 +54,10 @@ def read_environment(given: Any, pigments: Pigments, duration: float, folder: Pa
             require_noise(bath)
         baths.append(bath)
         fits.append(fit)
+    for number, (_, part) in enumerate(parts):
+        if isinstance(part, SpectralDensity) and part.table is not None:
+            totals = [bath for bath, group in zip(baths, groups, strict=True) if number in group]
+            warn_if_coarse(f"{names[number]}.file", part, totals, duration)
     return Environment(tuple(baths), bath_of_site, json.dumps([_definition(*part) for part in parts]), tuple(fits))
 
 

@@ -1,6 +1,7 @@
 """The keys of each type of bath, and the correlation function that they describe."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from hpcdadhops.io.tables.columns import read_columns, require_rows
-from hpcdadhops.io.tables.source import Selection, Source
+from hpcdadhops.io.tables.source import Selection, Source, names_a_file
 from hpcdadhops.model import spectral_density
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.bath import Exponentials, drude_high_temperature, ishizaki
@@ -94,6 +95,34 @@ class _FromFile(BathEntry):
     unit: EnergyUnit = "cm-1"
     temperature: Temperature
 
+    def _read(
+        self, folder: Path, count: int, check: Callable[[Array, Array], None], chosen: list[int | str] | None = None
+    ) -> Array:
+        """`count` columns of the file, or of the array that stands in for it."""
+        with concerning("file"):
+            if names_a_file(self.file):
+                source = Source.of(self.file)
+                source = source.model_copy(update={"columns": chosen or source.columns})
+                return read_columns(source, folder, count, check)
+            values = _columns_of_array(self.file, count, chosen)
+            check(values, np.arange(1, len(values) + 1))
+            return values
+
+
+def _columns_of_array(given: Any, count: int, chosen: list[int | str] | None) -> Array:
+    values = np.atleast_2d(finite_array(given))
+    if chosen and values.ndim == 2:
+        available = range(1, values.shape[1] + 1)
+        if not all(column in available for column in chosen):
+            raise InputError(f"the columns of this array are chosen by the numbers 1 to {len(available)}, got {chosen}")
+        values = values[:, np.array(chosen) - 1]
+    if values.shape[1:] != (count,) or not values.size:
+        raise InputError(
+            f"expected a file name, or an array with a row of {count} numbers for each frequency; "
+            f"got {describe_shape(values)}"
+        )
+    return values
+
 
 class Modes(_FromFile):
     columns: Annotated[
@@ -120,8 +149,7 @@ class Modes(_FromFile):
                 elif name != "skip":
                     require_rows(column >= 0, lines, f"the {name} column cannot be negative")
 
-        with concerning("file"):
-            values = read_columns(Source.of(self.file), folder, len(self.columns), check)
+        values = self._read(folder, len(self.columns), check)
         column = dict(zip(self.columns, values.T * WAVENUMBERS[self.unit], strict=True))
         frequency = column["frequency"]
         if "huang-rhys" in column:
@@ -156,11 +184,7 @@ class Tabulated(_FromFile):
                 vanishes = (frequency > 0) | (value <= 1e-3 * value.max())
                 require_rows(vanishes, lines, "J must be 0 at zero frequency; check the key convention")
 
-        with concerning("file"):
-            source = Source.of(self.file)
-            values = read_columns(
-                source.model_copy(update={"columns": self.columns or source.columns}), folder, 2, check
-            )
+        values = self._read(folder, 2, check, self.columns)
         frequency, value = values[values[:, 0].argsort()].T
         unit = WAVENUMBERS[self.unit]
         _warn_of_odd_frequencies(unit * frequency[-1])

@@ -27,6 +27,17 @@ def finite_array(value: Any, *, allow_complex: bool = False) -> Array:
     return np.array(value, complex)
 
 
+def detached(value: Any) -> Any:
+    """A copy of nested tables, lists and arrays, which later changes by their owner do not reach."""
+    if type(value) is dict:
+        return {key: detached(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [detached(item) for item in value]
+    if hasattr(value, "__array__") and not isinstance(value, np.generic):
+        return np.asarray(value).copy()
+    return value
+
+
 def describe_place(indices: Any) -> str:
     """Array indices as users count them."""
     numbers = [str(int(index) + 1) for index in indices]

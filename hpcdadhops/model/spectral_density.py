@@ -16,6 +16,7 @@ class SpectralDensity:
     highest: float  # beyond this J only falls
     temperature: float
     parameters: Array  # the numbers that define it
+    table: Array | None = None  # the frequencies above 0 at which J was given, if it is only known there
 
     @property
     def reorganization(self) -> float:
@@ -79,4 +80,5 @@ def tabulated(frequency: Array, values: Array, power: int, temperature: float) -
     def value(omega: Array) -> Array:
         return np.interp(omega, frequency, values, right=0.0) * omega**power
 
-    return SpectralDensity(value, frequency, frequency[-1], temperature, np.r_[frequency, values, power])
+    parameters = np.r_[frequency, values, power]
+    return SpectralDensity(value, frequency, frequency[-1], temperature, parameters, table=frequency[1:])
