@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import model_validator
 from scipy import sparse
 
-from hpcdadhops.io.structure_file import Picking, Placed, find_pigments
+from hpcdadhops.io.structure_file import Placed, find_pigments
+from hpcdadhops.io.structures.picking import Picking
 from hpcdadhops.io.tables.columns import read_site_values, read_vectors
 from hpcdadhops.io.tables.source import FileName, Source
 from hpcdadhops.model.aggregate import site_dipoles
@@ -36,8 +37,8 @@ class Structure(Picking):
             raise ValueError("give either file, or both positions and dipoles")
         if self.file is None and (keys := self.model_fields_set & {*Picking.model_fields, "cyclic"}):
             raise ValueError(f"{min(keys)} needs a structure file")
-        if self.cyclic and self.assembly is None:
-            raise ValueError('cyclic needs the assembly whose copies close the ring, as in assembly = "1"')
+        if self.cyclic and self.assembly is None and self.model != "all":
+            raise ValueError('cyclic needs the assembly whose copies close the ring: assembly = "1", or model = "all"')
         return self
 
     def place(self, folder: Path) -> Placed:

@@ -3,6 +3,7 @@ import gzip
 import gemmi
 import numpy as np
 import pytest
+from support.structures import pigment
 
 from hpcdadhops import Aggregate, InputError
 
@@ -13,25 +14,6 @@ THREEFOLD = "REMARK 350 BIOMOLECULE: 1\nREMARK 350 APPLY THE FOLLOWING TO CHAINS
     for copy, (c, s) in enumerate([(1, 0), (-0.5, 0.75**0.5), (-0.5, -(0.75**0.5))])
     for row, (x, y, z) in enumerate([(c, -s, 0), (s, c, 0), (0, 0, 1)])
 )
-
-
-def pigment(number, centre, axis=(0, 0, 1), chain="A", name="CLA", altloc=" ", occupancy=1.0, atoms=("MG", "NB", "ND")):
-    lines = ""
-    for atom in atoms:
-        x, y, z = np.array(centre) + {"MG": 0, "NB": -2, "ND": 2}[atom] * np.array(axis)
-        field, element = ("MG  ", "MG") if atom == "MG" else (f" {atom} ", " N")
-        lines += f"HETATM    1 {field}{altloc}{name} {chain}{number:4}    "
-        lines += f"{x:8.3f}{y:8.3f}{z:8.3f}{occupancy:6.2f}  0.00{element:>12}\n"
-    return lines
-
-
-@pytest.fixture
-def build(tmp_path):
-    def aggregate(text, **keys):
-        (tmp_path / "s.pdb").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return Aggregate(structure={"file": tmp_path / "s.pdb", "dipole_strength": 4, "energies": 15000} | keys)
-
-    return aggregate
 
 
 THREE = pigment(9, (0, 0, 0)) + pigment(2, (10, 0, 0)) + pigment(5, (0, 0, 20), chain="B")

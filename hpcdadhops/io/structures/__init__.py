@@ -1,0 +1,1 @@
+"""From a PDB or mmCIF file to the pigments in it."""

@@ -1,0 +1,43 @@
+"""Small structures as text."""
+
+import numpy as np
+
+_ALONG_AXIS = {"NB": -2, "ND": 2, "N1B": -2, "N1D": 2}
+
+
+def _places(atoms, centre, axis):
+    return [(atom, np.array(centre) + _ALONG_AXIS.get(atom.upper(), 0) * np.array(axis)) for atom in atoms]
+
+
+def pigment(
+    number,
+    centre,
+    axis=(0, 0, 1),
+    chain="A",
+    name="CLA",
+    altloc=" ",
+    occupancy=1.0,
+    atoms=("MG", "NB", "ND"),
+    segment="",
+):
+    """As PDB. Column 21 goes to a name of four letters or to a chain of two."""
+    residue = f"{name:3}{chain:>{5 - max(3, len(name))}}{number:>4}"
+    lines = ""
+    for atom, (x, y, z) in _places(atoms, centre, axis):
+        field, element = (atom, "MG") if atom.upper() == "MG" else (f" {atom}", atom[0])
+        lines += f"HETATM    1 {field:4}{altloc}{residue}    "
+        lines += f"{x:8.3f}{y:8.3f}{z:8.3f}{occupancy:6.2f}  0.00      {segment:4}{element:>2}\n"
+    return lines
+
+
+def cif_pigment(number, centre, axis=(0, 0, 1), chain="A", name="CLA", altloc=".", occupancy=1.0, model=1):
+    return "".join(
+        f'"{atom}" {altloc} {name} {chain} . {x} {y} {z} {occupancy} {number} {model}\n'
+        for atom, (x, y, z) in _places(("MG", "NB", "ND"), centre, axis)
+    )
+
+
+def cif_block(rows, name="test"):
+    tags = "label_atom_id label_alt_id label_comp_id label_asym_id label_seq_id Cartn_x Cartn_y Cartn_z occupancy"
+    tags += " auth_seq_id pdbx_PDB_model_num"
+    return f"data_{name}\nloop_\n" + "".join(f"_atom_site.{tag}\n" for tag in tags.split()) + rows
