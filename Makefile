@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+OLDEST := build/oldest
 
-.PHONY: install demo test test-slurm test-nodes
+.PHONY: install demo test test-oldest test-slurm test-nodes
 
 install: $(VENV)/installed
 
@@ -28,6 +29,17 @@ test: $(VENV)/installed-for-tests
 	$(BIN)/shellcheck .ci/run jobs/*.sh jobs/*.sbatch tests/cluster/*.sh
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2
+
+# Every package at the least version that setup.cfg allows. These versions need Python 3.11 or 3.12.
+$(OLDEST)/installed: setup.cfg pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -nE 's/^ +([A-Za-z0-9_-]+)>=([0-9.]+).*/\1==\2/p' setup.cfg > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[mpich,test]"
+	touch $@
+
+TESTS ?= --numprocesses 2
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/pytest $(TESTS)
 
 # These two need root on Debian or Ubuntu, and install the system packages that they lack.
 test-slurm: $(VENV)/installed
