@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import math
 import os
 import socket
 import threading
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from hpcdadhops.model.errors import InputError, StorageError
 
+BEAT_BYTES = 320
 HEARTBEAT_SECONDS = 1.0
 FOREIGN_HOLDER_SECONDS = 8.0
 DYING_HOLDER_SECONDS = 2.0  # a launcher that is killed takes a moment to take its ranks along
@@ -77,47 +79,71 @@ def claimed(path: Path) -> Iterator[None]:
 
 
 def _acquire(path: Path, lock: Path) -> int:
-    give_up = time.monotonic() + DYING_HOLDER_SECONDS
+    give_up, awaited = math.inf, None
     while True:
         with contextlib.ExitStack() as unless_acquired:
             descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
             unless_acquired.callback(os.close, descriptor)
             locked = _try_lock(descriptor)
+            holder = _holder(lock, descriptor)
             if locked is False:
+                if holder[:2] != awaited:  # each of a queue of brief writers is given its moment
+                    give_up, awaited = time.monotonic() + DYING_HOLDER_SECONDS, holder[:2]
                 if time.monotonic() > give_up:
-                    raise _taken(path, _holder(lock))
-                time.sleep(0.05)
-            # Unless the last holder removed the file between our opening and locking it.
-            elif lock.exists() and os.path.samestat(os.fstat(descriptor), lock.stat()):
-                holder = _holder(lock)
-                if holder and not (locked and holder[0] == socket.gethostname()) and _shows_life(lock, holder):
                     raise _taken(path, holder)
-                if lock.exists():
+                time.sleep(0.05)
+            elif _is_in_place(lock, descriptor):
+                surely_dead = locked and holder[:1] == [socket.gethostname()]
+                if holder and not surely_dead and _shows_life(lock, descriptor, holder):
+                    raise _taken(path, holder)
+                if _is_in_place(lock, descriptor):
                     _first_beat(descriptor, lock)
                     unless_acquired.pop_all()
                     return descriptor
+
+
+def _is_in_place(lock: Path, descriptor: int) -> bool:
+    """False if the last holder has removed the file since we opened it."""
+    try:
+        return os.path.samestat(os.fstat(descriptor), lock.stat())
+    except FileNotFoundError:
+        return False
 
 
 def _try_lock(descriptor: int) -> bool | None:
     """None where the file system cannot lock."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return False if isinstance(error, BlockingIOError) else None
+    except BlockingIOError:
+        return False
+    except OSError:
+        # SMB may word another's lock as a lack of permission, but then it also bars reading.
+        return False if _read(descriptor) is None else None
     return True
 
 
-def _holder(lock: Path) -> list[str]:
+def _holder(lock: Path, descriptor: int) -> list[str]:
     """Host, process and time of the last beat. Opened anew each time, since NFS refreshes a file only then."""
     try:
-        return lock.read_text(errors="replace").split()
+        content = lock.read_bytes()
     except FileNotFoundError:
         return []
+    except OSError:  # on SMB only the descriptor that holds the lock may read
+        content = _read(descriptor) or b""
+    return content.decode(errors="replace").split()
 
 
-def _shows_life(lock: Path, holder: list[str]) -> bool:
+def _read(descriptor: int) -> bytes | None:
+    """None if another's lock bars it."""
+    try:
+        return os.pread(descriptor, BEAT_BYTES, 0)
+    except (PermissionError, BlockingIOError):
+        return None
+
+
+def _shows_life(lock: Path, descriptor: int, holder: list[str]) -> bool:
     give_up = time.monotonic() + FOREIGN_HOLDER_SECONDS
-    while (now := _holder(lock)) == holder and time.monotonic() < give_up:
+    while (now := _holder(lock, descriptor)) == holder and time.monotonic() < give_up:
         time.sleep(0.2)
     return bool(now) and now != holder
 
@@ -128,7 +154,7 @@ def _taken(path: Path, holder: list[str]) -> InputError:
 
 
 def _beat(descriptor: int) -> None:
-    os.pwrite(descriptor, f"{socket.gethostname()} {os.getpid()} {time.time():.3f}".ljust(320).encode(), 0)
+    os.pwrite(descriptor, f"{socket.gethostname()} {os.getpid()} {time.time():.3f}".ljust(BEAT_BYTES).encode(), 0)
     os.fsync(descriptor)
 
 
