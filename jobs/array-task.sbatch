@@ -7,5 +7,6 @@
 #SBATCH --open-mode=append
 set -euo pipefail
 
-srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?folder}/part-$SLURM_ARRAY_TASK_ID.h5" \
+# With exec, a warning signal to this script reaches the ranks.
+exec srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?folder}/part-$SLURM_ARRAY_TASK_ID.h5" \
     --set "sampling.seed=$SLURM_ARRAY_TASK_ID"

@@ -9,4 +9,5 @@
 #SBATCH --time=04:00:00
 set -euo pipefail
 
-srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?result file}" "${@:3}"
+# With exec, a warning signal to this script reaches the ranks.
+exec srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?result file}" "${@:3}"

@@ -12,8 +12,16 @@
 #SBATCH --open-mode=append
 set -euo pipefail
 
-status=0
-srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?result file}" "${@:3}" || status=$?
+srun --kill-on-bad-exit=1 hpcdadhops run "${1:?run file}" -o "${2:?result file}" "${@:3}" &
+step=$!
+
+# A warning signal to this script is passed on to the ranks. It also ends `wait`, which must then start again.
+trap 'kill -USR1 "$step" || true; waiting=true' USR1 USR2
+waiting=true
+while $waiting; do
+    waiting=false status=0
+    wait "$step" || status=$?
+done
 
 # 75 means that there is a checkpoint and more to do. The cap ends a run whose trajectories outlast the job.
 if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < ${MAX_RESTARTS:-100})); then
