@@ -23,7 +23,6 @@ from hpcdadhops.model.errors import BasisLimitError, InputError, concerning
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import MAX_STEPS
 from hpcdadhops.parallel.driver import lead, make_plan, require_memory
-from hpcdadhops.parallel.machine import slurm_seconds_left
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 
@@ -35,8 +34,7 @@ log = logging.getLogger(__name__)
 def converge(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> int:
     started, output = time.monotonic(), arguments.output
     problem = _load_without_settings(arguments)
-    interrupts.allow(arguments.walltime)
-    interrupts.allow_job(slurm_seconds_left())
+    interrupts.begin_work(arguments.walltime)
 
     def calculator(share: float) -> Calculate:
         def stop_reason() -> str | None:

@@ -1,31 +1,60 @@
 """The reasons to end a run early: a signal, or a time limit."""
 
 import math
+import os
 import signal
+import threading
 import time
 
-SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+from hpcdadhops.parallel.slurm import await_time_limit
+
+# Schedulers warn of a limit, or preempt, with every one of these but INT.
+SIGNALS = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU)
 STOPPED_EARLY = 75  # the exit status, EX_TEMPFAIL
 
 
 class Interrupts:
-    def __init__(self) -> None:
-        self._started, self._deadline, self._signalled = time.monotonic(), math.inf, False
+    """A signal ends the process at once until the work begins, and from then on asks for an orderly stop."""
 
-    def listen(self) -> None:
-        for number in SIGNALS:
-            signal.signal(number, self._note)
+    def __init__(self) -> None:
+        self._started, self._deadline = time.monotonic(), math.inf
+        self._working = self._signalled = self._job_is_ending = False
+        self._under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+
+    def end_at_once_on_signals(self) -> None:
+        # Left to the system, since a handler in Python would wait for a reader in C to return.
+        # But the system never ends process 1, which we may be in a container.
+        self._handle_signals(_exit_as_signalled if os.getpid() == 1 else signal.SIG_DFL)
+
+    def begin_work(self, walltime: float | None) -> None:
+        """The inputs are read. Be gone `walltime` seconds after the start of this process, and before its job ends."""
+        self._note_signals()
+        if walltime is not None:
+            self._deadline = self._started + walltime - min(0.05 * walltime, 30.0)
+        threading.Thread(target=self._watch_job, daemon=True).start()
+
+    def reason(self) -> str | None:
+        """Why to stop now, if at all. Whoever asks can stop in order, so the first call also begins to note signals."""
+        if not self._working:
+            self._note_signals()
+        if self._signalled:
+            return "signal"
+        return "walltime" if self._job_is_ending or time.monotonic() >= self._deadline else None
+
+    def _note_signals(self) -> None:
+        self._working = True
+        self._handle_signals(self._note)
 
     def _note(self, *_: object) -> None:
         self._signalled = True
 
-    def allow(self, seconds: float) -> None:
-        """Be gone `seconds` after the start of this process."""
-        self._deadline = min(self._deadline, self._started + seconds - min(0.05 * seconds, 30.0))
+    def _handle_signals(self, handler: "signal._HANDLER") -> None:
+        for number in SIGNALS:
+            signal.signal(number, signal.SIG_IGN if number == signal.SIGHUP and self._under_nohup else handler)
 
-    def allow_job(self, seconds_left: float) -> None:
-        """Leave the job script time to requeue itself before the limit of its job."""
-        self._deadline = min(self._deadline, time.monotonic() + seconds_left - min(0.25 * seconds_left, 60.0))
+    def _watch_job(self) -> None:
+        self._job_is_ending = await_time_limit(self._started)
 
-    def reason(self) -> str | None:
-        return "signal" if self._signalled else "walltime" if time.monotonic() >= self._deadline else None
+
+def _exit_as_signalled(number: int, _: object) -> None:
+    os._exit(128 + number)

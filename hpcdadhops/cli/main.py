@@ -17,6 +17,7 @@ from hpcdadhops.parallel.launch import announced_rank
 
 FAILURE, BAD_INPUT = 1, 2
 _PARALLEL_COMMANDS = ("run", "check", "converge")
+_EXPECTED_ERRORS = (InputError, PropagationError, StorageError)
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 log = logging.getLogger("hpcdadhops")
@@ -51,23 +52,21 @@ def main() -> NoReturn:
 
 
 def execute(words: Sequence[str]) -> int:
-    speaks = announced_rank() == 0 or "--independent" in words
     try:
         arguments = make_parser().parse_args(words)
         if arguments.command in _PARALLEL_COMMANDS:
             return _in_parallel(arguments)
-        return _command(arguments.command)(arguments) if speaks else 0  # or every process would write one file
-    except (InputError, PropagationError, StorageError) as error:
-        if speaks:
+        return _command(arguments.command)(arguments)  # on every rank, since each may be a task with files of its own
+    except _EXPECTED_ERRORS as error:
+        if announced_rank() == 0 or "--independent" in words or set(words[:1]).isdisjoint(_PARALLEL_COMMANDS):
             log.error(str(error))
-        elif not _shares_a_world():
+        else:
             time.sleep(0.5)  # some launchers kill rank 0, before it has spoken, when another process fails
-        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+        return _status(error)
 
 
-def _shares_a_world() -> bool:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return bool(mpi and mpi.Is_initialized() and mpi.COMM_WORLD.Get_size() > 1)
+def _status(error: Exception) -> int:
+    return BAD_INPUT if isinstance(error, InputError) else FAILURE
 
 
 def _command(name: str) -> Callable[..., int]:
@@ -78,14 +77,19 @@ def _command(name: str) -> Callable[..., int]:
 
 def _in_parallel(arguments: argparse.Namespace) -> int:
     interrupts = Interrupts()
-    interrupts.listen()
+    interrupts.end_at_once_on_signals()
     from hpcdadhops.parallel.world import World
 
     world = World() if arguments.independent else World.launched()
-    interrupts.listen()  # again, since MPICH installs a handler of its own for USR1
+    interrupts.end_at_once_on_signals()  # again, since MPI libraries install handlers of their own
     with world.failing_together():
         from hpcdadhops.parallel.driver import together
         from hpcdadhops.parallel.scheduler import Hooks
 
         command = _command(arguments.command)
-    return together(world, Hooks(interrupts.reason), lambda: command(arguments, world, interrupts))
+    try:
+        return together(world, Hooks(interrupts.reason), lambda: command(arguments, world, interrupts))
+    except _EXPECTED_ERRORS as error:
+        if world.rank == 0:  # by now the rank is known, and the launcher's word is not needed
+            log.error(str(error))
+        return _status(error)

@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, occasional lines in a log."""
 
+import contextlib
 import math
 import sys
 import time
@@ -58,7 +59,8 @@ class Progress:
         pace = f"{rate:,.{0 if rate >= 100 else 2}f}/s, {clock((total - count) / rate)} left, " if rate else ""
         text = f"{count:,} of {total:,} trajectories, {pace}error {percent(record.estimate.spectral_error)}"
         if self._style == "lines":
-            print(f"[{clock(now - self._started)}] {text}", file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError):  # after a hang-up nobody reads, and the checkpoint is still to come
+                print(f"[{clock(now - self._started)}] {text}", file=sys.stderr, flush=True)
             return
         if self._bar is None:
             from tqdm import tqdm

@@ -4,6 +4,8 @@ import argparse
 import logging
 from pathlib import Path
 
+import numpy as np
+
 from hpcdadhops.cli.progress import clock, percent
 from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
@@ -16,6 +18,7 @@ from hpcdadhops.io.run_file import apply_overrides, parse_value
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import SpectrumSettings
+from hpcdadhops.parallel.launch import needs_mpi
 
 log = logging.getLogger(__name__)
 
@@ -108,13 +111,22 @@ def merge(arguments: argparse.Namespace) -> int:
             raise InputError(f"{name}: its run failed, and leaving out the trajectory that failed would bias the mean")
     record, output = merged(records), arguments.output
     with claimed(output):
-        if output.exists() and not arguments.overwrite:
+        if output.exists() and not (arguments.overwrite or (needs_mpi() and _holds_merge(output, record))):
             raise InputError(f"{output}: the file exists; pass --overwrite to replace it")
         write_record(output, record)
     error = percent(record.estimate.spectral_error)
     log.info(f"Wrote {output}: {record.trajectories:,} trajectories, statistical error {error}.")
     warn_of_hidden_errors(record)
     return 0
+
+
+def _holds_merge(output: Path, record: Record) -> bool:
+    """Whether another rank was quicker, where a launcher started one command several times."""
+    try:
+        stored = read_record(output)
+    except InputError:
+        return False
+    return stored.stop_reason == "merged" and stored.grid == record.grid and np.array_equal(stored.sums, record.sums)
 
 
 def _view(arguments: argparse.Namespace) -> View:

@@ -22,7 +22,6 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
 from hpcdadhops.parallel.launch import writes_to_terminal
-from hpcdadhops.parallel.machine import slurm_seconds_left
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 
@@ -36,8 +35,7 @@ def run(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> 
         require_memory(problem, world)
     if output.resolve() == arguments.run_file.resolve():
         raise InputError(f"{output}: the output is the run file itself")
-    interrupts.allow(math.inf if arguments.walltime is None else arguments.walltime)
-    interrupts.allow_job(slurm_seconds_left())
+    interrupts.begin_work(arguments.walltime)
     with claimed(output):
         plan, stored = _begin_or_resume(problem, world, arguments)
         if stored and (reason := finish_reason(plan.record, problem.sampling)):

@@ -5,7 +5,15 @@ from importlib import metadata
 from pathlib import Path
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID", "ALPS_APP_PE")
+_RANKS = (
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "PMIX_RANK",
+    "MV2_COMM_WORLD_RANK",
+    "PMI_ID",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+)
 _LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
 
 
@@ -25,7 +33,17 @@ def announced_rank() -> int:
 def needs_mpi() -> bool:
     """Whether this may be one of several processes. With no launcher, MPI is slow to start or fails."""
     size = announced_size()
-    return size[1] > 1 if size else any(name in os.environ for name in (*_RANKS, "PMI_PORT"))
+    # A size of 1 may be inherited, as in a shell that srun started, so it says nothing of another launcher.
+    return bool(size and size[1] > 1) or _has_launcher_without_a_size()
+
+
+def _has_launcher_without_a_size() -> bool:
+    sized = {name.replace("_SIZE", "_RANK") for name in _SIZES if name in os.environ}
+    marks = {name for name in (*_RANKS, "PMI_PORT") if name in os.environ} - sized
+    # Open MPI and srun use PMIx too, and state their size under their own names.
+    if "OMPI_COMM_WORLD_SIZE" in os.environ or os.environ.get("PMIX_NAMESPACE", "").startswith("slurm.pmix"):
+        marks.discard("PMIX_RANK")
+    return bool(marks)
 
 
 def has_mpich_wheel() -> bool:

@@ -63,7 +63,7 @@ class World:
         if not MPI.Is_initialized():
             MPI.Init_thread(MPI.THREAD_FUNNELED)
         world, announced = cls(MPI.COMM_WORLD), announced_size()
-        if world.size == 1 and announced:
+        if world.size == 1 and announced and announced[1] > 1:
             raise InputError(
                 f"the launcher started {announced[1]} processes ({announced[0]}), but this one is alone in its MPI "
                 f"world, so each would compute the same samples. The launcher does not match the loaded library, "

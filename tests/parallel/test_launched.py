@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from support import commands
 from support.commands import finish, rank_processes, run, start, stored_count, wait_until, write_run_file
-from support.models import calculate, chain, document, problem
+from support.models import ROOT, calculate, chain, document, problem
 
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.result_file import read_record, write_record
 
 ADAPTIVE = {
     "aggregate": chain(50),
@@ -136,7 +136,14 @@ def test_a_slow_trajectory_holds_up_the_mean_but_neither_the_checkpoint_nor_the_
 
 @pytest.mark.parametrize(
     "number, ranks, receiver",
-    [(signal.SIGINT, 1, 0), (signal.SIGUSR1, 2, 1), (signal.SIGTERM, 2, "launcher"), (signal.SIGUSR1, 2, "launcher")],
+    [
+        (signal.SIGINT, 1, 0),
+        (signal.SIGUSR1, 2, 1),
+        (signal.SIGUSR2, 2, 0),
+        (signal.SIGHUP, 2, 1),
+        (signal.SIGTERM, 2, "launcher"),
+        (signal.SIGUSR1, 2, "launcher"),
+    ],
 )
 def test_a_signal_ends_the_run_with_a_checkpoint(tmp_path, number, ranks, receiver):
     process = start(*arguments(tmp_path, **ENDLESS), "--checkpoint-every", "0.1", ranks=ranks)
@@ -145,6 +152,60 @@ def test_a_signal_ends_the_run_with_a_checkpoint(tmp_path, number, ranks, receiv
     outcome = finish(process)
     assert outcome.returncode == 75, outcome.stderr
     assert read_record(tmp_path / "result.h5").stop_reason == "signal"
+
+
+def test_a_hang_up_that_takes_the_reader_of_the_messages_along_leaves_a_checkpoint(tmp_path):
+    program = patched(
+        "from hpcdadhops.cli.progress import Progress\nProgress._shown = property(lambda _: 0, lambda *_: 0)"
+    )
+    process = start(*arguments(tmp_path, **ENDLESS), program=program)  # it shows its progress at every poll
+    while "left" not in (line := process.stderr.readline()):
+        assert line
+    process.stderr.close()
+    process.send_signal(signal.SIGHUP)
+    assert process.wait(200) == 75
+    assert read_record(tmp_path / "result.h5").stop_reason == "signal"
+
+
+@pytest.mark.parametrize(
+    "command, number, ranks",
+    [
+        ("run", signal.SIGTERM, 1),
+        ("check", signal.SIGINT, 1),
+        ("converge", signal.SIGUSR2, 1),
+        ("run", signal.SIGTERM, 2),
+        ("run", signal.SIGUSR1, 2),
+    ],
+)
+def test_a_signal_ends_a_command_that_is_still_reading(tmp_path, command, number, ranks):
+    # Like a reader in C, the sum never returns to Python.
+    program = patched(
+        "import itertools, pathlib, tomllib\n"
+        f"tomllib.loads = lambda *_: pathlib.Path('{tmp_path}/reading').touch() or sum(itertools.repeat(0))"
+    )
+    words = arguments(tmp_path) if command == "run" else (command, arguments(tmp_path)[1])
+    process = start(*words, ranks=ranks, program=program)
+    wait_until((tmp_path / "reading").exists)
+    process.send_signal(number)
+    status = finish(process).returncode
+    assert status == -number if ranks == 1 else status not in (0, 2, 75)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["reading", "run.toml"]
+
+
+def test_the_host_file_script_turns_a_hang_up_into_a_checkpoint(tmp_path):
+    (tmp_path / "hosts").write_text("localhost:2\n")
+    _, run_file, _, output = arguments(tmp_path, **ENDLESS)
+    words = tmp_path / "hosts", 2, run_file, output, "--checkpoint-every", "0.1"
+    process = start(*words, program=[ROOT / "jobs" / "hostfile.sh"], preexec_fn=as_from_a_terminal)
+    wait_until(lambda: stored_count(output))
+    os.killpg(process.pid, signal.SIGHUP)
+    assert finish(process).returncode == 75
+    assert read_record(output).stop_reason == "signal"
+
+
+def as_from_a_terminal():
+    os.setsid()
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 def test_the_walltime_ends_a_trajectory_that_would_take_an_hour(tmp_path):
@@ -157,10 +218,17 @@ def test_the_walltime_ends_a_trajectory_that_would_take_an_hour(tmp_path):
     )
 
 
-def test_the_time_limit_of_a_slurm_job_ends_the_run(tmp_path):
-    environment = {"SLURM_JOB_ID": "1", "SLURM_JOB_END_TIME": str(int(time.time()) + 5)}
-    run(*arguments(tmp_path, **ENDLESS), environment=environment, status=75)
-    assert read_record(tmp_path / "result.h5").stop_reason == "walltime"
+def test_a_slurm_job_ends_the_run_at_the_limit_that_squeue_gives(tmp_path):
+    calculate(problem())  # compiled
+    output, squeue = tmp_path / "result.h5", tmp_path / "squeue"
+    squeue.write_text(f"#!/bin/sh\nif [ -e {tmp_path}/over ]; then echo 1 0:00; else echo 1 0:10; fi\n")
+    squeue.chmod(0o755)
+    outdated = {"SLURM_JOB_ID": "1", "SLURM_JOB_END_TIME": "1000", "PATH": str(tmp_path)}
+    process = start(*arguments(tmp_path, **ENDLESS), "--checkpoint-every", "0.1", environment=outdated)
+    wait_until(lambda: stored_count(output) or process.poll())
+    (tmp_path / "over").touch()
+    assert finish(process).returncode == 75
+    assert read_record(output).stop_reason == "walltime" and stored_count(output) > 0
 
 
 def test_a_rank_that_never_answers_is_not_awaited_for_ever(tmp_path):
@@ -180,6 +248,42 @@ def test_a_process_alone_in_a_launch_of_several_is_refused(tmp_path, variable):
     assert "alone in its MPI world" in outcome.stderr and "--mpi=pmi2" in outcome.stderr
     assert not (tmp_path / "result.h5").exists()
     run(*arguments(tmp_path), "--independent", environment={variable: "4"})
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_launcher_that_states_no_size_is_heeded_in_a_step_of_one_task(tmp_path, ranks):
+    program = "mpiexec", "-pmi-port", "-n", ranks, "hpcdadhops"
+    run(*arguments(tmp_path), program=program, environment={"SLURM_STEP_NUM_TASKS": "1", "SLURM_PROCID": "0"})
+    assert read_record(tmp_path / "result.h5").provenance["ranks"] == str(ranks)
+
+
+def test_every_task_of_a_farm_does_its_own_command(tmp_path):
+    result = tmp_path / "a.h5"
+    write_record(result, calculate(problem()))
+    tasks = [
+        ["example", "dimer"],
+        ["info", result],
+        ["export", result, "-o", tmp_path / "a.csv"],
+        ["plot", result, "-o", tmp_path / "a.png"],
+        ["merge", result, "-o", tmp_path / "all.h5"],
+    ]
+    words = [word for task in tasks for word in (":", "-n", 1, "hpcdadhops", *task)]
+    printed = run(program=("mpiexec", "-n", 1, "true", *words)).stdout
+    assert "[aggregate]" in printed and "statistical error" in printed
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.h5", "a.png", "all.h5"]
+
+
+def test_a_task_of_a_farm_reports_its_own_error(tmp_path):
+    second = ":", "-n", 1, "hpcdadhops", "info", tmp_path / "missing.h5"
+    assert "missing.h5: cannot be read" in run(program=("mpiexec", "-n", 1, "true", *second), status=2).stderr
+
+
+def test_one_merge_on_every_rank_succeeds_but_replaces_no_other_result(tmp_path):
+    for seed in (1, 2):
+        write_record(tmp_path / f"{seed}.h5", calculate(problem(sampling={"seed": seed})))
+    run("merge", "1.h5", "2.h5", "-o", "all.h5", ranks=3, cwd=tmp_path)
+    assert "the file exists" in run("merge", "1.h5", "-o", "all.h5", ranks=2, cwd=tmp_path, status=2).stderr
+    assert stored_count(tmp_path / "all.h5") == 400
 
 
 def test_one_process_needs_no_mpi_library(tmp_path):
