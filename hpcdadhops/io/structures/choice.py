@@ -110,7 +110,7 @@ def _joined(models: list[Model], picking: Picking) -> dict[int, list[Residue]]:
             parts.append(list(model.residues))
             seen = pigments
     if added:
-        log.warning(f"aggregate.structure: pigments follow END or the file's first data block; took these {added} too")
+        log.warning(f"aggregate.structure: pigments follow END or the file's first data block; took them too ({added})")
     are_distinct = len(set(numbers)) == len(numbers)
     return dict(zip(numbers, parts, strict=True)) if are_distinct else dict(enumerate(parts, 1))
 

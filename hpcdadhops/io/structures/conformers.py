@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -52,11 +53,11 @@ def conformer_of(residue: Residue, picking: Picking, center_atoms: list[str]) ->
                 f"pigment {residue.identity} has no atom {name}{f' in location {chosen}' * bool(chosen)}. The key "
                 f"{'dipole_atoms' if place < 2 else 'center_atoms'} chooses among its atoms: {list_atoms(residue)}"
             )
-        if not np.isfinite(atom.position).all():
+        if not all(map(math.isfinite, atom.position)):
             raise InputError(f"atom {name} of pigment {residue.identity} has no finite coordinates")
         atoms.append(atom)
     positions = np.array([atom.position for atom in atoms])
-    _warn_if_torn(residue, positions[[name in CORE for name in names]])
+    _warn_if_torn(residue, [atom for name, atom in zip(names, atoms, strict=True) if name in CORE])
     dipole = positions[1] - positions[0]
     length = np.sqrt((dipole**2).sum())
     if not length:
@@ -65,8 +66,8 @@ def conformer_of(residue: Residue, picking: Picking, center_atoms: list[str]) ->
     return Conformer(residue, positions[2:].mean(axis=0), dipole / length, chosen, frozenset(occupancy), share)
 
 
-def _warn_if_torn(residue: Residue, core: Array) -> None:
-    width = np.linalg.norm(core - core[:1], axis=1).max(initial=0)
+def _warn_if_torn(residue: Residue, core: list[Atom]) -> None:
+    width = max((math.dist(atom.position, core[0].position) for atom in core), default=0)
     if width > _WIDEST_CORE and "MG" in residue.names:
         log.warning(
             f"pigment {residue.identity} has atoms of its core {width:.0f} Å apart. If a periodic box cuts through it, "

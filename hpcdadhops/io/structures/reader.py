@@ -13,7 +13,7 @@ from hpcdadhops.io.text import MAX_FILE_BYTES, decode, read_bytes
 from hpcdadhops.model.errors import InputError
 
 _MAX_EXPANSION = 100  # structures unpack to about five times their size
-_HARMLESS_BYTES = 20_000_000
+_HARMLESS_BYTES = 2_000_000
 _PIECE_BYTES = 2**20
 
 
@@ -41,13 +41,13 @@ def _unpacked(data: bytes) -> bytes:
     """Piece by piece, since one read reserves all the memory that it is allowed to fill."""
     if not data.startswith(b"\x1f\x8b"):
         return data
-    unpacked = io.BytesIO()
-    with gzip.open(io.BytesIO(data)) as file:
+    packed, unpacked = io.BytesIO(data), io.BytesIO()
+    with gzip.open(packed) as file:
         while piece := file.read(_PIECE_BYTES):
             unpacked.write(piece)
             if unpacked.tell() > MAX_FILE_BYTES:
                 raise InputError(f"unpacked, it is larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
-            if unpacked.tell() > max(_HARMLESS_BYTES, _MAX_EXPANSION * len(data)):
+            if unpacked.tell() > max(_HARMLESS_BYTES, _MAX_EXPANSION * packed.tell()):
                 raise InputError(
                     f"unpacked, it is larger than the limit of {_MAX_EXPANSION} times its size, which no structure "
                     f"reaches. If you trust it, unpack it first"
