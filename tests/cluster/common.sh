@@ -32,6 +32,14 @@ exits_with() {
     ((status == $1))
 }
 
+eventually() {
+    for _ in {1..400}; do
+        "$@" && return
+        sleep 1
+    done
+    return 1
+}
+
 same_correlation() {
     python - "$1" "$2" <<'PYTHON'
 import sys

@@ -42,6 +42,30 @@ check "  passes on status 75" exits_with 75 mpirun.openmpi -n 2 plain/bin/hpcdad
 check "Open MPI's launcher with the mpich wheel is refused" \
     exits_with 2 mpirun.openmpi -n 2 "$(command -v hpcdadhops)" run run.toml -o wrong.h5 2> wrong.log
 
+# signalled SIGNAL STATUS COMMAND... signals the process group of an endless run into signalled.h5, as a terminal would.
+signalled() {
+    rm -f signalled.h5
+    set -m
+    "${@:3}" --set sampling.trajectories=1000000000 --checkpoint-every 2 < /dev/null 2> signalled.log &
+    set +m
+    eventually test -e signalled.h5
+    kill "-$1" -- "-$!"
+    exits_with "$2" wait "$!"
+}
+launch=(mpirun.openmpi -n 2 plain/bin/hpcdadhops run run.toml -o signalled.h5)
+for signal in USR1 USR2; do
+    check "$signal to Open MPI's launcher gives status 75" signalled "$signal" 75 "${launch[@]}"
+    check "  and a last checkpoint" described signalled.h5 "^state +stopped by a signal"
+done
+check "TERM to Open MPI's launcher gives status 1" signalled TERM 1 "${launch[@]}"
+check "  and leaves a result" described signalled.h5 "^trajectories +[1-9]"
+echo "localhost slots=2" > here
+for signal in TERM INT; do
+    check "$signal to hostfile.sh gives status 75" signalled "$signal" 75 \
+        env PATH="$scratch/plain/bin:/usr/bin" "$repository/jobs/hostfile.sh" here 2 run.toml signalled.h5
+    check "  and a last checkpoint" described signalled.h5 "^state +stopped by a signal"
+done
+
 printf '192.0.2.1 slots=1\n192.0.2.2 slots=1\n' > hosts
 check "two nodes" ip netns exec "$first" env PATH="$scratch/plain/bin:/usr/sbin:/usr/bin" \
     OMPI_MCA_plm_rsh_agent="$scratch/remote" OMPI_MCA_btl=tcp,self OMPI_MCA_hwloc_base_binding_policy=none \

@@ -59,13 +59,6 @@ CONFIGURATION
     eventually nodes_are_idle
 }
 
-eventually() {
-    for _ in {1..400}; do
-        "$@" && return
-        sleep 1
-    done
-    return 1
-}
 nodes_are_idle() { [[ $(sinfo --noheader --format="%D %t" 2> /dev/null) == "2 idle" ]]; }
 queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 
@@ -95,6 +88,35 @@ scancel "$job"
 check "a cancelled job does not requeue itself" eventually queue_is_empty
 check "  and leaves a checkpoint" described cancel.h5 "^state +stopped by a signal"
 
+# warn NAME SCRIPT SCANCEL-OPTION...
+warn() {
+    job=$(MAX_RESTARTS=0 sbatch --parsable "${two_nodes[@]}" --output="$1.log" "$jobs/$2" run.toml "$1.h5" \
+        "${endless[@]}" --checkpoint-every 1)
+    eventually test -e "$1.h5"
+    scancel "${@:3}" "$job"
+    eventually queue_is_empty
+    described "$1.h5" "^state +stopped by a signal" && scontrol show job "$job" | grep ExitCode=75:0 > /dev/null
+}
+check "USR2 to the ranks leaves a checkpoint and status 75" warn usr2 mpi.sbatch --signal=USR2
+check "  as does HUP" warn hup mpi.sbatch --signal=HUP
+check "  and USR2 to the job script" warn script mpi.sbatch --batch --signal=USR2
+check "  and USR2 to the script that requeues" warn requeuing requeue.sbatch --batch --signal=USR2
+
+# Slurm before 23.02 projects no end, so the job states the one that it would.
+# shellcheck disable=SC2016
+job=$(sbatch --parsable --time=1 --output=extended.log --wrap 'SLURM_JOB_END_TIME=$(($(date +%s) + 60)) \
+    hpcdadhops run run.toml -o extended.h5 --set sampling.trajectories=1000000000 --checkpoint-every 1')
+eventually test -e extended.h5
+scontrol update "JobId=$job" TimeLimit=2
+eventually queue_is_empty
+check "an extended job runs past its first limit" described extended.h5 "^time +0:01:"
+check "  and stops before its second" described extended.h5 "^state +stopped at the time limit"
+
+# shellcheck disable=SC2016
+check "a farm of exports" \
+    srun --ntasks=2 --output=farm.log bash -c 'hpcdadhops export alone.h5 -o "farm-$SLURM_PROCID.csv"'
+check "  writes the file of every task" cmp farm-0.csv farm-1.csv
+
 long=(--set sampling.trajectories=40000)
 sbatch --ntasks=2 --output=requeue.log "$jobs/requeue.sbatch" run.toml requeue.h5 "${long[@]}" --walltime 0:00:06
 check "a job requeues itself until it is done" eventually queue_is_empty
@@ -108,6 +130,12 @@ check "  and the requeued run equals that unbroken one" same_correlation unbroke
 "$jobs/array.sh" run.toml array 3
 check "an array and its merge" eventually queue_is_empty
 check "  hold the samples of every task" described array/all.h5 "^trajectories +15000 \(seed 1, 2, 3\)"
+
+earlier=$(sbatch --parsable --output=earlier.log --wrap true)
+"$jobs/array.sh" run.toml chosen 3 --array=4-5 --dependency="afterany:$earlier"
+check "an array with the user's own indices and dependency" eventually queue_is_empty
+check "  is merged after its tasks" described chosen/all.h5 "^trajectories +10000 \(seed 4, 5\)"
+check "  by a single job" test "$(scontrol --oneliner show job | grep -c "ArrayJobId.*JobName=hpcdadhops-merge")" = 0
 
 check "a scaling sweep" \
     sbatch --wait "${two_nodes[@]}" --output=scaling.log "$jobs/scaling.sbatch" scaling --per-rank 200
