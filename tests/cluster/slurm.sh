@@ -90,8 +90,8 @@ check "  and leaves a checkpoint" described cancel.h5 "^state +stopped by a sign
 
 # warn NAME SCRIPT SCANCEL-OPTION...
 warn() {
-    job=$(MAX_RESTARTS=0 sbatch --parsable "${two_nodes[@]}" --output="$1.log" "$jobs/$2" run.toml "$1.h5" \
-        "${endless[@]}" --checkpoint-every 1)
+    job=$(MAX_RESTARTS=0 sbatch --parsable "${two_nodes[@]}" --ntasks=2 --output="$1.log" "$jobs/$2" run.toml \
+        "$1.h5" "${endless[@]}" --checkpoint-every 1)
     eventually test -e "$1.h5"
     scancel "${@:3}" "$job"
     eventually queue_is_empty
