@@ -26,7 +26,7 @@ class Aggregate:
     """Pigments, from the keys of the table [aggregate].
 
     `hamiltonian` is a Hermitian matrix in cm⁻¹: a NumPy array, a SciPy sparse array, or a path. `dipoles` is one
-    vector for all sites or an array of shape (sites, 3).
+    vector for all sites or an array of shape (sites, 3). `positions`, in Å, has that shape too.
 
         Aggregate([[12400, -87], [-87, 12500]], dipoles=[[1, 0, 0], [0, 1, 0]])
         Aggregate(chain={"sites": 1000, "coupling": -500.0})
@@ -44,6 +44,17 @@ class Aggregate:
     @property
     def dipoles(self) -> Array:
         return self._pigments.dipoles.copy()
+
+    @property
+    def positions(self) -> Array | None:
+        """In Å, with shape (sites, 3); None if the input has none."""
+        positions = self._pigments.positions
+        return None if positions is None else positions.copy()
+
+    @property
+    def residues(self) -> tuple[str, ...]:
+        """The residue name of each site, in capitals; empty without a structure file."""
+        return self._pigments.residues
 
     @property
     def labels(self) -> tuple[str, ...]:

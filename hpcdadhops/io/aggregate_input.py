@@ -2,11 +2,12 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 from scipy import sparse
 
+from hpcdadhops.io.position_input import read_positions
 from hpcdadhops.io.structure_file import Placed
 from hpcdadhops.io.structure_input import Structure, warn_if_signs_disagree
 from hpcdadhops.io.tables.columns import read_site_values, read_vectors
@@ -36,6 +37,8 @@ class AggregateTable(Table):
     hamiltonian: Any = None
     structure: Structure | None = None
     dipoles: Any = None
+    dipole_unit: Literal["debye"] | None = None
+    positions: Any = None
     energies: Any = None
     ground_state: bool | None = None
     unit: EnergyUnit | None = None
@@ -49,6 +52,10 @@ class AggregateTable(Table):
             raise ValueError("give exactly one of chain, hamiltonian and structure, or a hamiltonian and a structure")
         if structure and self.dipoles is not None:
             raise ValueError("dipoles and structure both give the dipoles")
+        if structure and self.positions is not None:
+            raise ValueError("positions and structure both give the positions")
+        if self.dipole_unit and self.dipoles is None:
+            raise ValueError("dipole_unit is the unit of the key dipoles, which is not given")
         if self.energies is not None and (self.chain or (structure and structure.energies is not None)):
             raise ValueError(f"give the energies once, in {'chain.energy' if self.chain else 'structure.energies'}")
         if structure and has_matrix and (keys := structure.model_fields_set & {"screening", "cutoff", "cyclic"}):
@@ -90,7 +97,10 @@ def read_aggregate(given: Any, folder: Path) -> Pigments:
         dipoles = site_dipoles(read_vectors(dipoles, folder, len(energies), labels)[0], len(energies))
     if table.hamiltonian is not None and table.dipoles is None and not placed and len(energies) > 1:
         log.warning("aggregate.dipoles: none are given, so all are equal and parallel; [0, 0, 1] says that you mean it")
-    pigments = Pigments(energies, couplings, dipoles, labels)
+    positions = read_positions(table.positions, folder, len(energies), labels)
+    pigments = Pigments(energies, couplings, dipoles, labels, positions, dipoles_in_debye=bool(table.dipole_unit))
+    if table.structure and placed:
+        pigments = table.structure.describe(pigments, placed)
     warn_of_odd_magnitudes(pigments, check_ground_state=table.hamiltonian is not None and table.ground_state is None)
     return pigments
 

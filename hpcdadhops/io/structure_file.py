@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +26,15 @@ class Placed(NamedTuple):
     dipoles: Array
     labels: tuple[str, ...]
     copies: int = 1
+    residues: tuple[str, ...] = ()  # their names, in capitals
+    chains: tuple[str, ...] = ()
+
+    def only(self, sites: Sequence[int]) -> "Placed":
+        """Of pigments from a structure file."""
+        labels, residues, chains = (
+            tuple(names[site] for site in sites) for names in (self.labels, self.residues, self.chains)
+        )
+        return Placed(self.positions[sites], self.dipoles[sites], labels, 1, residues, chains)
 
 
 def find_pigments(path: Path, picking: Picking) -> Placed:
@@ -55,16 +65,15 @@ def _placed(conformers: list[Conformer]) -> Placed:
         np.array([conformer.center for conformer in conformers]),
         np.array([conformer.direction for conformer in conformers]),
         tuple(f"{label}:{site}" if label in repeated else label for site, label in enumerate(labels, 1)),
+        residues=tuple(conformer.residue.name for conformer in conformers),
+        chains=tuple(conformer.residue.identity.chain for conformer in conformers),
     )
 
 
 def _moved(placed: Placed, copy: Copy) -> Placed:
     rotation, shift = copy.operator[:3, :3], copy.operator[:3, 3]
-    return Placed(
-        placed.positions[copy.members] @ rotation.T + shift,
-        placed.dipoles[copy.members] @ rotation.T,
-        tuple(placed.labels[site] for site in copy.members),
-    )
+    members = placed.only(copy.members)
+    return members._replace(positions=members.positions @ rotation.T + shift, dipoles=members.dipoles @ rotation.T)
 
 
 def _joined(parts: list[Placed]) -> Placed:
@@ -75,6 +84,8 @@ def _joined(parts: list[Placed]) -> Placed:
         np.concatenate([part.dipoles for part in parts]),
         tuple(labels),
         len(parts) if all(part.labels == parts[0].labels for part in parts) else 1,
+        tuple(name for part in parts for name in part.residues),
+        tuple(chain for part in parts for chain in part.chains),
     )
 
 

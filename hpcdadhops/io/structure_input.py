@@ -1,6 +1,7 @@
 """The key aggregate.structure: pigments in space, from a structure file or from tables."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from hpcdadhops.io.structure_file import Placed, find_pigments
 from hpcdadhops.io.structures.picking import Picking
 from hpcdadhops.io.tables.columns import read_site_values, read_vectors
 from hpcdadhops.io.tables.source import FileName, Source
-from hpcdadhops.model.aggregate import site_dipoles
+from hpcdadhops.model.aggregate import Pigments, site_dipoles
 from hpcdadhops.model.arrays import describe_shape
 from hpcdadhops.model.dipole_coupling import fold_copies, pair_couplings, point_dipole_couplings
 from hpcdadhops.model.errors import InputError, concerning
@@ -78,9 +79,17 @@ class Structure(Picking):
             return couplings, placed
         if placed.copies < 2:
             raise InputError("cyclic: the assembly does not consist of several copies of the same pigments")
-        first = slice(len(placed.positions) // placed.copies)
-        return fold_copies(couplings, placed.copies), Placed(
-            placed.positions[first], placed.dipoles[first], placed.labels[first]
+        return fold_copies(couplings, placed.copies), placed.only(range(len(placed.positions) // placed.copies))
+
+    def describe(self, pigments: Pigments, placed: Placed) -> Pigments:
+        """The pigments with all else that the structure tells of them."""
+        return replace(
+            pigments,
+            positions=placed.positions,
+            dipoles_in_debye=self.file is None or self.dipole_strength is not None,
+            cyclic=self.cyclic,
+            residues=placed.residues,
+            chains=placed.chains,
         )
 
 

@@ -21,6 +21,11 @@ class Pigments:
     couplings: sparse.csr_array  # H without its diagonal
     dipoles: Array  # [site, 3]
     labels: tuple[str, ...] = ()  # empty where the input has none
+    positions: Array | None = None  # [site, 3] in Å
+    dipoles_in_debye: bool = False  # otherwise their unit is unknown
+    cyclic: bool = False  # the sites stand for all copies of an assembly, so positions do not say where a coupling acts
+    residues: tuple[str, ...] = ()  # the residue name of each site, in capitals; empty without a structure file
+    chains: tuple[str, ...] = ()  # the chain of each site, likewise
 
     @property
     def sites(self) -> int:

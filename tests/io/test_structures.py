@@ -3,17 +3,12 @@ import gzip
 import gemmi
 import numpy as np
 import pytest
-from support.structures import pigment
+from support.structures import THREEFOLD, pigment
 
 from hpcdadhops import Aggregate, InputError
 
 # μ²/(4πε₀ r³ hc) for 1 D at 1 Å, from SI constants.
 UNIT = (1e-21 / 299792458) ** 2 / (4 * np.pi * 8.8541878128e-12 * 1e-30) / (6.62607015e-34 * 29979245800)
-THREEFOLD = "REMARK 350 BIOMOLECULE: 1\nREMARK 350 APPLY THE FOLLOWING TO CHAINS: A\n" + "".join(
-    f"REMARK 350   BIOMT{row + 1} {copy + 1:3}{x:10.6f}{y:10.6f}{z:10.6f}{0:15.5f}\n"
-    for copy, (c, s) in enumerate([(1, 0), (-0.5, 0.75**0.5), (-0.5, -(0.75**0.5))])
-    for row, (x, y, z) in enumerate([(c, -s, 0), (s, c, 0), (0, 0, 1)])
-)
 
 
 THREE = pigment(9, (0, 0, 0)) + pigment(2, (10, 0, 0)) + pigment(5, (0, 0, 20), chain="B")

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+THREEFOLD = "REMARK 350 BIOMOLECULE: 1\nREMARK 350 APPLY THE FOLLOWING TO CHAINS: A\n" + "".join(
+    f"REMARK 350   BIOMT{row + 1} {copy + 1:3}{x:10.6f}{y:10.6f}{z:10.6f}{0:15.5f}\n"
+    for copy, (c, s) in enumerate([(1, 0), (-0.5, 0.75**0.5), (-0.5, -(0.75**0.5))])
+    for row, (x, y, z) in enumerate([(c, -s, 0), (s, c, 0), (0, 0, 1)])
+)
 _ALONG_AXIS = {"NB": -2, "ND": 2, "N1B": -2, "N1D": 2}
 
 
