@@ -14,7 +14,8 @@ import tomlkit
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.io.run_file import build_problem
-from hpcdadhops.model.dipole_coupling import point_dipole_couplings
+from hpcdadhops.model.dipole_coupling import coupling_matrix
+from hpcdadhops.model.placed import Placed
 
 BIN = Path(sys.executable).parent
 RESULTS = Path(__file__).parent / "results"
@@ -52,7 +53,7 @@ def dense(sites=96):
     dipoles = np.random.default_rng(0).normal(size=(sites, 3))
     dipoles *= 4 / np.linalg.norm(dipoles, axis=1, keepdims=True)
     positions = 12.0 * np.array(list(np.ndindex(4, 4, sites // 16)))
-    hamiltonian = point_dipole_couplings(positions, dipoles, None, ()).toarray()
+    hamiltonian = coupling_matrix(Placed(positions, dipoles, ()).pair_couplings, positions, None, ()).toarray()
     document = _linear(sites, 0, PSI, 300.0, 2.0, 1, 0.0, [-1000.0, 1000.0])
     return document | {"aggregate": {"hamiltonian": hamiltonian.tolist(), "dipoles": dipoles.tolist()}}
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from scipy import sparse
 
 from hpcdadhops.io.position_input import read_positions
-from hpcdadhops.io.structure_file import Placed
+from hpcdadhops.io.residue_values import read_residue_values
 from hpcdadhops.io.structure_input import Structure, warn_if_signs_disagree
 from hpcdadhops.io.tables.columns import read_site_values, read_vectors
 from hpcdadhops.io.tables.matrices import read_matrix
@@ -16,6 +16,7 @@ from hpcdadhops.io.tables.source import names_a_file
 from hpcdadhops.model.aggregate import MAX_SITES, Pigments, chain_couplings, site_dipoles, split_hamiltonian
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.placed import Placed
 from hpcdadhops.model.plausibility import warn_of_odd_magnitudes
 from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit
 from hpcdadhops.model.validation import Count, Real, Table
@@ -87,7 +88,7 @@ def read_aggregate(given: Any, folder: Path) -> Pigments:
         assert table.structure and placed
         with concerning("aggregate.structure"):
             matrix, placed = table.structure.couplings(placed)
-        stated = _stated_energies(table, matrix.shape[0], placed.labels, placed.copies, folder)
+        stated = _stated_energies(table, matrix.shape[0], placed.labels, placed, folder)
         if stated is None:
             raise InputError("aggregate.structure.energies: this key is required: one site energy for all, or one each")
         # In a cyclic model a pigment's coupling to its own images lands on the diagonal.
@@ -124,17 +125,20 @@ def _from_matrix(table: AggregateTable, placed: Placed | None, folder: Path) -> 
     if placed:
         _require_same_pigments(couplings, placed)
         labels = labels or placed.labels
-    stated = _stated_energies(table, len(energies), labels, placed.copies if placed else 1, folder)
+    stated = _stated_energies(table, len(energies), labels, placed, folder)
     return table.energy_scale * energies if stated is None else stated, table.coupling_scale * couplings, labels
 
 
 def _stated_energies(
-    table: AggregateTable, sites: int, labels: tuple[str, ...], copies: int, folder: Path
+    table: AggregateTable, sites: int, labels: tuple[str, ...], placed: Placed | None, folder: Path
 ) -> Array | None:
     in_structure = table.structure.energies if table.structure else None
     key, value = ("energies", table.energies) if in_structure is None else ("structure.energies", in_structure)
+    if value is None:
+        return None
+    residues, copies = (placed.residues, placed.copies) if placed else ((), 1)
     with concerning(f"aggregate.{key}"):
-        return None if value is None else table.energy_scale * read_site_values(value, folder, sites, labels, copies)
+        return table.energy_scale * read_residue_values(value, folder, sites, labels, residues, copies)
 
 
 def _require_same_pigments(couplings: sparse.csr_array, placed: Placed) -> None:

@@ -2,90 +2,80 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.io.structures.assembly import Copy, copies_in
+from hpcdadhops.io.structures.assembly import copies_in
+from hpcdadhops.io.structures.charges import ChargeTable, warn_of_lacking_atoms
 from hpcdadhops.io.structures.choice import choose_pigments, is_chlorophyll
-from hpcdadhops.io.structures.conformers import OVERLAP, Conformer, conformer_of, without_alternates
+from hpcdadhops.io.structures.conformers import OVERLAP, Conformer, Recipe, conformer_of, without_alternates
+from hpcdadhops.io.structures.contents import Residue
 from hpcdadhops.io.structures.picking import Picking
 from hpcdadhops.io.structures.reader import read_structure
-from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.placed import Placed
+from hpcdadhops.model.residues import require_every_kind
+from hpcdadhops.model.transition_charges import TransitionCharges
 
 log = logging.getLogger(__name__)
 
 
-class Placed(NamedTuple):
-    """Pigments in space. In an assembly they come copy by copy."""
-
-    positions: Array  # Å
-    dipoles: Array
-    labels: tuple[str, ...]
-    copies: int = 1
-    residues: tuple[str, ...] = ()  # their names, in capitals
-    chains: tuple[str, ...] = ()
-
-    def only(self, sites: Sequence[int]) -> "Placed":
-        """Of pigments from a structure file."""
-        labels, residues, chains = (
-            tuple(names[site] for site in sites) for names in (self.labels, self.residues, self.chains)
-        )
-        return Placed(self.positions[sites], self.dipoles[sites], labels, 1, residues, chains)
-
-
-def find_pigments(path: Path, picking: Picking) -> Placed:
-    """Their dipoles have unit length."""
-    contents = read_structure(path, picking)
+def find_pigments(path: Path, picking: Picking, charges: dict[str, ChargeTable]) -> Placed:
+    """Their dipoles are those of the `charges`, which go by residue name, or else have unit length."""
+    contents = read_structure(path, picking, picking.needed_atoms.union(*charges.values()))
     models = choose_pigments(contents.models, picking)
-    by_metal = all(is_chlorophyll(residue) for model in models for residue in model)
-    center_atoms = picking.center_atoms or (["MG"] if by_metal else picking.dipole_atoms)
+    recipes = _recipes([residue for model in models for residue in model], picking, charges)
     conformers = [
-        without_alternates([conformer_of(residue, picking, center_atoms) for residue in model], picking.altloc)
+        without_alternates(
+            [conformer_of(residue, recipes[residue.name], picking.altloc) for residue in model], picking.altloc
+        )
         for model in models
         if model
     ]
+    warn_of_lacking_atoms((each.residue, each.charged) for model in conformers for each in model if each.charged)
     parts = [_placed(model) for model in conformers]
     if picking.assembly is not None:
         residues = [conformer.residue for conformer in conformers[0]]
-        parts = [_moved(parts[0], copy) for copy in copies_in(contents.assemblies, picking.assembly, residues)]
-    placed = _joined(parts)
+        copies = copies_in(contents.assemblies, picking.assembly, residues)
+        parts = [parts[0].only(copy.members).moved(copy.operator) for copy in copies]
+    placed = Placed.joined(parts)
     _check_overlap(placed)
     return placed
+
+
+def _recipes(pigments: list[Residue], picking: Picking, charges: dict[str, ChargeTable]) -> dict[str, Recipe]:
+    """By residue name."""
+    names = {residue.name for residue in pigments}
+    not_chlorophylls = {residue.name for residue in pigments if not is_chlorophyll(residue)}
+    picking.require_atoms_for(names)
+    if charges:
+        with concerning("charges"):
+            require_every_kind(charges, names)
+    recipes = {}
+    for name in names:
+        if charges:
+            dipole_atoms = picking.dipole_atoms_of(name) if picking.dipole_atoms else []
+            usual_center = [] if name in not_chlorophylls else ["MG"]
+        else:
+            dipole_atoms = picking.dipole_atoms_of(name)
+            usual_center = dipole_atoms if not_chlorophylls else ["MG"]
+        recipes[name] = Recipe(dipole_atoms, picking.center_atoms_of(name) or usual_center, charges.get(name, {}))
+    return recipes
 
 
 def _placed(conformers: list[Conformer]) -> Placed:
     labels = [str(conformer.residue.identity) for conformer in conformers]
     # Simulation programs reuse residue numbers.
     repeated = {label for label, count in Counter(labels).items() if count > 1}
+    charges = [conformer.charged.charges for conformer in conformers if conformer.charged]
     return Placed(
         np.array([conformer.center for conformer in conformers]),
-        np.array([conformer.direction for conformer in conformers]),
+        np.array([conformer.dipole for conformer in conformers]),
         tuple(f"{label}:{site}" if label in repeated else label for site, label in enumerate(labels, 1)),
         residues=tuple(conformer.residue.name for conformer in conformers),
         chains=tuple(conformer.residue.identity.chain for conformer in conformers),
-    )
-
-
-def _moved(placed: Placed, copy: Copy) -> Placed:
-    rotation, shift = copy.operator[:3, :3], copy.operator[:3, 3]
-    members = placed.only(copy.members)
-    return members._replace(positions=members.positions @ rotation.T + shift, dipoles=members.dipoles @ rotation.T)
-
-
-def _joined(parts: list[Placed]) -> Placed:
-    """They count as copies if all hold the same pigments."""
-    labels = [label + f"/{number}" * (number > 1) for number, part in enumerate(parts, 1) for label in part.labels]
-    return Placed(
-        np.concatenate([part.positions for part in parts]),
-        np.concatenate([part.dipoles for part in parts]),
-        tuple(labels),
-        len(parts) if all(part.labels == parts[0].labels for part in parts) else 1,
-        tuple(name for part in parts for name in part.residues),
-        tuple(chain for part in parts for chain in part.chains),
+        charges=TransitionCharges.joined(charges) if charges else None,
     )
 
 

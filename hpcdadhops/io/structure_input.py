@@ -9,23 +9,29 @@ import numpy as np
 from pydantic import model_validator
 from scipy import sparse
 
-from hpcdadhops.io.structure_file import Placed, find_pigments
+from hpcdadhops.io.charge_input import read_charge_tables
+from hpcdadhops.io.residue_values import read_residue_values
+from hpcdadhops.io.structure_file import find_pigments
 from hpcdadhops.io.structures.picking import Picking
-from hpcdadhops.io.tables.columns import read_site_values, read_vectors
+from hpcdadhops.io.tables.columns import read_vectors
 from hpcdadhops.io.tables.source import FileName, Source
 from hpcdadhops.model.aggregate import Pigments, site_dipoles
 from hpcdadhops.model.arrays import describe_shape
-from hpcdadhops.model.dipole_coupling import fold_copies, pair_couplings, point_dipole_couplings
+from hpcdadhops.model.dipole_coupling import coupling_matrix, fold_copies
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.placed import Placed
 from hpcdadhops.model.validation import Positive
 
 log = logging.getLogger(__name__)
+
+_STRONGEST_DIPOLE = 100.0  # debye; that of a long carotenoid is about 15
 
 
 class Structure(Picking):
     file: FileName | None = None
     positions: Any = None
     dipoles: Any = None
+    charges: Any = None
     dipole_strength: Any = None
     energies: Any = None
     screening: Positive = 1.0
@@ -36,7 +42,7 @@ class Structure(Picking):
     def _has_one_origin(self) -> Self:
         if (self.positions is None) != (self.dipoles is None) or (self.file is None) == (self.positions is None):
             raise ValueError("give either file, or both positions and dipoles")
-        if self.file is None and (keys := self.model_fields_set & {*Picking.model_fields, "cyclic"}):
+        if self.file is None and (keys := self.model_fields_set & {*Picking.model_fields, "cyclic", "charges"}):
             raise ValueError(f"{min(keys)} needs a structure file")
         if self.cyclic and self.assembly is None and self.model != "all":
             raise ValueError('cyclic needs the assembly whose copies close the ring: assembly = "1", or model = "all"')
@@ -48,16 +54,32 @@ class Structure(Picking):
             placed = self._from_tables(folder)
         else:
             path = Source.of(self.file).path(folder)
+            with concerning("charges"):
+                charges = {} if self.charges is None else read_charge_tables(self.charges, folder)
             with concerning(path):
-                placed = find_pigments(path, self)
+                placed = find_pigments(path, self, charges)
+        lengths = np.linalg.norm(placed.dipoles, axis=1)
         if self.dipole_strength is None:
+            if placed.charges and lengths.max() > _STRONGEST_DIPOLE:
+                raise InputError(
+                    f"charges: those of {placed.labels[lengths.argmax()]} have a dipole of {lengths.max():.0f} debye. "
+                    f"They must be in units of e, unless dipole_strength rescales them"
+                )
             return placed
         with concerning("dipole_strength"):
-            strength = read_site_values(self.dipole_strength, folder, len(placed.dipoles), placed.labels, placed.copies)
+            strength = read_residue_values(
+                self.dipole_strength, folder, len(lengths), placed.labels, placed.residues, placed.copies
+            )
             if strength.min() < 0 or not strength.any():
                 raise InputError("expected lengths in debye, above 0")
-        lengths = np.linalg.norm(placed.dipoles, axis=1)
-        return placed._replace(dipoles=placed.dipoles * (strength / np.where(lengths, lengths, 1))[:, None])
+            if placed.charges and (dark := placed.charges.are_dark & (strength > 0)).any():
+                raise InputError(f"the charges of {placed.labels[dark.argmax()]} have no dipole to rescale")
+        return placed.scaled(strength / np.where(lengths, lengths, 1))
+
+    @property
+    def gives_debye(self) -> bool:
+        """Two atoms give only a direction."""
+        return self.file is None or self.dipole_strength is not None or self.charges is not None
 
     def _from_tables(self, folder: Path) -> Placed:
         with concerning("positions"):
@@ -70,10 +92,10 @@ class Structure(Picking):
 
     def couplings(self, placed: Placed) -> tuple[sparse.csr_array, Placed]:
         """In cm⁻¹, and the pigments that they are between: with `cyclic`, those of the first copy."""
-        if self.file is not None and self.dipole_strength is None:
+        if not self.gives_debye:
             raise InputError("dipole_strength: this key is required, in debye, since the couplings depend on it")
-        couplings = self.screening * point_dipole_couplings(
-            placed.positions, placed.dipoles, self.cutoff, placed.labels
+        couplings = self.screening * coupling_matrix(
+            placed.pair_couplings, placed.positions, self.cutoff, placed.labels
         )
         if not self.cyclic:
             return couplings, placed
@@ -86,7 +108,7 @@ class Structure(Picking):
         return replace(
             pigments,
             positions=placed.positions,
-            dipoles_in_debye=self.file is None or self.dipole_strength is not None,
+            dipoles_in_debye=self.gives_debye,
             cyclic=self.cyclic,
             residues=placed.residues,
             chains=placed.chains,
@@ -98,7 +120,7 @@ def warn_if_signs_disagree(couplings: sparse.csr_array, placed: Placed) -> None:
     pairs = sparse.triu(couplings, 1).tocoo()
     strongest = np.argsort(-np.abs(pairs.data))[: min(2 * len(placed.positions), 1000)]
     with np.errstate(all="ignore"):
-        own = pair_couplings(placed.positions, placed.dipoles, pairs.row[strongest], pairs.col[strongest])
+        own = placed.pair_couplings(pairs.row[strongest], pairs.col[strongest])
     agreeing = np.count_nonzero(own * pairs.data[strongest].real > 0)
     if agreeing < 0.8 * len(strongest):
         log.warning(

@@ -1,4 +1,6 @@
-"""Couplings between point dipoles."""
+"""Couplings between point dipoles, and the matrix of the couplings within a cutoff."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -19,9 +21,10 @@ def pair_couplings(positions: Array, dipoles: Array, i: Array, j: Array) -> Arra
     return DEBYE_SQUARED_PER_CUBIC_ANGSTROM * orientation / squared**1.5
 
 
-def point_dipole_couplings(
-    positions: Array, dipoles: Array, cutoff: float | None, labels: tuple[str, ...]
+def coupling_matrix(
+    couple: Callable[[Array, Array], Array], positions: Array, cutoff: float | None, labels: tuple[str, ...]
 ) -> sparse.csr_array:
+    """`couple` gives the couplings of pairs of sites, and NaN for two whose atoms collide."""
     from scipy.spatial import KDTree
 
     sites, tree, reach = len(positions), KDTree(positions), cutoff or np.inf
@@ -38,8 +41,12 @@ def point_dipole_couplings(
         i, j = (labels[site] if labels else site + 1 for site in touching[0])
         raise InputError(f"pigments {i} and {j} are less than {CLOSEST:g} Å apart; positions must be in Å")
     found = tree.query_pairs(reach, output_type="ndarray").astype(np.int32)
-    values = [pair_couplings(positions, dipoles, *part.T) for part in np.array_split(found, 1 + len(found) // 2**18)]
-    upper = sparse.csr_array((np.concatenate(values), found.T), shape=(sites, sites))
+    values = np.concatenate([couple(*part.T) for part in np.array_split(found, 1 + len(found) // 2**18)])
+    colliding = found[np.isnan(values)]
+    if len(colliding):
+        i, j = (labels[site] if labels else site + 1 for site in colliding[0])
+        raise InputError(f"pigments {i} and {j} have charged atoms less than {CLOSEST:g} Å apart")
+    upper = sparse.csr_array((values, found.T), shape=(sites, sites))
     return sparse.csr_array(upper + upper.T)
 
 

@@ -55,6 +55,21 @@ def test_isia_takes_its_dipoles_from_the_structure(caplog):
     assert "Check that the pigments come in the same order" in caplog.text
 
 
+def test_transition_charges_on_photosystem_i(caplog):
+    found = from_structure("psi/1JB0.pdb", charges={"CLA": DATA / "tresp/CLA.csv"}, dipole_strength=None)
+    assert "missing in 20 CLA: C1 in" in caplog.text
+    lengths = np.linalg.norm(found.dipoles, axis=1)
+    assert np.median(lengths) == pytest.approx(5.7, abs=0.1)
+    along_qy = np.vecdot(found.dipoles, from_structure("psi/1JB0.pdb", dipole_strength=1).dipoles) / lengths
+    assert abs(along_qy).min() > 0.98
+
+
+def test_transition_charges_on_fmo_whose_side_groups_have_their_own_locations(caplog):
+    found = from_structure("fmo/3eni.pdb", charges={"BCL": DATA / "tresp/BCL.csv"}, dipole_strength=None)
+    assert np.linalg.norm(found.dipoles, axis=1) == pytest.approx(np.full(16, 5.6), abs=0.15)
+    assert "A:BCL:377 has charged atoms in the locations" in caplog.text
+
+
 def test_the_measured_spectrum_of_isia():
     curve = read_measured(DATA / "isia/absorption_experiment_300K.csv", None, "nm")
     assert curve.position[curve.value.argmax()] == pytest.approx(670.6, abs=0.05)

@@ -25,11 +25,16 @@ def pigment(
     atoms=("MG", "NB", "ND"),
     segment="",
 ):
-    """As PDB. Column 21 goes to a name of four letters or to a chain of two."""
+    """As PDB."""
+    return molecule(number, _places(atoms, centre, axis), chain, name, altloc, occupancy, segment)
+
+
+def molecule(number, places, chain="A", name="CLA", altloc=" ", occupancy=1.0, segment=""):
+    """As PDB, from the place of each atom. Column 21 goes to a name of four letters or to a chain of two."""
     residue = f"{name:3}{chain:>{5 - max(3, len(name))}}{number:>4}"
     lines = ""
-    for atom, (x, y, z) in _places(atoms, centre, axis):
-        field, element = (atom, "MG") if atom.upper() == "MG" else (f" {atom}", atom[0])
+    for atom, (x, y, z) in places.items() if isinstance(places, dict) else places:
+        field, element = (atom, "MG") if atom.upper() == "MG" else (f" {atom}"[-4:], atom[0])
         lines += f"HETATM    1 {field:4}{altloc}{residue}    "
         lines += f"{x:8.3f}{y:8.3f}{z:8.3f}{occupancy:6.2f}  0.00      {segment:4}{element:>2}\n"
     return lines

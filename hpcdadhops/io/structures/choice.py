@@ -51,7 +51,9 @@ def _count(residue: Residue, element: str) -> int:
 def _is_picked(residue: Residue, picking: Picking) -> bool:
     # CHARMM's chloride is called CLA, and cholesterol CHL or CHL1.
     is_namesake = _has_chlorophyll_name(residue) and not (
-        _count(residue, "N") or _count(residue, "MG") or residue.names.keys() >= capitals(picking.dipole_atoms)
+        _count(residue, "N")
+        or _count(residue, "MG")
+        or residue.names.keys() >= capitals(picking.dipole_atoms_of(residue.name))
     )
     if is_namesake or residue.name in capitals(picking.leave_out):
         return False
@@ -127,7 +129,7 @@ def _require_named_residues(pigments: list[Residue], residues: list[Residue], pi
         if residue.name in missing or (not missing and _resembles_pigment(residue)):
             raise InputError(
                 f"{message}. {residue.identity} was not taken; dipole_atoms names "
-                f"{' and '.join(picking.dipole_atoms)}, and its atoms are {list_atoms(residue)}"
+                f"{' and '.join(picking.dipole_atoms_of(residue.name))}, and its atoms are {list_atoms(residue)}"
             )
     raise InputError(message)
 

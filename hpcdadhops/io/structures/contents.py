@@ -43,9 +43,15 @@ class Residue:
     def name(self) -> str:
         return self.identity.name.upper()
 
+    def atom(self, name: str, altloc: str) -> Atom | None:
+        """One with no location is in all of them."""
+        return self.atoms.get((name, altloc)) or self.atoms.get((name, ""))
+
     def has(self, name: str, altloc: str) -> bool:
         """Whether such an atom would be there twice. One with no location is in all of them."""
-        return any(name == own and (altloc == place or not (altloc and place)) for own, place in self.atoms)
+        return name in self.names and any(
+            name == own and (altloc == place or not (altloc and place)) for own, place in self.atoms
+        )
 
 
 class Model:

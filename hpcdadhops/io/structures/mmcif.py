@@ -34,14 +34,16 @@ _OPERATOR_COLUMNS = [
 ]
 
 
-def read_mmcif(text: str, picking: Picking) -> Contents:
+def read_mmcif(text: str, picking: Picking, needed: set[str]) -> Contents:
     blocks = [block for block in cif.read_string(text) if block.find_values("_atom_site.Cartn_x")]
-    models = [model for count, block in enumerate(blocks) for model in _models(block, picking, appended=count > 0)]
+    models = [
+        model for count, block in enumerate(blocks) for model in _models(block, picking, needed, appended=count > 0)
+    ]
     return Contents(models, _assemblies(blocks[0]) if blocks else {})
 
 
-def _models(block: Any, picking: Picking, appended: bool) -> Iterable[Model]:
-    needed, passed_over = picking.needed_atoms, PROTEIN_AND_WATER - capitals(picking.residues)
+def _models(block: Any, picking: Picking, needed: set[str], appended: bool) -> Iterable[Model]:
+    passed_over = PROTEIN_AND_WATER - capitals(picking.residues)
     models: dict[str, Model] = {}
     for row in zip(*(_column(block, tags) for tags in _ATOM_COLUMNS), strict=True):
         residue, chain, number, insertion, subchain, name, altloc, model, occupancy, x, y, z = row

@@ -30,8 +30,8 @@ _NEVER_FOUR_LETTERS = {"ALA", "GLY", "ILE", "LEU", "SER", "THR", "VAL", "HOH"}
 _OFTEN_FOUR_LETTERS = {"CHLA", "CHLB", "CHLC", "CHLD", "CHLF", "CHL1", "BCLA", "BCLB"}
 
 
-def read_pdb(text: str, picking: Picking) -> Contents:
-    needed, passed_over = picking.needed_atoms, PROTEIN_AND_WATER - capitals(picking.residues)
+def read_pdb(text: str, picking: Picking, needed: set[str]) -> Contents:
+    passed_over = PROTEIN_AND_WATER - capitals(picking.residues)
     identify = cache(partial(_identity, wide_chains=_wide_chains(text, picking), named=capitals(picking.residues)))
     models: list[Model] = []
     remarks: list[str] = []
@@ -78,7 +78,7 @@ def _occupancy(line: str) -> float:
 def _require_no_dipole_atom(record: re.Match[str], picking: Picking) -> None:
     """Of an unreadable line. Overflowing columns are common among the solvent of a large file, and harmless there."""
     words = re.findall(r"[A-Z]\S*", record[1][len("HETATM") : _X.start].upper())
-    if any(word.startswith(tuple(capitals(picking.dipole_atoms))) for word in words):
+    if any(word.startswith(tuple(picking.all_dipole_atoms)) for word in words):
         number = record.string.count("\n", 0, record.start()) + 1
         raise InputError(
             f'line {number}: expected x, y and z in columns 31 to 54, got "{record[1][_X.start : _Z.stop]}"'

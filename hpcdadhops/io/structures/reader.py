@@ -17,15 +17,16 @@ _HARMLESS_BYTES = 2_000_000
 _PIECE_BYTES = 2**20
 
 
-def read_structure(path: Path, picking: Picking) -> Contents:
+def read_structure(path: Path, picking: Picking, needed: set[str]) -> Contents:
+    """Only the atoms whose names are `needed` keep their positions."""
     try:
         text = decode(_unpacked(read_bytes(path)))
         if re.search(r"^[ \t]*data_", text, re.MULTILINE | re.IGNORECASE):
             from hpcdadhops.io.structures.mmcif import read_mmcif  # only now is gemmi needed
 
-            contents = read_mmcif(text, picking)
+            contents = read_mmcif(text, picking, needed)
         else:
-            contents = read_pdb(text, picking)
+            contents = read_pdb(text, picking, needed)
     except InputError:
         raise
     except MemoryError:
