@@ -21,10 +21,6 @@ class Curve(NamedTuple):
     peak: float  # what the curve is divided by to compare shapes
 
 
-def to_wavenumbers(position: Array, unit: str) -> Array:
-    return 1e7 / position if unit == "nm" else position * WAVENUMBERS[unit]
-
-
 def from_wavenumbers(frequency: Array, unit: str) -> Array:
     return 1e7 / frequency if unit == "nm" else frequency / WAVENUMBERS[unit]
 

@@ -11,14 +11,15 @@ from hpcdadhops.io.position_input import read_positions
 from hpcdadhops.io.residue_values import read_residue_values
 from hpcdadhops.io.structure_input import Structure, warn_if_signs_disagree
 from hpcdadhops.io.tables.columns import read_site_values, read_vectors
-from hpcdadhops.io.tables.matrices import read_matrix
+from hpcdadhops.io.tables.matrices import Matrix, read_matrix
+from hpcdadhops.io.tables.quantities import DIRECTION, SiteEnergy
 from hpcdadhops.io.tables.source import names_a_file
 from hpcdadhops.model.aggregate import MAX_SITES, Pigments, chain_couplings, site_dipoles, split_hamiltonian
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.placed import Placed
 from hpcdadhops.model.plausibility import warn_of_odd_magnitudes
-from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit
+from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit, SiteEnergyUnit, checked_wavenumbers
 from hpcdadhops.model.validation import Count, Real, Table
 
 log = logging.getLogger(__name__)
@@ -42,8 +43,8 @@ class AggregateTable(Table):
     positions: Any = None
     energies: Any = None
     ground_state: bool | None = None
-    unit: EnergyUnit | None = None
-    energy_unit: EnergyUnit | None = None
+    unit: SiteEnergyUnit | None = None
+    energy_unit: SiteEnergyUnit | None = None
     coupling_unit: EnergyUnit | None = None
 
     @model_validator(mode="after")
@@ -65,15 +66,16 @@ class AggregateTable(Table):
             raise ValueError("coupling_unit has no effect, since the couplings are computed from the structure")
         if self.ground_state and not has_matrix:
             raise ValueError("ground_state needs a hamiltonian")
+        if self.unit == "nm":
+            raise ValueError('couplings cannot be in nm, so say energy_unit = "nm" in place of unit')
         return self
 
     @property
-    def energy_scale(self) -> float:
-        return WAVENUMBERS[self.energy_unit or self.unit or "cm-1"]
+    def site_energy(self) -> SiteEnergy:
+        return SiteEnergy(unit=self.energy_unit or self.unit)
 
-    @property
-    def coupling_scale(self) -> float:
-        return WAVENUMBERS[self.coupling_unit or self.unit or "cm-1"]
+    def coupling_scale(self, unit_in_file: str | None = None) -> float:
+        return WAVENUMBERS[self.coupling_unit or unit_in_file or self.unit or "cm-1"]
 
 
 def read_aggregate(given: Any, folder: Path) -> Pigments:
@@ -95,7 +97,7 @@ def read_aggregate(given: Any, folder: Path) -> Pigments:
         (energies, couplings), labels = split_hamiltonian(matrix + sparse.diags_array(stated)), placed.labels
     with concerning("aggregate.dipoles"):
         dipoles = placed.dipoles if placed else (0, 0, 1) if table.dipoles is None else table.dipoles
-        dipoles = site_dipoles(read_vectors(dipoles, folder, len(energies), labels)[0], len(energies))
+        dipoles = site_dipoles(read_vectors(dipoles, folder, len(energies), labels, DIRECTION)[0], len(energies))
     if table.hamiltonian is not None and table.dipoles is None and not placed and len(energies) > 1:
         log.warning("aggregate.dipoles: none are given, so all are equal and parallel; [0, 0, 1] says that you mean it")
     positions = read_positions(table.positions, folder, len(energies), labels)
@@ -108,25 +110,30 @@ def read_aggregate(given: Any, folder: Path) -> Pigments:
 
 def _from_chain(table: AggregateTable, chain: Chain, folder: Path) -> _Hamiltonian:
     with concerning("aggregate.chain"):
-        couplings = chain_couplings(chain.sites, table.coupling_scale * chain.coupling, chain.ring)
+        couplings = chain_couplings(chain.sites, table.coupling_scale() * chain.coupling, chain.ring)
     with concerning("aggregate.chain.energy"):
-        return table.energy_scale * read_site_values(chain.energy, folder, chain.sites), couplings, ()
+        return read_site_values(chain.energy, folder, chain.sites, quantity=table.site_energy), couplings, ()
 
 
 def _from_matrix(table: AggregateTable, placed: Placed | None, folder: Path) -> _Hamiltonian:
     given = table.hamiltonian
     with concerning("aggregate.hamiltonian"):
-        matrix, labels = read_matrix(given, folder) if names_a_file(given) else (given, ())
-        energies, couplings = split_hamiltonian(matrix)
+        matrix = read_matrix(given, folder, table.site_energy.unit) if names_a_file(given) else Matrix(given)
+        energies, couplings = split_hamiltonian(matrix.values)
+    labels, unit = matrix.labels, matrix.energy_unit or table.site_energy.unit or "cm-1"
     if table.ground_state:
         if len(energies) < 2 or couplings.indptr[1]:
             raise InputError("aggregate.ground_state: the first state of the matrix is coupled, or is the only one")
+        if unit == "nm" and energies[0]:
+            raise InputError("aggregate.ground_state: with site energies in nm, that of the first state must be 0")
         energies, couplings, labels = energies[1:] - energies[0], couplings[1:, 1:], labels[1:]
     if placed:
         _require_same_pigments(couplings, placed)
         labels = labels or placed.labels
     stated = _stated_energies(table, len(energies), labels, placed, folder)
-    return table.energy_scale * energies if stated is None else stated, table.coupling_scale * couplings, labels
+    with concerning("aggregate.hamiltonian"):
+        energies = checked_wavenumbers(energies, unit) if stated is None else stated
+    return energies, table.coupling_scale(matrix.coupling_unit) * couplings, labels
 
 
 def _stated_energies(
@@ -138,7 +145,7 @@ def _stated_energies(
         return None
     residues, copies = (placed.residues, placed.copies) if placed else ((), 1)
     with concerning(f"aggregate.{key}"):
-        return table.energy_scale * read_residue_values(value, folder, sites, labels, residues, copies)
+        return read_residue_values(value, folder, sites, labels, residues, copies, table.site_energy)
 
 
 def _require_same_pigments(couplings: sparse.csr_array, placed: Placed) -> None:

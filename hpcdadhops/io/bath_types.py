@@ -1,7 +1,7 @@
 """The keys of each type of bath, and the correlation function that they describe."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -96,14 +96,19 @@ class _FromFile(BathEntry):
     temperature: Temperature
 
     def _read(
-        self, folder: Path, count: int, check: Callable[[Array, Array], None], chosen: list[int | str] | None = None
+        self,
+        folder: Path,
+        count: int,
+        check: Callable[[Array, Array], None],
+        chosen: list[int | str] | None = None,
+        names: Sequence[str] = (),
     ) -> Array:
         """`count` columns of the file, or of the array that stands in for it."""
         with concerning("file"):
             if names_a_file(self.file):
                 source = Source.of(self.file)
                 source = source.model_copy(update={"columns": chosen or source.columns})
-                return read_columns(source, folder, count, check)
+                return read_columns(source, folder, count, check, names=names, unit=self.unit)
             values = _columns_of_array(self.file, count, chosen)
             check(values, np.arange(1, len(values) + 1))
             return values
@@ -149,7 +154,7 @@ class Modes(_FromFile):
                 elif name != "skip":
                     require_rows(column >= 0, lines, f"the {name} column cannot be negative")
 
-        values = self._read(folder, len(self.columns), check)
+        values = self._read(folder, len(self.columns), check, names=self.columns)
         column = dict(zip(self.columns, values.T * WAVENUMBERS[self.unit], strict=True))
         frequency = column["frequency"]
         if "huang-rhys" in column:

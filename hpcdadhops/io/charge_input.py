@@ -2,12 +2,14 @@
 
 import logging
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hpcdadhops.io.residue_values import is_by_name
 from hpcdadhops.io.structures.charges import MOST_DISPLACED, ChargeTable
 from hpcdadhops.io.tables.cells import Cells
+from hpcdadhops.io.tables.labels import with_site_numbers
 from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.source import Source, names_a_file
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
@@ -37,19 +39,21 @@ def _read_table(value: Any, folder: Path) -> ChargeTable:
         return _table(tuple(map(str, value)), finite_array(list(value.values())))
     if not names_a_file(value):
         raise InputError("expected a file, or charges by atom name as in { NB = -0.2, ND = 0.2 }")
-    return read_table(Source.of(value), folder, _interpret)
+    cells = read_table(Source.of(value), folder, _interpret)
+    with concerning(Source.of(value).path(folder)):
+        return _table(cells.labels, cells.values[:, 0])
 
 
-def _interpret(cells: Cells) -> ChargeTable:
-    if not cells.labels:
+def _interpret(cells: Cells) -> Cells:
+    if not cells.labels or not all(cells.labels):
         raise InputError("expected a row for each atom, with its name and its charge, but some rows have no name")
-    charges = cells.without_numbering(None, 1, with_gaps=True).filled()
+    charges = with_site_numbers(cells, 1, with_gaps=True).filled()
     if charges.shape[1] != 1:
         raise InputError(
             f"expected one column of charges, got {describe_shape(charges)}; choose it with "
             f"{{ file = ..., columns = [...] }}"
         )
-    return _table(cells.labels, finite_array(charges[:, 0]))
+    return replace(cells, values=finite_array(charges), headings=())
 
 
 def _table(atoms: tuple[str, ...], charges: Array) -> ChargeTable:

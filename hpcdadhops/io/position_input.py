@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.io.tables.columns import read_vectors
+from hpcdadhops.io.tables.quantities import POSITION
 from hpcdadhops.model.arrays import Array, describe_shape
 from hpcdadhops.model.errors import InputError, concerning
 
@@ -21,7 +22,7 @@ def read_positions(given: Any, folder: Path, sites: int, labels: tuple[str, ...]
     if given is None:
         return None
     with concerning("aggregate.positions"):
-        positions = np.atleast_2d(read_vectors(given, folder, sites, labels)[0])
+        positions = np.atleast_2d(read_vectors(given, folder, sites, labels, POSITION)[0])
         if positions.shape != (sites, 3):
             raise InputError(
                 f"expected a row of 3 numbers, in Å, for each of the {sites} sites; got {describe_shape(positions)}"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.io.tables.columns import read_site_values
+from hpcdadhops.io.tables.quantities import Quantity
 from hpcdadhops.io.tables.source import Source
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError, concerning
@@ -18,11 +19,17 @@ def is_by_name(value: Any) -> bool:
 
 
 def read_residue_values(
-    value: Any, folder: Path, sites: int, labels: tuple[str, ...], residues: tuple[str, ...], copies: int = 1
+    value: Any,
+    folder: Path,
+    sites: int,
+    labels: tuple[str, ...],
+    residues: tuple[str, ...],
+    copies: int,
+    quantity: Quantity,
 ) -> Array:
     """Each name takes what the key itself does: one number, or a list or a file with one for each of its pigments."""
     if not is_by_name(value):
-        return read_site_values(value, folder, sites, labels, copies)
+        return read_site_values(value, folder, sites, labels, copies, quantity)
     given = by_capitals(value)
     try:
         require_every_kind(given, residues)
@@ -33,5 +40,6 @@ def read_residue_values(
     for name, own in given.items():
         chosen = sites_named([name], residues)
         with concerning(name):
-            values[chosen] = read_site_values(own, folder, len(chosen), tuple(labels[site] for site in chosen), copies)
+            own_labels = tuple(labels[site] for site in chosen)
+            values[chosen] = read_site_values(own, folder, len(chosen), own_labels, copies, quantity)
     return values

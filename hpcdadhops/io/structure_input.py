@@ -14,6 +14,7 @@ from hpcdadhops.io.residue_values import read_residue_values
 from hpcdadhops.io.structure_file import find_pigments
 from hpcdadhops.io.structures.picking import Picking
 from hpcdadhops.io.tables.columns import read_vectors
+from hpcdadhops.io.tables.quantities import DIPOLE, DIPOLE_STRENGTH, POSITION
 from hpcdadhops.io.tables.source import FileName, Source
 from hpcdadhops.model.aggregate import Pigments, site_dipoles
 from hpcdadhops.model.arrays import describe_shape
@@ -68,7 +69,13 @@ class Structure(Picking):
             return placed
         with concerning("dipole_strength"):
             strength = read_residue_values(
-                self.dipole_strength, folder, len(lengths), placed.labels, placed.residues, placed.copies
+                self.dipole_strength,
+                folder,
+                len(lengths),
+                placed.labels,
+                placed.residues,
+                placed.copies,
+                DIPOLE_STRENGTH,
             )
             if strength.min() < 0 or not strength.any():
                 raise InputError("expected lengths in debye, above 0")
@@ -83,11 +90,13 @@ class Structure(Picking):
 
     def _from_tables(self, folder: Path) -> Placed:
         with concerning("positions"):
-            positions, labels = read_vectors(self.positions, folder)
+            positions, labels = read_vectors(self.positions, folder, quantity=POSITION)
             if positions.ndim != 2 or positions.shape[1] != 3:
                 raise InputError(f"expected a row of 3 numbers for each site, got {describe_shape(positions)}")
         with concerning("dipoles"):
-            dipoles = site_dipoles(read_vectors(self.dipoles, folder, len(positions), labels)[0], len(positions))
+            dipoles = site_dipoles(
+                read_vectors(self.dipoles, folder, len(positions), labels, DIPOLE)[0], len(positions)
+            )
         return Placed(positions, dipoles, labels)
 
     def couplings(self, placed: Placed) -> tuple[sparse.csr_array, Placed]:

@@ -1,6 +1,9 @@
 """Opening the files that users name, and decoding text as editors and spreadsheets save it."""
 
 import codecs
+import contextlib
+from collections.abc import Iterator
+from io import BufferedReader
 from pathlib import Path
 
 from hpcdadhops.model.errors import InputError
@@ -15,13 +18,20 @@ _MARKS = [
 ]
 
 
-def read_bytes(path: Path) -> bytes:
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[BufferedReader]:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
-        return path.read_bytes()
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    with opened(path) as file:
+        return file.read()
 
 
 def read_text(path: Path) -> str:

@@ -1,96 +1,89 @@
-"""A table as one number for each site, a vector for each site, or a few named columns."""
+"""Reading one number for each site, a vector for each site, or a few named columns."""
 
-import logging
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import Cells
+from hpcdadhops.io.tables.cells import HINT, Cells, Names, are_counting
+from hpcdadhops.io.tables.labels import own_labels
+from hpcdadhops.io.tables.quantities import ANY_QUANTITY, Quantity, energy_units_in, noting_other_units
 from hpcdadhops.io.tables.reader import read_table
-from hpcdadhops.io.tables.source import Source, names_a_file
-from hpcdadhops.model.arrays import Array, describe_shape, finite_array, per_site
+from hpcdadhops.io.tables.site_values import as_site_values
+from hpcdadhops.io.tables.source import CHOOSE_COLUMNS, Source, names_a_file
+from hpcdadhops.io.tables.vectors import VectorSource, as_vectors
+from hpcdadhops.model.arrays import Array, finite_array, per_site
 from hpcdadhops.model.errors import InputError
 
-log = logging.getLogger(__name__)
+Check = Callable[[Array, Array], None]  # refuses values, given their lines
 
-Labelled = tuple[Array, tuple[str, ...]]
-_CHOOSE = "if it holds more, choose with { file = ..., columns = [...] }"
+_ROW_NUMBERS = re.compile(r"|mode|index|no\.?|[#ijkn]", re.IGNORECASE)  # their heading
+_HEADINGS = {
+    "frequency": r"freq|omega|ω",
+    "reorganization": r"reorg|lambda|λ",
+    "huang-rhys": r"huang|^(s|hrf?)(?![a-z])",
+    "damping": r"damp|gamma|γ|width",
+}
 
 
-def read_site_values(value: Any, folder: Path, sites: int, labels: tuple[str, ...] = (), copies: int = 1) -> Array:
+def read_site_values(
+    value: Any, folder: Path, sites: int, labels: Names = (), copies: int = 1, quantity: Quantity = ANY_QUANTITY
+) -> Array:
     """One number for all sites, or one for each, inline or in a file. In an assembly, those of one copy suffice."""
-
-    def for_all_copies(values: Array, names: tuple[str, ...]) -> Array:
-        count = sites // copies if values.size == sites // copies else sites
-        return np.tile(per_site(_in_order(values, names, labels[:count]), count), sites // count)
-
-    def interpret(cells: Cells) -> Array:
-        if cells.values.shape != (1, sites):
-            cells = cells.without_numbering(sites if cells.values.shape[1] <= 2 else 1, 1)
-        if 1 not in cells.values.shape:
-            raise InputError(f"expected one column, got {describe_shape(cells.values)}; {_CHOOSE}")
-        if cells.values.size not in (sites, sites // copies):
-            raise InputError(f"expected a number for each of the {sites} sites, got {cells.values.size}")
-        return for_all_copies(cells.filled().ravel(), cells.labels if cells.values.shape[1] == 1 else ())
-
+    counts = sites, sites // copies
     if names_a_file(value):
-        return read_table(Source.of(value), folder, interpret)
-    return for_all_copies(finite_array(value), ())
+        values = read_table(
+            Source.of(value), folder, lambda cells: as_site_values(cells, counts, labels, quantity)
+        ).values
+    else:
+        values = quantity.given(finite_array(value))
+    count = counts[1] if values.size == counts[1] else sites
+    return np.tile(per_site(values, count), sites // count)
 
 
-def read_vectors(value: Any, folder: Path, sites: int | None = None, labels: tuple[str, ...] = ()) -> Labelled:
-    """Rows of x, y and z, inline or in a file, and their labels. A single list runs x, y, z, x, y, z and so on."""
-
-    def interpret(cells: Cells) -> Labelled:
-        if cells.values.shape != (3, sites) and 1 not in cells.values.shape:
-            cells = cells.without_numbering(sites, 3)
-        values = finite_array(cells.filled())
-        if 1 in values.shape and values.size % 3 == 0:
-            values, cells = values.reshape(-1, 3), Cells(values, cells.lines)
-        elif values.shape == (3, sites) and sites != 3:
-            values, cells = values.T, Cells(values, cells.lines)
-        if values.shape[1] != 3 or (sites is not None and len(values) not in (1, sites)):
-            rows = "each site" if sites is None else f"each of the {sites} sites"
-            raise InputError(f"expected 3 numbers for {rows}, got {describe_shape(cells.values)}; {_CHOOSE}")
-        return _in_order(values, cells.labels, labels), cells.labels
-
-    return read_table(Source.of(value), folder, interpret) if names_a_file(value) else (finite_array(value), ())
+def read_vectors(
+    value: Any, folder: Path, sites: int | None = None, labels: Names = (), quantity: Quantity = ANY_QUANTITY
+) -> tuple[Array, Names]:
+    """Rows of x, y and z, inline or in a file, and their labels."""
+    if not names_a_file(value):
+        return finite_array(value), ()
+    source = VectorSource.of(value)
+    cells = read_table(source, folder, lambda cells: quantity.converted(as_vectors(cells, source, sites, labels)))
+    return cells.values, own_labels(cells)
 
 
-def read_columns(source: Source, folder: Path, count: int, check: Callable[[Array, Array], None]) -> Array:
-    """A table of `count` real columns that `check` accepts, given the values and their lines."""
+def read_columns(
+    source: Source, folder: Path, count: int, check: Check, *, names: Sequence[str] = (), unit: str | None = None
+) -> Array:
+    """`count` real columns that `check` accepts. Headings that gainsay their `names` or `unit` draw a warning."""
 
-    def interpret(cells: Cells) -> Array:
-        if cells.values.shape[1] != count:
-            raise InputError(f"expected {count} columns, got {cells.values.shape[1]}; {_CHOOSE}")
-        values = finite_array(cells.filled())
-        check(values, cells.lines)
-        return values
+    def interpret(cells: Cells) -> Cells:
+        cells = as_columns(cells, count, check)
+        for name, heading in zip(names, cells.headings, strict=False):
+            suggested = [other for other, pattern in _HEADINGS.items() if re.search(pattern, heading, re.IGNORECASE)]
+            if name in _HEADINGS and suggested and name not in suggested:
+                cells = cells.noted(f'the column headed "{heading}" is taken as "{name}", as the key columns says')
+        # A spectral density in "a.u." is in arbitrary units as often as in atomic ones.
+        headings = cells.headings if names else cells.headings[:1]
+        named = energy_units_in(" ; ".join(headings)) or energy_units_in(cells.remarks) - {"hartree", "nm"}
+        return noting_other_units(cells, named, unit) if unit else cells
 
-    return read_table(source, folder, interpret)
+    return read_table(source, folder, interpret).values
+
+
+def as_columns(cells: Cells, count: int, check: Check) -> Cells:
+    if cells.values.shape[1] == count + 1 and cells.headings and _ROW_NUMBERS.fullmatch(cells.headings[0]):
+        cells = cells.without_column(0) if are_counting(cells.values[:, 0]) else cells
+    if cells.values.shape[1] != count:
+        raise InputError(f"expected {count} columns, got {cells.values.shape[1]}; {CHOOSE_COLUMNS}")
+    cells = replace(cells, values=finite_array(cells.filled()))
+    check(cells.values, cells.lines)
+    return cells.weighed(HINT)
 
 
 def require_rows(valid: Array, lines: Array, complaint: str) -> None:
     if not valid.all():
         raise InputError(f"line {lines[valid.argmin()]}: {complaint}")
-
-
-def _in_order(values: Array, names: tuple[str, ...], labels: tuple[str, ...]) -> Array:
-    """Rows that carry the labels of the sites are matched by them; any others are taken as they come."""
-    if len(names) != len(labels) or names == labels:
-        return values
-    if set(names) != set(labels) and all(map(str.isdecimal, names)):  # counted from 0 here and from 1 there
-        return values
-    # A structure may have both a chain A and a chain a.
-    spelling: Callable[[str], str] = str.casefold if len(set(map(str.casefold, labels))) == len(labels) else str
-    row_of = {spelling(name): row for row, name in enumerate(names)}
-    missing = [label for label in labels if spelling(label) not in row_of]
-    if missing and not set(names) & set(labels):
-        log.warning(f'rows labelled "{names[0]}", ... do not match the sites "{labels[0]}", ..., so they go by order')
-        return values
-    if missing or len(row_of) < len(names):
-        cause = f'no row is labelled "{missing[0]}"' if missing else "some labels come twice"
-        raise InputError(f"its rows carry the labels of the sites, but {cause}")
-    return values[[row_of[spelling(label)] for label in labels]]

@@ -1,73 +1,64 @@
-"""Text tables: comments, separators, and the many ways to spell a number."""
+"""Text tables: their comments, and the separators and decimal marks with which they make sense."""
 
-import cmath
 import csv
 import re
-from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
 
-from hpcdadhops.io.tables.cells import Cells, Row, cells_of_rows
+import numpy as np
+
+from hpcdadhops.io.tables.brackets import Line, unnested, without_tuples
+from hpcdadhops.io.tables.grid import Grid, GridBuilder
+from hpcdadhops.io.tables.headings import without_unit
+from hpcdadhops.io.tables.spelling import numbers_in, to_number
+from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?A]\W)|[%!@&]|//|sep=.$)")  # but not a spreadsheet's #N/A or #DIV/0!
+_SAMPLE_LINES = 100
+_SAMPLE_CHARACTERS = 400
+_NEAR_THE_BEST = 0.4  # of its score
+_BLOCK_LINES = 256
+
+_COMMENT = re.compile(
+    r"""\s*( \#(?![A-Z/0]+[!?A](\W|$)) | [%!] | // | sep=.$      # but not a spreadsheet's #N/A or #DIV/0!
+           | &\s*$ | @\s+[A-Za-z]                              # Grace's commands, but not a label such as @B
+           | @(?i:type|target|with|version|page|(sub)?title|[xy]axis|legend|view|world|[gs]\d+)\s+[A-Za-z"] )""",
+    re.VERBOSE,
+)
 _TRAILING_COMMENT = re.compile(r"(?<=[\d.])[\s,;]*(#(?![A-Z/0]+[!?A])|!|//|\s%\s).*")
-_INNERMOST_BRACKETS = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
 _SPACES = re.compile(r"[ \t]+|\s+(?!\d{3}\b)")  # a no-break space before three digits groups thousands
-_SPELLING = str.maketrans({"−": "-", "–": "-", "‑": "-", "\u00a0": "'", "\u202f": "'", "\u2009": "'", "’": "'"})
+_NUMBERED_NAME = re.compile(r"[^,;|\t]*[^\d\s,;|] +\d{1,4}( +[^\d\s,;|+.-][^,;|\t]*)?")  # Chl 601
 
 
-def to_number(cell: str, decimal: str) -> complex | None:
-    cell, grouping = cell.strip().translate(_SPELLING), "," if decimal == "." else "."
-    # Marks between thousands count only in their proper places.
-    grouped = re.fullmatch(rf"([+-]?[1-9]\d{{0,2}}(?:[{grouping}']\d{{3}})+)([{decimal}]\d*)?", cell)
-    if grouped:
-        cell = re.sub(r"[^\d+-]", "", grouped[1]) + (grouped[2] or "")
-    if grouping in cell or "_" in cell or not any(map(str.isdigit, cell)):
-        return None
-    if cell.startswith("(") and not cell.endswith("j)"):  # an accountant's minus, which Python would drop
-        return None
-    try:
-        number = complex(re.sub(r"(?<=[\d.])i\b", "j", _FORTRAN_EXPONENT.sub("e", cell.replace(",", "."))))
-    except ValueError:
-        return None
-    return number if cmath.isfinite(number) else None
+class Dialect(NamedTuple):
+    separator: str
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        line = without_tuples(line, self.separator, self.decimal)
+        if '"' in line:
+            return next(csv.reader([line.strip(" ")], delimiter=self.separator, skipinitialspace=True))
+        if self.separator == " ":
+            return line.split() if line.isascii() else _SPACES.split(line.strip())
+        return line.split(self.separator)
 
 
-def readings(text: str, decimal: str | None) -> list[Cells]:
-    """The table in a text. There are two if it makes sense both with a decimal point and with a decimal comma."""
-    lines = _data_lines(text)
-    # From all over the file, but not from its first lines, which may be titles.
-    sample = [
-        line[:400] for _, line in lines[: len(lines) // 4 - 1 if len(lines) > 3 else None : -1 - len(lines) // 200]
-    ]
-    scores = {}
-    for mark in [decimal] if decimal else ".,"[: 1 + bool(_COMMA_IN_NUMBER.search(text))]:
-        # The first of equally good separators wins, so a tab is preferred, which keeps blank cells in place.
-        separators = [separator for separator in ";|\t," if separator != mark and separator in "".join(sample)]
-        rated = {separator: _digits_read(sample, separator, mark) for separator in [*separators, " "]}
-        best = max(rated, key=lambda separator: rated[separator])
-        scores[best, mark] = rated[best]
-    top = max(scores.values())
-    return [
-        cells_of_rows(_split(lines, separator), partial(to_number, decimal=mark), plain_floats=mark == ".")
-        for (separator, mark), score in scores.items()
-        if score == top
-    ]
+def grids_of_text(text: str, decimal: str | None) -> list[Grid]:
+    """One for each dialect in which the text makes sense, the likeliest first."""
+    lines, comments = _lines_and_comments(text)
+    lines = unnested(lines)
+    marks = decimal or (".," if any(_COMMA_IN_NUMBER.search(line) for _, line in lines if "," in line) else ".")
+    return [grid_of_lines(lines, dialect, comments) for dialect in _likely_dialects(lines, marks)]
 
 
-def _data_lines(text: str) -> list[tuple[int, str]]:
-    numbered = enumerate(text.split("\n"), 1)
-    lines = [(number, _without_comment(line)) for number, line in numbered if line.strip() and not _COMMENT.match(line)]
-    if not re.match(r"\s*[\[{]\s*[\[{\d+.-]", "".join(line for _, line in lines[:2])):
-        return lines
-    # JSON, or an array as a program prints it. A row may run over several lines.
-    joined, rows, position, index = "\n".join(line for _, line in lines), [], 0, 0
-    for match in _INNERMOST_BRACKETS.finditer(joined):
-        index, position = index + joined.count("\n", position, match.start()), match.start()
-        rows.append((lines[index][0], " ".join(match[1].replace(",", " ").split())))
-    return rows if not re.search(r"\d", _INNERMOST_BRACKETS.sub("", joined)) else lines
+def _lines_and_comments(text: str) -> tuple[list[Line], list[Line]]:
+    lines, comments = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        if _COMMENT.match(line):
+            comments.append((number, line.strip().lstrip("#%!/ \t")))
+        elif line.strip():
+            lines.append((number, _without_comment(line)))
+    return lines, comments
 
 
 def _without_comment(line: str) -> str:
@@ -79,21 +70,70 @@ def _without_comment(line: str) -> str:
     return line[: comment.start()] if comment and to_number(before, ".") is not None else line
 
 
-def _split(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:
-    for number, line in lines:
-        if '"' in line:
+def _likely_dialects(lines: list[Line], marks: str) -> list[Dialect]:
+    """A title may favour any dialect, so all that come near the best are kept, and the meaning decides."""
+    sample = [line[:_SAMPLE_CHARACTERS] for _, line in lines[:: 1 + len(lines) // _SAMPLE_LINES]]
+    separators = [separator for separator in ";|\t," if any(separator in line for line in sample)]
+    dialects = [Dialect(separator, mark) for mark in marks for separator in [*separators, " "] if separator != mark]
+    numbers: dict[Dialect, Array] = {}  # how many it finds in each line of the sample
+    scores: dict[Dialect, float] = {}
+    seen = []
+    digits = np.array([sum(map(str.isdigit, line)) for line in sample])
+    for dialect in dialects:
+        rows = [[cell.strip() for cell in dialect.split(line) if cell.strip()] for line in sample]
+        # Of two that give the same cells, a tab is preferred to spaces, because it keeps blank cells in place.
+        if (rows, dialect.decimal) not in seen:
+            seen.append((rows, dialect.decimal))
+            numbers[dialect], fits = np.reshape([_fit(cells, dialect) for cells in rows], (-1, 2)).T
+            scores[dialect] = float(fits @ digits)
+    best, *others = sorted(scores, key=lambda dialect: -scores[dialect])
+
+    def is_rival(dialect: Dialect) -> bool:
+        if best.separator in ";|" and dialect.separator != best.separator:  # these are never there by chance
+            return False
+        misses_a_row = best.separator != " " and ((numbers[best] > 1) & (numbers[dialect] == 0)).any()
+        return scores[dialect] > _NEAR_THE_BEST * scores[best] and not misses_a_row
+
+    return [best, *filter(is_rival, others)]
+
+
+def _fit(cells: list[str], dialect: Dialect) -> tuple[int, float]:
+    """The numbers in a line, and from 0 to 1 how well it falls into numbers and labels."""
+    texts = [cell for cell in cells if to_number(without_unit(cell)[0], dialect.decimal) is None]
+    numbers = len(cells) - len(texts)
+    is_sentence = (
+        dialect.separator == " " and len(texts) > 1 and all(cell.isdecimal() or cell in texts for cell in cells)
+    )
+    if not numbers or is_sentence or any(map(_swallows_a_number, texts)):
+        return numbers, 0.1 * numbers / max(len(cells), 1)
+    return numbers, 0.7 if texts else 1
+
+
+def _swallows_a_number(text: str) -> bool:
+    return bool(numbers_in(text)) and not _NUMBERED_NAME.fullmatch(text)
+
+
+def grid_of_lines(lines: list[Line], dialect: Dialect, comments: list[Line]) -> Grid:
+    builder = GridBuilder(dialect.decimal, dialect.separator)
+    for start in range(0, len(lines), _BLOCK_LINES):
+        numbers, texts = zip(*lines[start : start + _BLOCK_LINES], strict=True)
+        if (block := _plain_block(texts, dialect)) is not None:
+            builder.add_block(numbers, block)
+            continue
+        for number, text in zip(numbers, texts, strict=True):
             try:
-                yield number, next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+                builder.add_row(number, dialect.split(text))
             except csv.Error:
                 raise InputError(f"line {number}: a quoted cell does not end") from None
-        elif separator == " ":
-            yield number, line.split() if line.isascii() else _SPACES.split(line.strip())
-        else:
-            yield number, line.split(separator)
+    return builder.grid(comments)
 
 
-def _digits_read(sample: list[str], separator: str, decimal: str) -> int:
-    rows = _split([(0, line) for line in sample], separator)
-    return sum(
-        sum(map(str.isdigit, cell)) for _, cells in rows for cell in cells if to_number(cell, decimal) is not None
-    )
+def _plain_block(lines: tuple[str, ...], dialect: Dialect) -> Array | None:
+    """Most lines of a large file are plain numbers, which NumPy reads many times faster."""
+    if dialect.decimal != "." or not all(map(str.isascii, lines)):
+        return None
+    try:
+        block = np.loadtxt(lines, delimiter=dialect.separator.strip(" ") or None, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return block if len(block) == len(lines) and np.isfinite(block).all() else None

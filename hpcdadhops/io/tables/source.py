@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, PlainValidator
 
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.validation import Table, plain
+from hpcdadhops.model.validation import Table, plain, suggestion
 
 FileName = Annotated[str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)]
+CHOOSE_COLUMNS = "if it holds more, choose with { file = ..., columns = [...] }"
 _SPAN = re.compile(r"\s*(\d{1,8})\s*-\s*(\d{1,8})\s*")
 
 
@@ -48,6 +49,15 @@ class Source(Table):
         path = folder / os.path.expanduser(self.file)
         as_on_windows = folder / self.file.replace("\\", "/")
         return as_on_windows if not os.path.exists(path) and os.path.exists(as_on_windows) else path
+
+    def chosen_sheet(self, names: list[str]) -> str:
+        if not names:
+            raise InputError("it holds no numbers")
+        if self.sheet is None and len(names) > 1:
+            raise InputError(f'it holds {", ".join(names)}; choose one with {{ file = ..., sheet = "{names[0]}" }}')
+        if self.sheet is not None and self.sheet not in names:
+            raise InputError(f'sheet: there is no "{self.sheet}"; {suggestion(self.sheet, names)}')
+        return self.sheet or names[0]
 
 
 def names_a_file(value: Any) -> bool:

@@ -1,0 +1,63 @@
+"""Numbers in brackets, as programs print them: JSON, nested lists and tuples."""
+
+import json
+import re
+
+from hpcdadhops.io.tables.spelling import has_digit, to_number
+
+Line = tuple[int, str]  # with its number in the file
+
+# array( and H = before a list, and np.float64( around a number, say nothing of the table.
+_START_OF_LIST = re.compile(r"\s*(\w+\s*=\s*)?(?=[\w.]*[\[{(][\s(]*[\[{(\d+.-])")
+_NUMPY_SCALAR = re.compile(r"\bnp\.(?:float|int)\d+\(([^()]*)\)")
+_NUMPY_TYPE = re.compile(r"\bdtype=[\w.]+")
+_PARENTHESES = re.compile(r"\(([^()\[\]{}]*(?:,\s|\d\s+[\d+.-]|,[^(),]*,)[^()\[\]{}]*)\)")  # but not (1+2j) or (0,6)
+_INNERMOST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
+_TUPLE_IN_CELL = re.compile(r'(?<![^\s,;|])("?)[(\[{]([^()\[\]{}"]+)[)\]}]\1(?![^\s,;|])')
+
+
+def unnested(lines: list[Line]) -> list[Line]:
+    """A line for each innermost list, if the whole text is one of lists. A list may run over several lines."""
+    opening = "".join(line[:200] for _, line in lines[:2])
+    if re.match(r'\s*\{\s*"', opening):
+        return _rows_of_object(lines) or lines
+    start = _START_OF_LIST.match(opening)
+    if not start:
+        return lines
+    text = "\n".join(line for _, line in lines)[start.end() :]
+    text = _PARENTHESES.sub(r"[\1]", _NUMPY_TYPE.sub("", _NUMPY_SCALAR.sub(r"\1", text)))
+    if has_digit(_INNERMOST.sub("", text)):
+        return lines
+    rows, position, index = [], 0, 0
+    for match in _INNERMOST.finditer(text):
+        index, position = index + text.count("\n", position, match.start()), match.start()
+        # MATLAB ends a row with a semicolon.
+        rows += [(lines[index][0], " ".join(row.replace(",", " ").split())) for row in match[1].split(";")]
+    return [row for row in rows if row[1]]
+
+
+def _rows_of_object(lines: list[Line]) -> list[Line]:
+    """A labelled row for each key of a JSON object whose values are numbers or lists of them."""
+    try:
+        pairs = json.loads("\n".join(line for _, line in lines), object_pairs_hook=tuple)
+    except (ValueError, RecursionError):
+        return []
+    rows = [(key, value if isinstance(value, list) else [value]) for key, value in pairs]
+    if any(isinstance(item, list | tuple) for _, items in rows for item in items):
+        return []
+    return [(number, "\t".join([key, *map(json.dumps, items)])) for number, (key, items) in enumerate(rows, 1)]
+
+
+def without_tuples(line: str, separator: str, decimal: str) -> str:
+    """With a cell such as (0.6, 0.8, 0) spread over as many cells. A lone (0.6) may be negative, and stays."""
+
+    def spread(match: re.Match[str]) -> str:
+        parts = re.split(r"[\s,;]+" if decimal == "." else r",?[\s;]+", match[2].strip())
+        is_one_number = any(to_number(match[2], mark) is not None for mark in ".,")
+        if is_one_number or len(parts) < 2 or any(to_number(part, decimal) is None for part in parts):
+            return match[0]
+        return separator.join(parts)
+
+    if "(" in line or "[" in line or "{" in line:
+        return _TUPLE_IN_CELL.sub(spread, _NUMPY_SCALAR.sub(r"\1", line))
+    return line

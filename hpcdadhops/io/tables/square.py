@@ -1,0 +1,97 @@
+"""A matrix that is written as one, full or as a triangle, and the labels along its edges."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hpcdadhops.io.tables.cells import Cells, Names, are_counting, are_whole, as_names, may_number_sites
+from hpcdadhops.io.tables.headings import units_in
+from hpcdadhops.io.tables.labels import exact_order, with_site_numbers
+from hpcdadhops.io.tables.spelling import has_digit
+from hpcdadhops.model.arrays import Array, describe_shape
+from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.units import are_optical
+
+_TITLE_WORD = re.compile(r"hamilton|matrix|table|energ|coupling|^(the|of|for|in|at)$", re.IGNORECASE)
+_SHORT_NAME = 2  # characters
+
+
+def as_square(cells: Cells) -> Cells:
+    cells = _without_numbering(_without_size_line(cells))
+    values, size = cells.values, len(cells.values)
+    if values.shape[1] != size:
+        if values.shape[1] > size:
+            cells.filled()
+        raise InputError(
+            f"expected a square matrix, got {describe_shape(values)}; if it holds more than the matrix, choose with "
+            f'{{ file = ..., columns = "1-{min(values.shape)}" }} or rows. '
+            f'If its lines are wrapped, say layout = "flat"'
+        )
+    for names in (cells.labels, *cells.names, cells.spare_numbers):
+        if names and (order := exact_order(cells.headings, names)) is not None:
+            cells = cells.with_columns(order)
+            break
+    if not cells.names and _are_site_names(cells):
+        cells = replace(cells, names=(cells.headings,))
+    return replace(cells, values=_full(cells))
+
+
+def _without_size_line(cells: Cells) -> Cells:
+    first, size = cells.values[0][~np.isnan(cells.values[0])], cells.values.shape[1]
+    is_size = len(cells.values) == size + 1 and 0 < len(first) <= 2 and np.all(first == size)
+    return cells.with_rows(slice(1, None)) if is_size else cells
+
+
+def _without_numbering(cells: Cells) -> Cells:
+    """Site numbers above the columns become headings, and those before the rows labels."""
+    rows, columns = cells.values.shape
+    top = cells.values[0][~np.isnan(cells.values[0])]
+    if may_number_sites(top) and rows > 1:
+        # Spaces as separators do not keep the empty corner of a matrix that is numbered both ways.
+        both_ways = len(top) == rows - 1 == columns - 1 and np.array_equal(np.sort(top), np.sort(cells.values[1:, 0]))
+        if (both_ways and rows > 2) or len(top) == rows - 1 == columns:
+            if not both_ways and not are_counting(top):
+                cells = cells.noted(f"the numbers in line {cells.lines[0]} are taken as the labels of the sites")
+            cells = replace(cells.with_rows(slice(1, None)), headings=("",) * both_ways + as_names(top))
+    size = len(cells.values)
+    if cells.values.shape[1] <= size:
+        return cells
+    return with_site_numbers(cells, size, cells.headings[-size:], with_gaps=cells.values.shape[1] == size + 1)
+
+
+def _are_site_names(cells: Cells) -> bool:
+    """Whether the headings name the sites, and do not just count them or make up a title."""
+    names: Names = cells.headings
+    if not names or not all(names) or len(set(names)) < len(names) or len(names) == 1:
+        return False
+    if all(map(str.isdecimal, names)):
+        return not are_counting(np.array(names, float))
+    if any(_TITLE_WORD.search(name) or units_in(name) or name.isdecimal() for name in names):
+        return False
+    return not cells.loosely_headed or all(map(has_digit, names)) or max(map(len, names)) <= _SHORT_NAME
+
+
+def _full(cells: Cells) -> Array:
+    """With zeros in a triangle that is left blank."""
+    values, size = cells.values, len(cells.values)
+    given, lower = ~np.isnan(values), np.tri(size, dtype=bool)
+    if size > 1 and np.array_equal(given, lower[::-1]):  # an upper triangle whose rows start at the left
+        matrix = np.zeros_like(values)
+        matrix[lower.T] = values[given]
+        return matrix
+    is_triangle = np.array_equal(given, lower) or np.array_equal(given, lower.T)
+    return np.nan_to_num(values) if is_triangle else cells.filled()
+
+
+def refuse_numbered_corner(matrix: sparse.csr_array) -> None:
+    """Site numbers along both edges with a number in their corner make a symmetric matrix too, of one site more."""
+    size, first_row = matrix.shape[0], matrix[[0]].toarray()[0]
+    corner, numbers = first_row[0], first_row[1:]
+    is_numbered = may_number_sites(numbers) and numbers.any() and are_whole(first_row)
+    if is_numbered and corner in (0, size - 1, numbers[0]) and are_optical(matrix.diagonal()[1:].real, "cm-1"):
+        raise InputError(
+            f"its first row and column may only number the sites. Leave them out with "
+            f'{{ file = ..., rows = "2-{size}", columns = "2-{size}" }}, or keep them with layout = "matrix"'
+        )
