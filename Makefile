@@ -33,7 +33,7 @@ test: $(VENV)/installed-for-tests
 # Every package at the least version that setup.cfg allows. These versions need Python 3.11 or 3.12.
 $(OLDEST)/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv --clear $(OLDEST)
-	sed -nE 's/^ +([A-Za-z0-9_-]+)>=([0-9.]+).*/\1==\2/p' setup.cfg > $(OLDEST)/constraints.txt
+	sed -nE 's/^ +([A-Za-z0-9_-]+)>=([^,; ]+).*/\1==\2/p' setup.cfg > $(OLDEST)/constraints.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[mpich,test]"
 	touch $@
 
