@@ -16,6 +16,29 @@ from hpcdadhops.parallel.launch import announced_size, has_mpich_wheel, needs_mp
 
 Value = TypeVar("Value")
 EXPECTED_ERRORS = (InputError, PropagationError, StorageError)
+PUSH_SECONDS = 0.01
+
+
+class _Sum:
+    """A reduction, which is tested as a request of mpi4py is.
+
+    Some libraries move only a few kilobytes at each test, which would take seconds at the pace of our polling. So once
+    every rank has joined, a test keeps pushing for a moment.
+    """
+
+    def __init__(self, communicator: Any, share: Array, total: Array | None) -> None:
+        self._buffers = share, total  # mpi4py keeps no reference, and MPI may read them long after this call
+        self._all_joined = communicator.Ibarrier()
+        self._reduction = communicator.Ireduce(share, total)
+
+    def Test(self) -> bool:
+        if not self._all_joined.Test():
+            return False
+        give_up = time.monotonic() + PUSH_SECONDS
+        while not self._reduction.Test():
+            if time.monotonic() > give_up:
+                return False
+        return True
 
 
 class World:
@@ -26,7 +49,7 @@ class World:
         self.size: int = 1 if communicator is None else communicator.Get_size()
         self.ranks_on_node = 1
         self.library = "none"
-        self._unfinished: list[tuple[Any, ...]] = []  # a request, and the buffers that must outlive it
+        self._unfinished: list[Any] = []  # requests
         self._communicator: Any = None
         if self.size > 1:
             from mpi4py import MPI
@@ -83,7 +106,7 @@ class World:
             except EXPECTED_ERRORS as error:
                 outcome = error
         # A blocking broadcast would spin on every other core for as long as rank 0 works.
-        self._unfinished.append((self._communicator.Ibarrier(),))
+        self._unfinished.append(self._communicator.Ibarrier())
         self.settle()
         outcome = self._communicator.bcast(outcome)
         if isinstance(outcome, EXPECTED_ERRORS):
@@ -94,7 +117,7 @@ class World:
         return values[0] if values and self.size == 1 else self._communicator.scatter(values)
 
     def send(self, message: object, rank: int) -> None:
-        self._unfinished.append((self._communicator.isend(message, rank),))
+        self._unfinished.append(self._communicator.isend(message, rank))
 
     def receive(self) -> Any:
         """The next message, or None."""
@@ -109,14 +132,13 @@ class World:
         if self.size == 1:
             return lambda: share
         total = np.empty_like(share) if self.rank == 0 else None
-        request = self._communicator.Ireduce(share, total)
-        # mpi4py keeps no reference to these arrays, and MPI may read them long after this call.
-        self._unfinished.append((request, share, total))
+        request = _Sum(self._communicator, share, total)
+        self._unfinished.append(request)
         return lambda: total if request.Test() else None
 
     def is_busy(self) -> bool:
         """Move sends and sums along. True while any is unfinished."""
-        self._unfinished = [entry for entry in self._unfinished if not entry[0].Test()]
+        self._unfinished = [request for request in self._unfinished if not request.Test()]
         return bool(self._unfinished)
 
     def settle(self) -> None:

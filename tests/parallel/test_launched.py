@@ -5,6 +5,7 @@ import random
 import signal
 import sys
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from support.commands import finish, rank_processes, run, start, stored_count, w
 from support.models import ROOT, calculate, chain, document, problem
 
 from hpcdadhops.io.result_file import read_record, write_record
+from hpcdadhops.parallel import world
 
 ADAPTIVE = {
     "aggregate": chain(50),
@@ -318,6 +320,15 @@ np.save(f"{tmp_path}/{{MPI.COMM_WORLD.rank}}.npy", result.correlation)
     run(ranks=3, program=(sys.executable, "-c", script))
     for rank in range(3):
         assert np.load(tmp_path / f"{rank}.npy") == pytest.approx(calculate(problem()).estimate.correlation, abs=1e-12)
+
+
+def test_a_sum_is_pushed_along_only_once_every_rank_has_joined(monkeypatch):
+    monkeypatch.setattr(world, "PUSH_SECONDS", 1000)
+    communicator = Mock()
+    communicator.Ibarrier().Test.side_effect = [False, True]
+    communicator.Ireduce().Test.side_effect = [False] * 100 + [True]  # a piece at each test
+    request = world._Sum(communicator, np.ones(1), None)
+    assert [request.Test(), request.Test()] == [False, True]
 
 
 def test_a_sum_does_not_depend_on_the_caller_keeping_its_array():
