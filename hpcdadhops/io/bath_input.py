@@ -9,11 +9,12 @@ import numpy as np
 
 from hpcdadhops.io.bath_types import TYPES, BathEntry
 from hpcdadhops.model.aggregate import Pigments
-from hpcdadhops.model.arrays import site_indices
+from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, group_sites, require_noise
 from hpcdadhops.model.coarse_table import warn_if_coarse
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
+from hpcdadhops.model.residues import require_every_site, sites_named
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.validation import suggestion
 
@@ -40,10 +41,12 @@ def read_environment(given: Any, pigments: Pigments, duration: float, folder: Pa
     parts, acts_on = [], []
     for name, table in zip(names, tables, strict=True):
         entry = parse_entry(table, name)
-        with concerning(f"{name}.sites"):
-            acts_on.append(None if entry.sites is None else site_indices(entry.sites, pigments.sites))
+        acts_on.append(_chosen_sites(entry, name, pigments))
         with concerning(name):
             parts.append((entry, entry.correlation(folder)))
+    if any(entry.residues for entry, _ in parts):
+        with concerning("bath"):
+            require_every_site(acts_on, pigments.residues)
     for key in ("reorganization", "gamma"):
         warn_if_not_wavenumbers(f"bath.{key}", max((_magnitude(*part, key) for part in parts), default=0.0))
     groups, bath_of_site = group_sites(acts_on, pigments.sites)
@@ -59,6 +62,17 @@ def read_environment(given: Any, pigments: Pigments, duration: float, folder: Pa
             totals = [bath for bath, group in zip(baths, groups, strict=True) if number in group]
             warn_if_coarse(f"{names[number]}.file", part, totals, duration)
     return Environment(tuple(baths), bath_of_site, json.dumps([_definition(*part) for part in parts]), tuple(fits))
+
+
+def _chosen_sites(entry: BathEntry, name: str, pigments: Pigments) -> Array | None:
+    """None stands for all."""
+    if entry.residues and entry.sites:
+        raise InputError(f"{name}: give either sites or residues")
+    if entry.residues:
+        with concerning(f"{name}.residues"):
+            return sites_named(entry.residues, pigments.residues)
+    with concerning(f"{name}.sites"):
+        return None if entry.sites is None else site_indices(entry.sites, pigments.sites)
 
 
 def _magnitude(entry: BathEntry, part: Exponentials | SpectralDensity, key: str) -> float:
@@ -89,5 +103,7 @@ def _combined(parts: list[_Part], pigments: Pigments, duration: float) -> tuple[
 def _definition(entry: BathEntry, part: Exponentials | SpectralDensity) -> dict[str, Any]:
     """Its keys, with a digest of the numbers in place of a list or a file, whose name and spelling may change."""
     keys = {key: value for key, value in entry if isinstance(value, float | int) or key in ("type", "sites")}
+    if entry.residues:  # and not otherwise, since older results have no such key
+        keys["residues"] = sorted({name.upper() for name in entry.residues})
     numbers = np.concatenate([part.g, part.gamma]).view(float) if isinstance(part, Exponentials) else part.parameters
     return keys | {"digest": hashlib.sha256(" ".join(f"{number + 0:.9e}" for number in numbers).encode()).hexdigest()}

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from hpcdadhops.io.structures.picking import Names
 from hpcdadhops.io.tables.columns import read_columns, require_rows
 from hpcdadhops.io.tables.source import Selection, Source, names_a_file
 from hpcdadhops.model import spectral_density
@@ -29,6 +30,7 @@ Temperature = Annotated[Real, Field(ge=1)]
 class BathEntry(Table):
     type: str
     sites: SiteNumbers | None = None
+    residues: Names | None = None
     tolerance: Annotated[Real, Field(ge=1e-4, le=0.2)] | None = None
     max_rate: Annotated[Real, Field(ge=50)] | None = None
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import read_environment
-from hpcdadhops.io.tables.columns import read_site_values
+from hpcdadhops.io.residue_values import read_residue_values
 from hpcdadhops.io.tables.quantities import SIGMA
 from hpcdadhops.io.text import read_text
 from hpcdadhops.model.aggregate import Pigments
@@ -118,7 +118,9 @@ def build_problem(document: Document, folder: Path) -> Problem:
     pigments = run.aggregate if isinstance(run.aggregate, Pigments) else read_aggregate(run.aggregate, folder)
     environment = read_environment(run.bath, pigments, run.propagation.duration, folder)
     with concerning("disorder.sigma"):
-        sigma = read_site_values(run.disorder.sigma, folder, pigments.sites, pigments.labels, quantity=SIGMA)
+        sigma = read_residue_values(
+            run.disorder.sigma, folder, pigments.sites, pigments.labels, pigments.residues, copies=1, quantity=SIGMA
+        )
     return make_problem(
         pigments, environment, sigma, run.field.polarization, run.propagation, run.sampling, run.spectrum
     )

@@ -43,3 +43,14 @@ def sites_named(names: list[str], residues: tuple[str, ...]) -> Array:
     wanted = [name.upper() for name in names]
     require_present(wanted, residues)
     return np.flatnonzero(np.isin(residues, wanted))
+
+
+def require_every_site(acts_on: list[Array | None], residues: tuple[str, ...]) -> None:
+    """Each entry of a list acts on some sites, or with None on all. A kind that none of them reaches was forgotten."""
+    reached = np.zeros(len(residues), bool)
+    for sites in acts_on:
+        reached[slice(None) if sites is None else sites] = True
+    if not reached.all():
+        site = reached.argmin()
+        name = residues[site]
+        raise InputError(f'no entry acts on site {site + 1}, which is a {name}; add one with residues = ["{name}"]')

@@ -1,11 +1,14 @@
 """Keys that are given by residue name."""
 
+import json
 import tomllib
 
 import pytest
+from support.models import problem
 from support.structures import THREEFOLD, pigment
 
 from hpcdadhops import Aggregate, InputError
+from hpcdadhops.ensemble.inputs import describe_inputs, differences
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.run_file_editor import edited_run_file
 
@@ -81,6 +84,50 @@ def test_faults_are_named(build, keys, message):
 def test_names_need_a_structure_file():
     with pytest.raises(InputError, match="energies: only pigments from a structure file have residue names"):
         Aggregate([[0]], energies={"CLA": 15000})
+
+
+@pytest.fixture
+def mixed(tmp_path):
+    """The calculation on MIXED with two baths, which have the given further keys."""
+    (tmp_path / "s.pdb").write_text(MIXED)
+    structure = {"file": str(tmp_path / "s.pdb"), "energies": 15000, "dipole_strength": 4}
+    aggregate = read_aggregate({"structure": structure}, tmp_path)
+
+    def with_keys(first, second, sigma=0):
+        baths = [{"type": "exponentials", "g": [g], "gamma": [100]} | keys for g, keys in ((1e4, first), (2e4, second))]
+        return problem(aggregate=aggregate, bath=baths, disorder={"sigma": sigma})
+
+    return with_keys
+
+
+def test_disorder_and_baths_by_name(mixed):
+    found = mixed({"residues": "cla"}, {"residues": ["CHL"]}, sigma={"CLA": 60, "CHL": 80})
+    assert found.sigma.tolist() == [60, 80, 60]
+    for environment, variances in [
+        (found.environment, [1e4, 2e4, 1e4]),
+        (mixed({}, {"residues": ["CHL"]}).environment, [1e4, 3e4, 1e4]),
+    ]:
+        assert [environment.baths[bath].g.sum() for bath in environment.bath_of_site] == variances
+
+
+def test_a_result_tells_which_residues_had_a_bath(mixed):
+    on_a, on_b, on_all = (describe_inputs(mixed({}, keys)) for keys in ({"residues": "CLA"}, {"residues": "CHL"}, {}))
+    assert differences(on_a, on_b) == ["bath[2].residues (['CLA'] against ['CHL'])"]
+    assert json.loads(on_all["bath.definition"])[1].keys() == {"type", "sites", "digest"}
+
+
+@pytest.mark.parametrize(
+    "first, second, sigma, message",
+    [
+        ({}, {"residues": "BCL"}, 0, r"bath\[2\].residues: no pigment is named BCL"),
+        ({"residues": "CLA"}, {"sites": [1]}, 0, "bath: no entry acts on site 2, which is a CHL"),
+        ({}, {"residues": "CLA", "sites": [1]}, 0, "give either sites or residues"),
+        ({}, {}, {"CLA": 60}, "disorder.sigma: nothing is given for CHL"),
+    ],
+)
+def test_faults_of_disorder_and_baths_are_named(mixed, first, second, sigma, message):
+    with pytest.raises(InputError, match=message):
+        mixed(first, second, sigma)
 
 
 def test_paths_under_names_survive_a_move_of_the_run_file(tmp_path):
