@@ -99,7 +99,7 @@ def test_alternate_residues_are_one_site(build, caplog, write, minor):
     text += write(2, THERE, altloc="B", occupancy=0.6)
     text = cif_block(text) if write is cif_pigment else text
     chosen = build(text, altloc="A")
-    assert chosen.hamiltonian[0].toarray() == pytest.approx([15000, SIDE_BY_SIDE / 1.12**3], abs=1e-3)
+    assert chosen.hamiltonian.toarray()[0] == pytest.approx([15000, SIDE_BY_SIDE / 1.12**3], abs=1e-3)
     assert not caplog.text
     assert_dimer(build(text), "A:CLA:1", "A:CLA:2")
     assert "A:CLA:2 (location B, occupancy 0.6) was taken in place of its alternate" in caplog.text
