@@ -25,6 +25,12 @@ def dense_csv(path, scale):
     return {"hamiltonian": str(path)}
 
 
+def labelled_dipoles(path, scale):
+    sites = 10_000 * scale
+    path.write_text("site,x,y,z\n" + "".join(f"S{site},0.6,0.8,0.0\n" for site in range(sites)))
+    return {"chain": {"sites": sites, "coupling": -100.0}, "dipoles": str(path)}
+
+
 def entries(path, scale):
     left = np.arange(1, 100_000 * scale)
     np.savetxt(path, np.column_stack([left, left + 1, np.full(len(left), -100)]), "%d")
@@ -50,7 +56,8 @@ def structure(path, scale):
 def main():
     RESULTS.mkdir(exist_ok=True)
     path, rows = RESULTS / "input", []
-    for name, write in {"dense CSV": dense_csv, "list of entries": entries, "mmCIF with a cutoff": structure}.items():
+    tables = {"dense CSV": dense_csv, "list of entries": entries, "labelled dipoles": labelled_dipoles}
+    for name, write in (tables | {"mmCIF with a cutoff": structure}).items():
         for scale in (1, 10):
             command = [sys.executable, "-c", MEASURE, json.dumps(write(path, scale))]
             seconds, memory = map(float, subprocess.check_output(command).split())

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.ensemble.axes import Curve, from_wavenumbers
-from hpcdadhops.io.tables.cells import Cells
+from hpcdadhops.io.tables.cells import Cells, are_whole
 from hpcdadhops.io.tables.columns import as_columns, require_rows
 from hpcdadhops.io.tables.framing import frame_export
 from hpcdadhops.io.tables.quantities import energy_units_in, noting_other_units
 from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.source import Source
-from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.arrays import Array, finite_array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.units import are_optical, to_wavenumbers
 
@@ -25,7 +25,7 @@ _OPTICAL_RANGES = {"eV": (0.5, 10), "nm": (150, 2000), "cm-1": (5000, 70000)}
 _UNITS = {*_OPTICAL_RANGES, "meV"}
 _TRANSMITTANCE = re.compile(r"transmi|%\s*T\b|\bT\s*[(\[]?%", re.IGNORECASE)
 _EDGE_ROWS = 3  # at either end, which may be metadata
-_JUMP_IN_POSITION, _JUMP_IN_VALUE = 2, 100  # factors that no neighbours in a scan differ by
+_FAR, _HUGE = 2, 100  # factors by which a position and a value differ from those of the scan
 
 
 def read_measured(value: Any, unit: str | None, shown_in: str) -> Curve:
@@ -47,14 +47,7 @@ def read_measured(value: Any, unit: str | None, shown_in: str) -> Curve:
 
 def _as_spectrum(cells: Cells, source: Source, unit: str | None) -> Cells:
     if cells.values.shape[1] == 2:
-        named = [energy_units_in(heading) & _UNITS for heading in cells.headings or ("", "")]
-        if (
-            named[1]
-            and not named[0]
-            and not source.columns
-            and are_optical(np.median(cells.values[:, 1:], 0), min(named[1]))
-        ):
-            cells = cells.with_columns([1, 0])
+        cells = cells if source.columns else _with_position_first(cells)
         cells = cells if source.rows else _without_strays(cells)
     cells = as_columns(cells, 2, _check)
     if cells.headings and _TRANSMITTANCE.search(cells.headings[1]):
@@ -67,6 +60,12 @@ def _as_spectrum(cells: Cells, source: Source, unit: str | None) -> Cells:
     return cells if unit else noting_other_units(cells, headed, "the unit that its peak suggests")
 
 
+def _with_position_first(cells: Cells) -> Cells:
+    first, second = (energy_units_in(heading) & _UNITS for heading in cells.headings or ("", ""))
+    is_swapped = second and not first and are_optical(np.median(cells.values[:, 1:], axis=0), min(second))
+    return cells.with_columns([1, 0]) if is_swapped else cells
+
+
 def _check(values: Array, lines: Array) -> None:
     require_rows(values[:, 0] > 0, lines, "a wavelength or an energy must be above 0")
     if values[:, 1].max() <= 0:
@@ -74,17 +73,22 @@ def _check(values: Array, lines: Array) -> None:
 
 
 def _without_strays(cells: Cells) -> Cells:
-    """Without pairs of numbers at either end that are far from the scan, such as its range or its date."""
-    position, value = np.abs(cells.filled()).T
-    edge = min(_EDGE_ROWS, (len(position) - 2) // 2)
-    if edge < 1:
-        return cells
-    jumps = np.maximum(position[1:], position[:-1]) > _JUMP_IN_POSITION * np.minimum(position[1:], position[:-1])
-    is_huge = value > _JUMP_IN_VALUE * value[edge:-edge].max()
-    above = np.flatnonzero(jumps[:edge] | is_huge[:edge]).max(initial=-1) + 1
-    below = np.flatnonzero(jumps[::-1][:edge] | is_huge[::-1][:edge]).max(initial=-1) + 1
-    kept = slice(above, len(position) - below)
+    """Without pairs of numbers at either end that are no part of the scan, such as its range or its date."""
+    values = finite_array(cells.filled())
+    edge = min(_EDGE_ROWS, (len(values) - 1) // 2)
+    kept = slice(_strays_at_start(values, edge), len(values) - _strays_at_start(values[::-1], edge))
     if skipped := np.delete(cells.lines, kept).tolist():
         lines = ", ".join(f"line {line}" for line in skipped)
-        return cells.with_rows(kept).noted(f"what is far from the rest of the scan is skipped as metadata: {lines}")
+        return cells.with_rows(kept).noted(f"what is unlike the rest of the scan is skipped as metadata: {lines}")
     return cells
+
+
+def _strays_at_start(values: Array, edge: int) -> int:
+    """A point may be odd in one way, but a row that is odd in two is no point."""
+    (position, value), (scan, heights) = np.abs(values[:edge]).T, np.abs(values[edge : len(values) - edge]).T
+    is_far = (position > _FAR * scan[0]) | (_FAR * position < scan[0])
+    is_out_of_order = (scan[0] - position) * (scan[-1] - scan[0]) < 0
+    is_huge = value > _HUGE * heights.max()
+    is_count = (value > 1) & (value == value.round()) & (not are_whole(heights))
+    oddities = np.sum([is_far, is_out_of_order, is_huge, is_count], axis=0)
+    return int(np.flatnonzero(oddities > 1).max(initial=-1)) + 1

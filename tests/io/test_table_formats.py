@@ -66,6 +66,13 @@ def test_formulas_outside_the_chosen_cells_do_no_harm(tmp_path):
     assert read(workbook(tmp_path, [[*row, "=A1+B1"] for row in DIMER]), columns="1-2").tolist() == DIMER
 
 
+def test_a_sheet_of_notes_needs_no_choice(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path, DIMER))
+    book.create_sheet("Read me", 0).append(["From the fit of 2020"])
+    book.save(tmp_path / "H.xlsx")
+    assert read(tmp_path / "H.xlsx").tolist() == DIMER
+
+
 def matrix_market(folder, text):
     (folder / "H.mtx").write_text("%%MatrixMarket matrix " + text.replace(" / ", "\n") + "\n")
     return folder / "H.mtx"

@@ -42,6 +42,8 @@ def _rows_of_object(lines: list[Line]) -> list[Line]:
         pairs = json.loads("\n".join(line for _, line in lines), object_pairs_hook=tuple)
     except (ValueError, RecursionError):
         return []
+    if len(pairs) == 1 and isinstance(pairs[0][1], list) and all(isinstance(row, list) for row in pairs[0][1]):
+        pairs = tuple(("", row) for row in pairs[0][1])  # one table under a name
     rows = [(key, value if isinstance(value, list) else [value]) for key, value in pairs]
     if any(isinstance(item, list | tuple) for _, items in rows for item in items):
         return []

@@ -94,5 +94,6 @@ def _states_size(pattern: Pattern, row: int, rows: Array) -> bool:
 
 def _heads_columns(grid: Grid, row: int) -> bool:
     """Site numbers beside an empty corner."""
-    is_indented = min(grid.row(row)) > min(grid.row(row + 1))
+    below = grid.row(row + 1)
+    is_indented = min(grid.row(row)) > min(below) and len(below) > 1
     return is_indented and row not in grid.text and may_number_sites(grid.numbers_of(row))

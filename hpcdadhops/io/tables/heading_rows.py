@@ -86,8 +86,8 @@ def _aligned(cells: list[str], values: Array, spaced: bool) -> Names:
         ways.insert(0, pairs)
     for found in ways:
         missing = width - len(found)
-        if missing == 0 and found:
-            return tuple(found)
+        if missing == 0 or (missing < 0 and not spaced):  # the last columns may be empty
+            return tuple(found[:width])
         if (
             len(found) > (width > 2)
             and found[0]

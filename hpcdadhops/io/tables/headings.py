@@ -10,8 +10,8 @@ _NUMBER_WORD = r"id|index|idx|no|nr|num(ber)?|name|label|#"
 _NAMES_SITES = re.compile(rf"(({_SITE_WORD})[\s_]*({_NUMBER_WORD})?|{_NUMBER_WORD}|[in]|unnamed: 0)\.?", re.IGNORECASE)
 
 _IN_BRACKETS = re.compile(r"[(\[][^()\[\]]{2,}[)\]]")
-_VECTOR = r"mu|[µμ]|t?dm|dip(ole)?|pos(ition)?|coord(inate)?|component|axis|[demnpqrtuv]"
-_AXIS = re.compile(rf"(?:.*[\W_]|{_VECTOR})?(?P<axis>[xyz])(?:[\W_].*|\d+)?", re.IGNORECASE)
+_VECTOR = r"mu|[µμ]|t?dm|dip(ole)?|pos(ition)?|coord(inate)?|component|axis|[demnprtuv]"
+_AXIS = re.compile(rf"(?:.*[\W_]|(?-i:.*[a-z](?=[XYZ]))|{_VECTOR})?(?P<axis>[xyz])(?:[\W_].*|\d+)?", re.IGNORECASE)
 
 _UNITS = {
     "1000 cm-1": r"(?:10\^?3|10³|1000)\s*cm|kK",
@@ -19,7 +19,7 @@ _UNITS = {
     "nm": r"nm|nanomet(?:er|re)s?",
     "meV": "meV",
     "eV": r"eV|electron\s*volts?",
-    "hartree": r"hartrees?|(?-i:Ha|E_?h)",
+    "hartree": r"hartrees?|(?-i:(?<=[(\[/_])Ha|E_?h)",
     "a.u.": r"a\.\s?u\.?|(?-i:au)|atomic units",
     "Å": r"Å|[aå]ngstr(?:o|ö|oe)ms?",
     "bohr": "bohrs?",

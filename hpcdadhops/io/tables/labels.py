@@ -28,7 +28,7 @@ _NUMBERS = re.compile(r"\d+")
 def without_counting_row(cells: Cells, rows: int) -> Cells:
     """Without a row too many at the top that only counts the columns, as pandas writes one."""
     first = cells.values[0][~np.isnan(cells.values[0])]
-    if len(cells.values) != rows + 1 or not are_counting(first):
+    if len(cells.values) != rows + 1 or not len(first) or not are_counting(first):
         return cells
     rest = cells.with_rows(slice(1, None))
     if len(first) > 1:
@@ -44,7 +44,7 @@ def with_site_numbers(cells: Cells, width: int, labels: Names = (), *, with_gaps
     headed = [column for column, heading in enumerate(cells.headings) if names_sites(heading)]
     if len(headed) < len(cells.headings) and (cells.values.shape[1] > width or not cells.loosely_headed):
         for taken, column in enumerate(column for column in headed if are_whole(cells.values[:, column])):
-            cells = _as_labels(cells, column - taken).weighed(PROOF)
+            cells = as_labels(cells, column - taken).weighed(PROOF)
     while cells.values.shape[1] > width and may_number_sites(numbers := cells.values[:, 0]):
         heading = cells.headings[0] if cells.headings else ""
         if units_in(heading) or (axis_of(heading) and have_all_axes(cells.headings)):
@@ -59,11 +59,11 @@ def with_site_numbers(cells: Cells, width: int, labels: Names = (), *, with_gaps
             cells = cells.noted(note).weighed(HINT * are_consecutive(numbers))
         else:
             break
-        cells = _as_labels(cells, 0)
+        cells = as_labels(cells, 0)
     return cells
 
 
-def _as_labels(cells: Cells, column: int) -> Cells:
+def as_labels(cells: Cells, column: int) -> Cells:
     return replace(cells.without_column(column), names=(*cells.names, as_names(cells.values[:, column])))
 
 

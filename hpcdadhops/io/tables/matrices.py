@@ -12,7 +12,7 @@ from scipy import sparse
 from hpcdadhops.io.tables.cells import HINT, Cells, Names, are_whole, lead_over
 from hpcdadhops.io.tables.headings import units_in
 from hpcdadhops.io.tables.labels import own_labels
-from hpcdadhops.io.tables.quantities import energy_units_in, with_energy_unit
+from hpcdadhops.io.tables.quantities import SiteEnergy, energy_units_in, with_energy_unit
 from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.source import Source
 from hpcdadhops.io.tables.square import as_square, refuse_numbered_corner
@@ -43,7 +43,8 @@ def read_matrix(value: Any, folder: Path, energy_unit: str | None = None) -> Mat
         energies = cells.values.diagonal().real
         if energies.any():  # a zero is a ground state, or stands for energies that are given apart
             cells = with_energy_unit(cells, energies[energies != 0], energy_unit)
-        return cells.weighed(HINT)  # few misreadings are Hermitian
+        is_too_large = abs(energies).max() * WAVENUMBERS.get(cells.unit or energy_unit or "", 1) > SiteEnergy.usual[1]
+        return cells.weighed(-HINT if is_too_large else HINT)  # few misreadings are Hermitian
 
     cells = read_table(source, folder, interpret, allow_sparse=True)
     others = (energy_units_in(cells.remarks) & WAVENUMBERS.keys()) - {cells.unit}

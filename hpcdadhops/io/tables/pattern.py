@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import MAX_SITE_NUMBER, are_counting, are_whole
+from hpcdadhops.io.tables.cells import MAX_SITE_NUMBER, are_consecutive, are_counting, are_whole
 from hpcdadhops.io.tables.grid import Grid
 from hpcdadhops.io.tables.headings import names_sites
+from hpcdadhops.io.tables.spelling import has_digit
 from hpcdadhops.model.arrays import Array
 
 _NO_SITE = re.compile(
     r"(sum|total|mean|average|avg|median|std|min|max|table|figure|temperature|date|page)(\W+\w?\W*)?", re.I
 )
-_NUMBERED_LABEL = re.compile(r"[^\W\d]\w*\d")
-_DASHES = re.compile(r"[-–—*.]+")
+_DASHES = re.compile(r":?[-–—*.]+:?")
 _WEIGHT_OF_COUNTS = 0.2  # titles and headings have small whole numbers, and data mostly have others
 
 
@@ -66,26 +66,39 @@ class Pattern:
         """Whether a row was meant as data, though a number in it may be mistyped or missing."""
         cells = self.grid.row(row)
         lead_column, lead = next(iter(cells.items()))
-        texts = [cell for column, cell in cells.items() if isinstance(cell, str) and column not in self.label_columns]
-        numbers, words = self.grid.counts[row], len(self.grid.words(row) - self.label_columns)
-        is_as_long = len(cells) == len(self.label_columns | self.number_columns)
         if isinstance(lead, str) and _NO_SITE.fullmatch(lead):
             return False
-        if self.starts_with_word(row) and lead_column not in self.label_columns:  # a label among unlabelled rows
-            is_label = _NUMBERED_LABEL.fullmatch(str(lead)) or lead_column in self.grid.text.get(self.rows[-1], ())
-            return bool(numbers and words == 1 and is_as_long and is_label)
+        if self.starts_with_word(row) and lead_column not in self.label_columns:
+            return self._is_labelled_data(row, lead_column, str(lead))
         if not isinstance(lead, str) and lead_column in self.label_columns:  # a number among labels
-            return is_as_long and not are_counting(self.grid.numbers_of(row))
-        if numbers and not texts:
+            return self._is_as_long(row) and not are_counting(self.grid.numbers_of(row))
+        has_all_numbers = not any(isinstance(cells.get(column, ""), str) for column in self.number_columns)
+        texts = [cell for column, cell in cells.items() if isinstance(cell, str) and column not in self.label_columns]
+        if has_all_numbers or (self.grid.counts[row] and not texts):  # with a note after it, or cut short
             return True
-        if not any(isinstance(cells.get(column, ""), str) for column in self.number_columns):
-            return True  # with a note after its numbers
-        if self.starts_with_word(row) and is_as_long and texts and all(map(_DASHES.fullmatch, texts)):
-            return not names_sites(str(lead))
-        if words and self.starts_with_word(row) and numbers and are_whole(self.grid.numbers_of(row)):
-            return False  # a sentence
-        broken = len(texts) - words
-        return self.is_short_enough(row) and bool(numbers + broken >= words if numbers else broken > words)
+        if self.starts_with_word(row) and self._is_as_long(row) and texts and all(map(_DASHES.fullmatch, texts)):
+            return not (names_sites(str(lead)) or _DASHES.fullmatch(str(lead)))  # neither a heading nor a rule
+        return self._is_broken_data(row, len(texts))
+
+    def _is_labelled_data(self, row: int, column: int, word: str) -> bool:
+        """Of a row that starts with a word, where the others start with a number."""
+        numbers = self.grid.numbers_of(row)
+        if len(self.grid.words(row) - self.label_columns) > 1 or not len(numbers) or are_consecutive(numbers):
+            return False
+        if len(numbers) == len(self.number_columns):
+            return not are_whole(numbers)
+        return self._is_as_long(row) and (has_digit(word) or column in self.grid.text.get(self.rows[-1], ()))
+
+    def _is_broken_data(self, row: int, texts: int) -> bool:
+        """Of a row with that many texts beside its labels: whether it is more like numbers than like a sentence."""
+        numbers, words = self.grid.numbers_of(row), len(self.grid.words(row) - self.label_columns)
+        if self.grid.separator == " " and words and self.starts_with_word(row) and are_whole(numbers):
+            return False
+        broken = texts - words
+        return self.is_short_enough(row) and (len(numbers) + broken >= words if len(numbers) else broken > words)
+
+    def _is_as_long(self, row: int) -> bool:
+        return len(self.grid.row(row)) == len(self.label_columns | self.number_columns)
 
     def is_short_enough(self, row: int) -> bool:
         return bool(self.grid.lengths[row] <= max(self.label_columns | self.number_columns) + 1)

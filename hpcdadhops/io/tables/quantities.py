@@ -14,6 +14,7 @@ from hpcdadhops.model.units import WAVENUMBERS, are_optical, checked_wavenumbers
 
 _ENERGY_UNITS = {*WAVENUMBERS, "nm"}
 _OTHER_ENERGY_UNITS = {"1000 cm-1", "µm", "THz", "1/ps", "1/fs", "kcal/mol", "kJ/mol", "rydberg"}
+_WAVELENGTH = re.compile(r"λ|lambda|nm$", re.IGNORECASE)
 _BOHR = 0.529177210903  # Å
 _DEBYES = {"debye": 1, "a.u.": 2.541746473}
 
@@ -69,7 +70,12 @@ class SiteEnergy(Quantity):
         return are_optical(values, self.unit or "cm-1")
 
     def converted(self, cells: Cells) -> Cells:
-        cells = with_energy_unit(cells, cells.values, self.unit, " ; ".join(cells.headings))
+        heading = " ; ".join(cells.headings)
+        if _WAVELENGTH.search(heading) and not units_in(heading):
+            heading += " (nm)"
+        cells = with_energy_unit(cells, cells.values, self.unit, heading)
+        if len(cells.values) > 1 and cells.values[0] == 0 and self.is_evident(cells.values[1:]):
+            cells = cells.noted(f"the 0 in line {cells.lines[0]} is taken as a site energy, though it may be a heading")
         cells = replace(cells, values=checked_wavenumbers(cells.values, cells.unit or self.unit or "cm-1"))
         return self._weighed(cells).weighed(HINT * are_optical(cells.values, "cm-1"))
 
@@ -99,7 +105,13 @@ def with_energy_unit(cells: Cells, energies: Array, stated: str | None, heading:
             if headed and not stated:
                 return cells
             return cells.noted(f"its energies are taken in {cells.unit}, which the file names, and not in {assumed}")
-        if not stated and not named and are_optical(1000 * energies, assumed) and not are_whole(energies):
+        if (
+            not stated
+            and not named
+            and energies.size > 1
+            and are_optical(1000 * energies, assumed)
+            and not are_whole(energies)
+        ):
             return cells.noted('its energies are below 70 cm⁻¹. If points mark thousands, say so with decimal = ","')
     elif not headed:
         return cells  # a title may mention any unit

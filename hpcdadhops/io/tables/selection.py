@@ -1,27 +1,21 @@
 """The chosen rows and columns of a grid as Cells, with a note of every number that is left out unasked."""
 
-import itertools
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import Cells, Names, are_counting, as_names, may_number_sites
+from hpcdadhops.io.tables.cells import Cells, Names, are_counting, may_number_sites
 from hpcdadhops.io.tables.framing import Frame, frame_all
 from hpcdadhops.io.tables.grid import Grid
 from hpcdadhops.io.tables.heading_rows import find_headings, headings_from_the_left, text_above, titles_of_later_table
-from hpcdadhops.io.tables.headings import is_unit, names_sites
 from hpcdadhops.io.tables.source import Source
-from hpcdadhops.io.tables.spelling import NO_STORED_VALUE, has_digit, is_missing, is_word, numbers_in
+from hpcdadhops.io.tables.spelling import NO_STORED_VALUE, is_word, numbers_in
+from hpcdadhops.io.tables.text_columns import Texts, broken_columns, noting_asides, with_headings_in_rows, with_labels
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.validation import suggestion
-
-_Texts = dict[int, dict[int, str]]  # by column, then by the place of the row among the chosen ones
-_ROW_NUMBER = re.compile(r"[(\[]?\d{1,4},?[)\]:]")  # 1), (1), 1: or R's [1,]
-_UNCERTAINTY = re.compile(r"(±|\+/?-).*|.*%")
 
 
 def select(grid: Grid, source: Source, find_frame: Callable[[Grid], Frame]) -> Cells:
@@ -32,7 +26,7 @@ def select(grid: Grid, source: Source, find_frame: Callable[[Grid], Frame]) -> C
     if source.rows:
         kept = [_position(row, "rows", len(rows), ()) for row in source.rows]
         values, rows = values[kept], rows[kept]
-    texts: _Texts = defaultdict(dict)
+    texts: Texts = defaultdict(dict)
     for place in np.flatnonzero(np.isin(rows, list(grid.text))).tolist():
         for column, text in grid.text[rows[place]].items():
             texts[column][place] = text
@@ -46,16 +40,16 @@ def select(grid: Grid, source: Source, find_frame: Callable[[Grid], Frame]) -> C
         choices = headings or headings_from_the_left(grid, range(frame.rows.start), width)
         chosen = [_position(column, "columns", width, choices) for column in source.columns]
     else:
-        chosen = sorted({*np.flatnonzero(has_numbers).tolist(), *_broken_columns(values, texts, has_numbers)})
+        chosen = sorted({*np.flatnonzero(has_numbers).tolist(), *broken_columns(values, texts, has_numbers)})
     _require_numbers(cells, texts, chosen)
     if (titles := titles_of_later_table(grid, frame.rows.start, rows.min())) is not None:
         cells = replace(cells, headings=find_headings(grid, titles, values)[0], remarks=text_above(grid, titles))
 
     cells = _with_units_of_cells(cells, grid, rows, chosen)
     worded = {column: texts[column] for column in sorted(texts) if not has_numbers[column] and column not in chosen}
-    cells = _with_headings_in_rows(_with_labels(cells, worded, chosen), worded, chosen)
+    cells = with_headings_in_rows(with_labels(cells, worded, chosen), worded, chosen)
     if not source.columns:
-        cells = _noting_uncertainties(cells, worded)
+        cells = noting_asides(cells, worded, chosen)
     cells = _noting_skipped_rows(cells, grid, frame, heading_row)
     return cells.with_columns(chosen)
 
@@ -73,23 +67,7 @@ def _position(wanted: int | str, key: str, count: int, headings: Names) -> int:
     return found[0]
 
 
-def _broken_columns(values: Array, texts: _Texts, has_numbers: Array) -> list[int]:
-    """Those that have no number in them, but were meant to."""
-    # A column of n/a alone is harmless, unless site numbers could take its place.
-    may_be_numbered = may_number_sites(values[:, has_numbers.argmax()])
-
-    def is_broken(column: int, text: str) -> bool:
-        return not (is_word(text) or _UNCERTAINTY.fullmatch(text) or (column == 0 and _ROW_NUMBER.fullmatch(text)))
-
-    return [
-        column
-        for column, cells in texts.items()
-        if all(is_broken(column, text) for text in cells.values())
-        and (may_be_numbered or not all(map(is_missing, cells.values())))
-    ]
-
-
-def _require_numbers(cells: Cells, texts: _Texts, chosen: list[int]) -> None:
+def _require_numbers(cells: Cells, texts: Texts, chosen: list[int]) -> None:
     wrong = [(place, column) for column in chosen for place in texts.get(column, ())]
     if wrong:
         place, column = min(wrong)
@@ -132,54 +110,6 @@ def _with_units_of_cells(cells: Cells, grid: Grid, rows: Array, chosen: list[int
     return cells
 
 
-def _with_labels(cells: Cells, worded: _Texts, chosen: list[int]) -> Cells:
-    """The columns of words, and those of site numbers that the user has not chosen."""
-    size = len(cells.values)
-    names = [
-        tuple(texts.get(place, "") for place in range(size))
-        for texts in worded.values()
-        if 2 * len(texts) > size
-        and not is_unit(text := next(iter(texts.values())))
-        and not _UNCERTAINTY.fullmatch(text)
-    ]
-    spare: Names = ()
-    numeric = np.flatnonzero(~np.isnan(cells.values).any(axis=0)).tolist()
-    for column in sorted(set(numeric) - set(chosen)):
-        numbers, heading = cells.values[:, column], cells.headings[column] if cells.headings else ""
-        is_in_front = column == numeric[0] < min(chosen) and (cells.loosely_headed or not heading)
-        if (names_sites(heading) or is_in_front) and may_number_sites(numbers):
-            if names_sites(heading) and not are_counting(numbers):
-                names.append(as_names(numbers))
-            elif numbers.real.max() > 1:
-                spare = as_names(numbers)
-    return replace(cells, names=tuple(names), spare_numbers=spare)
-
-
-def _with_headings_in_rows(cells: Cells, worded: _Texts, chosen: list[int]) -> Cells:
-    """A text that is the same in every row, as in "x = 0.6" or "800 nm", heads the numbers beside it."""
-    size = len(cells.values)
-    for column, texts in worded.items():
-        text = next(iter(texts.values()))
-        if list(texts.values()) != [text] * size:
-            continue
-        if is_unit(text) and column - 1 in chosen:
-            cells = cells.headed(column - 1, text)
-        elif size == 1 and max(worded) < min(chosen):  # the label of the only row
-            cells = replace(cells, remarks=f"{text}\n{cells.remarks}") if is_unit(text) else cells
-        elif (following := next(later for later in itertools.count(column) if later not in worded)) in chosen:
-            cells = cells.headed(following, text)
-    return cells
-
-
-def _noting_uncertainties(cells: Cells, worded: _Texts) -> Cells:
-    for column, texts in worded.items():
-        for text in texts.values():
-            if _UNCERTAINTY.fullmatch(text) and has_digit(text):
-                cells = cells.noted(f'column {column + 1} ("{text[:40]}") is skipped as an uncertainty')
-                break
-    return cells
-
-
 def _noting_skipped_rows(cells: Cells, grid: Grid, frame: Frame, heading_row: int | None) -> Cells:
     def holds_numbers(row: int) -> bool:
         if row == frame.size_line:
@@ -190,7 +120,7 @@ def _noting_skipped_rows(cells: Cells, grid: Grid, frame: Frame, heading_row: in
         return bool(grid.counts[row] or hidden)
 
     def is_label_without_numbers(row: int) -> bool:
-        is_adjacent = row == frame.rows.stop or (row == frame.rows.start - 1 and heading_row not in (None, row))
+        is_adjacent = row == frame.rows.stop or (0 < row == frame.rows.start - 1 and len(grid.row(row - 1)) > 1)
         return is_adjacent and bool(cells.names) and row in grid.cut_short and len(grid.row(row)) == 1
 
     for rows, role in (range(frame.rows.start), "a title"), (range(frame.rows.stop, len(grid)), "a footer"):

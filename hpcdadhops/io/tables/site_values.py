@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import PROOF, Cells, Names, are_whole, lead_over
+from hpcdadhops.io.tables.cells import PROOF, Cells, Names, are_consecutive, are_whole, lead_over
 from hpcdadhops.io.tables.headings import names_sites
 from hpcdadhops.io.tables.labels import in_order_of_sites, with_site_numbers, without_counting_row
 from hpcdadhops.io.tables.quantities import Quantity
@@ -16,7 +16,7 @@ def as_site_values(cells: Cells, counts: tuple[int, int], labels: Names, quantit
     rows, columns = cells.values.shape
     orientations = [cells]
     if not np.isnan(cells.values).any() and not _is_headed_as_column(cells) and (rows == 1 or columns in counts):
-        orientations.insert(rows in counts, cells.transposed())
+        orientations.insert(0 if rows < columns else 1, cells.transposed())  # the likelier one words a refusal
     readings, refusals = [], []
     for oriented in orientations:
         try:
@@ -56,6 +56,8 @@ def _without_size_line(cells: Cells, sites: int) -> Cells:
 
 def _only_column(cells: Cells, quantity: Quantity) -> Cells:
     if cells.values.shape[1] == 1:
+        if cells.headings and names_sites(cells.headings[0]) and are_consecutive(cells.values[:, 0]):
+            raise InputError(f'it has numbers only under "{cells.headings[0]}", and these number the sites')
         return cells
     headed = [column for column, heading in enumerate(cells.headings) if quantity.is_heading(heading)]
     if len(headed) != 1:

@@ -7,7 +7,7 @@ NO_STORED_VALUE = " (a formula with no stored value)"  # follows the formula in 
 
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
 _IMAGINARY_UNIT = re.compile(r"(?<=[\d.])i\b")
-_SIGNS_AND_SPACES = str.maketrans({**dict.fromkeys("−–‑", "-"), **dict.fromkeys("\u00a0\u202f\u2009’", "'")})
+_SIGNS_AND_SPACES = str.maketrans({**dict.fromkeys("−–‑", "-"), **dict.fromkeys(" \u00a0\u202f\u2009’", "'")})
 _GROUPED = {
     decimal: re.compile(rf"([+-]?[1-9]\d{{0,2}}(?:[{grouping}']\d{{3}})+)([{decimal}]\d*)?")
     for decimal, grouping in (".,", ",.")
@@ -19,7 +19,7 @@ _STARTS_AS_NUMBER = re.compile(r"""[\s(\[{"'~≈<>*±$+\-−–/]*[.,]?\d|=[^=\s
 _NAME_OR_DATE = re.compile(
     r"""(?![\d.,Ol]+$ | [\d.,]+[eEdD][+-]?\d)                  # neither 12O00 nor 1e4?
         (\d{1,4}([\s_:/.\-]?[^\W\d_] | [_:/\-]\d)              # 8a, 77 K, 1/cm, 2020-01-31, 12:30
-         | \d\d?\.\d\d?\.\d{4} | \(1/)                         # 31.01.2020, (1/cm)""",
+         | \d\d?\.\d\d?\.\d{4} | \(1/ | \[,\d)                 # 31.01.2020, (1/cm), R's [,1]""",
     re.VERBOSE,
 )
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hpcdadhops.io.tables.cells import Cells, Names, are_counting, are_whole, as_names, may_number_sites
 from hpcdadhops.io.tables.headings import units_in
-from hpcdadhops.io.tables.labels import exact_order, with_site_numbers
+from hpcdadhops.io.tables.labels import as_labels, exact_order, with_site_numbers
 from hpcdadhops.io.tables.spelling import has_digit
 from hpcdadhops.model.arrays import Array, describe_shape
 from hpcdadhops.model.errors import InputError
@@ -58,7 +58,16 @@ def _without_numbering(cells: Cells) -> Cells:
     size = len(cells.values)
     if cells.values.shape[1] <= size:
         return cells
+    if cells.values.shape[1] == size + 1 and _are_serial_numbers(cells.values):
+        return as_labels(cells, 0).noted("its first column is taken as the labels of the sites")
     return with_site_numbers(cells, size, cells.headings[-size:], with_gaps=cells.values.shape[1] == size + 1)
+
+
+def _are_serial_numbers(values: Array) -> bool:
+    """Too large for residues. Site energies in their place would come with zeros on the diagonal."""
+    first = values[:, 0]
+    are_rising = len(first) > 1 and are_whole(first) and np.all(np.diff(first.real) > 0)
+    return bool(are_rising and not may_number_sites(first) and values.diagonal(1).all())
 
 
 def _are_site_names(cells: Cells) -> bool:

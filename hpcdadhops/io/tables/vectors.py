@@ -36,6 +36,9 @@ def as_vectors(cells: Cells, source: VectorSource, sites: int | None, labels: Na
     """A row of x, y and z for each site, or one for all. Positions come before the number of `sites` is known."""
     if not cells.loosely_headed and any(map(_ANGLE.search, cells.headings)):
         raise InputError("its headings name angles; give the components x, y and z")
+    axis_columns = [names for names in cells.names if all(map(axis_of, names))]
+    if len(axis_columns) == len(_AXES) and not have_all_axes(cells.headings):
+        raise InputError("its rows name x, y and z in different orders; give them all in one order")
     found = _by_named_axes(cells, source, labels) or _by_shape(cells, source, sites, labels)
     if found.values.shape[1] != 3 or (sites is not None and len(found.values) not in (1, sites)):
         rows = "each site" if sites is None else f"each of the {sites} sites"
@@ -131,6 +134,8 @@ def _noting_doubts(cells: Cells, sites: int | None) -> Cells:
     values = cells.values
     if values.shape[1] != 3:
         return cells
+    if not cells.loosely_headed and len(set(filter(None, map(axis_of, cells.headings)))) == 2:
+        return cells.noted(f"its columns {', '.join(cells.headings)} are taken as x, y and z")
     if sites == len(values) == 3 and not cells.names and _are_alike(values.T) and not _are_alike(values):
         return cells.noted(f"its rows are taken as the sites, but it is its columns that have one length. {_SAY_WHICH}")
     if len(values) > 1 and np.array_equal(values[0], [0, 1, 2]):
@@ -168,5 +173,5 @@ def _from_list(cells: Cells, layout: str | None, sites: int | None) -> Cells:
 
 
 def _are_alike(vectors: Array) -> bool:
-    lengths = np.linalg.norm(vectors, axis=1)
+    lengths = np.hypot.reduce(abs(vectors), axis=1)
     return bool(np.ptp(lengths) <= _SAME_LENGTH * lengths.max())

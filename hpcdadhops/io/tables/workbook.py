@@ -11,7 +11,7 @@ from hpcdadhops.io.tables.delimited import grids_of_text
 from hpcdadhops.io.tables.grid import Grid, GridBuilder
 from hpcdadhops.io.tables.limits import require_within_limit
 from hpcdadhops.io.tables.source import Source
-from hpcdadhops.io.tables.spelling import NO_STORED_VALUE
+from hpcdadhops.io.tables.spelling import NO_STORED_VALUE, is_word
 
 _Content = dict[int, dict[int, str | float]]  # by row from 1, then by column from 0
 _ASKS_FOR_CALCULATION = re.compile(rb'fullCalcOnLoad="(1|true)"')
@@ -35,7 +35,10 @@ def grids_of_workbook(data: bytes, source: Source) -> list[Grid]:
 
 def _content(data: bytes, source: Source) -> _Content:
     written = _sheets(data, stored_values=False)
-    name = source.chosen_sheet([name for name, sheet in written.items() if any(_filled_cells(sheet))])
+    filled = [name for name, sheet in written.items() if any(_filled_cells(sheet))]
+    if source.sheet is None and len(filled) > 1:  # a sheet of notes is no rival
+        filled = [name for name in filled if not all(is_word(str(cell.value)) for cell in _filled_cells(written[name]))]
+    name = source.chosen_sheet(filled)
     content: _Content = {}
     formulas = {}
     for cell in _filled_cells(written[name]):
