@@ -43,9 +43,9 @@ def main():
     trajectory(model, 2 * float(model["step"]), 1, seed=0)  # its own compilation is not timed
     seconds, results = [], []
     for seed in seeds:
-        start = time.perf_counter()
+        start = time.process_time()
         results.append(trajectory(model, float(model["duration"]), int(update_every), int(seed)))
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
     correlation, auxiliaries = zip(*results, strict=True)
     np.savez(output, seconds=seconds, correlation=correlation, auxiliaries=auxiliaries)
 
