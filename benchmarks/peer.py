@@ -43,7 +43,7 @@ def run_peer(python, document, update_every, seeds):
 def agreement(theirs):
     problem = problem_of(SMALL_CASE)
     sampler = Sampler(problem)
-    ours = sampler.strength * Propagator(problem)(sampler.draw(0, 20_000))[0]
+    ours = sampler.strength * Propagator(problem)(sampler.draw(0, 20_000))[0][:, 0]
     theirs = np.column_stack([np.full(len(theirs), sampler.strength), theirs])
     a, b = (transform(rows, problem.time, 0.0, problem.grid) for rows in (theirs, ours))
     error = np.sqrt(a.var(axis=0) / len(a) + b.var(axis=0) / len(b))

@@ -35,7 +35,7 @@ class Spectra(NamedTuple):
 
 
 def block_spectra(record, clusters=slice(None)):
-    return transform(record.sums[:, clusters].sum(axis=1), record.time, record.energy_offset, record.grid)
+    return transform(record.sums[:, 0, clusters].sum(axis=1), record.time, record.energy_offset, record.grid)
 
 
 def comparison(name, a, b):
@@ -60,7 +60,7 @@ def mean_and_error(values):
 
 def errors_of_subsets(record, blocks):
     """The trajectories in so many blocks, and the spectral error of each such disjoint part of the ensemble."""
-    weights = record.sums[:, :, 0].real.sum(axis=1)
+    weights = record.weights
     spectra, weights = block_spectra(record)[weights > 0], weights[weights > 0]
     parts = len(weights) // blocks
     sums, counts = (values[: parts * blocks].reshape(parts, blocks, -1).sum(axis=1) for values in (spectra, weights))

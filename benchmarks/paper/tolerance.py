@@ -14,7 +14,7 @@ TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4)
 
 
 def edge_of(record):
-    return replace(record, sums=record.sums[:, EDGE])
+    return replace(record, sums=record.sums[:, :, EDGE])
 
 
 def main():

@@ -11,7 +11,7 @@ from hpcdadhops.ensemble.spectrum import spectral_distance
 
 def stratification(record):
     """√n × error as we sample, and with the added scatter of drawing the clusters at random, as the paper does."""
-    total, count, clusters = Spectra.of(record), record.trajectories, record.sums.shape[1]
+    total, count, clusters = Spectra.of(record), record.trajectories, record.sums.shape[2]
     parts = np.array([Spectra.of(record, [cluster]).rows[0] for cluster in range(clusters)])
     drawn = np.random.default_rng(1).multinomial(count, [1 / clusters] * clusters, len(total.rows) - 1)
     at_random = spectral_distance(total.rows[1:] + (clusters * drawn / count - 1) @ parts, total.rows[0]).mean()

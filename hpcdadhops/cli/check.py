@@ -108,7 +108,7 @@ def _pilot(problem: Problem, world: World, interrupts: Interrupts, seconds: floa
         return interrupts.reason() or ("walltime" if overdue > (0 if enough else 5 * seconds) else None)
 
     plan = make_plan(problem, world)
-    count = min(problem.sampling.trajectories, PILOT_TRAJECTORIES * lanes(problem.propagation) // 4 * world.size)
+    count = min(problem.sampling.trajectories, PILOT_TRAJECTORIES * lanes(problem) // 4 * world.size)
     short = replace(problem, sampling=problem.sampling.model_copy(update={"trajectories": count, "target_error": None}))
     return lead(world, plan._replace(problem=short), Hooks(stop_reason, watch))
 

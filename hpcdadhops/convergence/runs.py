@@ -39,7 +39,8 @@ class Runs:
 
     def compare(self, pair: tuple[Problem, Problem], trajectories: int) -> Difference:
         # Roulette would end a trajectory in one of a pair and not in the other.
-        return difference(*(self.get(_sampled(problem, roulette=False), trajectories) for problem in pair))
+        own, other = (self.get(_sampled(problem, roulette=False), trajectories) for problem in pair)
+        return difference(own, other)
 
 
 def _sampled(problem: Problem, **changes: object) -> Problem:

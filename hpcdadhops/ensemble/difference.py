@@ -25,13 +25,14 @@ class Difference(NamedTuple):
         return Difference(factor * self.size, factor * self.lower, factor * self.upper, self.trajectories)
 
 
-def difference(a: Record, b: Record) -> Difference:
+def difference(a: Record, b: Record, channel: int = 0) -> Difference:
     """Both are resampled with the same blocks, so whatever noise they share cancels."""
     first, second = (
-        record.averaging @ transform(record.sums.sum(axis=1), record.time, record.energy_offset, record.grid)
+        record.averaging
+        @ transform(record.sums[:, channel].sum(axis=1), record.time, record.energy_offset, record.grid)
         for record in (a, b)
     )
-    change = (first - second) / abs(second[0].sum())
+    change = (first - second) / np.abs(second[0]).sum()
     seen, scatter = np.abs(change[0]).sum(), np.abs(change[1:]).sum(axis=1).std()
     # Noise alone gives a distance too. It adds to the real one nearly as squares do.
     noise = np.abs(change[1:] - change[0]).sum(axis=1).mean()

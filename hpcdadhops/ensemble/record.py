@@ -13,6 +13,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Grid, Problem
 from hpcdadhops.model.settings import SpectrumSettings
+from hpcdadhops.signals.linear import channel_names
 
 FINISHED_REASONS = ("trajectories", "target_error", "all_starts", "merged")
 
@@ -54,7 +55,8 @@ class Record:
     energy_offset: float
     strength: float  # C(0)
     all_starts: int  # their number where each is taken once; 0 where they are drawn
-    sums: Array  # [block, group, time]; a sample's first value is its weight
+    channels: tuple[str, ...]
+    sums: Array  # [block, channel, group, time]; a sample's first value in the first channel is its weight
     streams: dict[int, int]  # from a seed to the number of its first samples that are in the sums
     waiting: Finished  # samples of the inputs' own seed that finished ahead of their turn
     stop_reason: str = "running"
@@ -75,20 +77,31 @@ class Record:
 
     @property
     def time(self) -> Array:
-        return np.linspace(0, self.inputs["propagation.duration"], self.sums.shape[2])
+        return np.linspace(0, self.inputs["propagation.duration"], self.sums.shape[-1])
 
     @cached_property
     def averaging(self) -> Array:
-        return self.strength * resampling(self.sums[:, :, 0].real.sum(axis=1), self.holds_every_start)
+        return self.strength * resampling(self.weights, self.holds_every_start)
+
+    @property
+    def weights(self) -> Array:
+        """Of each block."""
+        return self.sums[:, 0, :, 0].real.sum(axis=1)
 
     @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        totals = zip(self.channels, self.sums.sum(axis=2).swapaxes(0, 1), strict=True)
+        return {name: estimate(self.averaging, sums, self.time, self.energy_offset, self.grid) for name, sums in totals}
+
+    @property
     def estimate(self) -> Estimate:
-        return estimate(self.averaging, self.sums.sum(axis=1), self.time, self.energy_offset, self.grid)
+        """Of the first channel."""
+        return self.estimates[self.channels[0]]
 
     @cached_property
     def contributions(self) -> list[Estimate]:
         """One for each cluster, if the run asked for them."""
-        groups = list(self.sums.swapaxes(0, 1)) if self.inputs["sampling.contributions"] else []
+        groups = list(self.sums[:, 0].swapaxes(0, 1)) if self.inputs["sampling.contributions"] else []
         return [estimate(self.averaging, sums, self.time, self.energy_offset, self.grid) for sums in groups]
 
     def with_spectrum(self, settings: SpectrumSettings) -> "Record":
@@ -96,16 +109,17 @@ class Record:
 
 
 def empty_record(problem: Problem, sampler: Sampler) -> Record:
-    times = len(problem.time)
+    times, channels = len(problem.time), channel_names(problem)
     return Record(
         inputs=describe_inputs(problem),
         grid=problem.grid,
         energy_offset=problem.aggregate.energy_offset,
         strength=sampler.strength,
         all_starts=sampler.starts if sampler.exhaustive else 0,
-        sums=np.zeros((BLOCKS, problem.groups, times), complex),
+        channels=channels,
+        sums=np.zeros((BLOCKS, len(channels), problem.groups, times), complex),
         streams={problem.sampling.seed: 0},
-        waiting=joined([], times),
+        waiting=joined([], len(channels), times),
     )
 
 

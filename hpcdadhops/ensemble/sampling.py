@@ -14,6 +14,7 @@ from hpcdadhops.hops.streams import subkey, uniform
 from hpcdadhops.hops.system import SAMPLE
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.signals.starts import bright_starts
 
 BLOCKS = 128
 _GOLDEN_STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -22,12 +23,11 @@ _GOLDEN_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 class Sampler:
     def __init__(self, problem: Problem, exhaustive: bool | None = None) -> None:
         """`exhaustive` overrides the choice of scheme, since a resumed run must keep the one it began with."""
-        self._cluster, self._polarization, self._share = _starts(problem)
+        self._cluster, self._polarization, self._share = bright_starts(problem)
         self.strength = float(self._share.sum())  # C(0)
         self.starts = len(self._share)
         if exhaustive is None:
-            repeatable = problem.propagation.equation == "noise-free" and not problem.sigma.any()
-            exhaustive = repeatable and self.starts <= problem.sampling.trajectories
+            exhaustive = problem.is_repeatable and self.starts <= problem.sampling.trajectories
         self.exhaustive = exhaustive
         self._boundaries = np.cumsum(self._share)[:-1] / self.strength
         streams = subkey(subkey(np.array([problem.sampling.seed], np.uint64), _counting(1)), _counting(3))
@@ -53,19 +53,3 @@ class Sampler:
 
 def _counting(count: int) -> Array:
     return np.arange(count, dtype=np.uint64)
-
-
-def _starts(problem: Problem) -> tuple[Array, Array, Array]:
-    """The cluster, the polarisation and the share of C(0) of every bright start."""
-    clusters = problem.clusters
-    dipoles = problem.aggregate.dipoles[clusters.sites]
-    axes = np.eye(3) if problem.polarization is None else problem.polarization[None]
-    strength = np.add.reduceat((dipoles @ axes.T) ** 2, clusters.first[:-1]) / len(axes)
-    # One site starts from the same state under every polarisation, so the one along its dipole serves all three.
-    single = (np.diff(clusters.first) == 1) & (problem.polarization is None)
-    strength[single, 0], strength[single, 1:] = strength[single].sum(axis=1), 0
-    axis, cluster = np.nonzero(1e-24 * strength.max() < strength.T)
-    polarization = axes[axis]
-    along = dipoles[clusters.first[cluster[single[cluster]]]]
-    polarization[single[cluster]] = along / np.linalg.norm(along, axis=1, keepdims=True)
-    return cluster, polarization, strength[cluster, axis]

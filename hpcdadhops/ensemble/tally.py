@@ -17,14 +17,14 @@ class Finished(NamedTuple):
 
     sample: Array  # its index
     group: Array  # the part of C(t) that each belongs to
-    correlation: Array  # [trajectory, time], times its weight
+    correlation: Array  # [trajectory, channel, time], times its weight
 
     def part(self, which: slice | Array) -> "Finished":
         return Finished(*(column[which] for column in self))
 
 
-def joined(batches: list[Finished], times: int) -> Finished:
-    nothing = Finished(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, times), complex))
+def joined(batches: list[Finished], channels: int, times: int) -> Finished:
+    nothing = Finished(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, channels, times), complex))
     everything = Finished(*map(np.concatenate, zip(nothing, *batches, strict=True)))
     return everything.part(np.argsort(everything.sample))
 
@@ -32,8 +32,8 @@ def joined(batches: list[Finished], times: int) -> Finished:
 class Tally:
     """One rank's share of the ensemble."""
 
-    def __init__(self, groups: int, times: int) -> None:
-        self._sums = np.zeros((BLOCKS, groups, times), complex)
+    def __init__(self, channels: int, groups: int, times: int) -> None:
+        self._sums = np.zeros((BLOCKS, channels, groups, times), complex)
         self.waiting: list[Finished] = []
 
     def admit(self, stop: int) -> None:
@@ -42,7 +42,7 @@ class Tally:
         for batch in self.waiting:
             count = int(np.searchsorted(batch.sample, stop))
             for index, group, row in zip(*batch.part(slice(count)), strict=True):
-                self._sums[index % BLOCKS, group] += row
+                self._sums[index % BLOCKS, :, group] += row
             if count < len(batch.sample):
                 remaining.append(batch.part(slice(count, None)))
         self.waiting = remaining

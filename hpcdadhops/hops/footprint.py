@@ -4,19 +4,34 @@ import math
 
 import numpy as np
 
-from hpcdadhops.hops.simd import PACK_BYTES, pack_width
+from hpcdadhops.hops.fixed.lanes import lanes_for, most_lanes
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import Propagation
+from hpcdadhops.signals.starts import bright_starts
 
 
 def real_type(propagation: Propagation) -> type:
     return np.float32 if propagation.precision == "single" else np.float64
 
 
-def lanes(propagation: Propagation) -> int:
+def lanes(problem: Problem) -> int:
     """The number of trajectories that are propagated together."""
-    return 1 if propagation.adaptive else pack_width(real_type(propagation))
+    if problem.propagation.adaptive:
+        return 1
+    samples = problem.sampling.trajectories
+    if problem.is_repeatable and len(problem.clusters) <= most_lanes(np.float32):
+        samples = min(samples, len(bright_starts(problem).share))
+    return lanes_for(samples, real_type(problem.propagation))
+
+
+def element_bytes(problem: Problem) -> int:
+    """Of one complex amplitude in every lane."""
+    return 2 * lanes(problem) * np.dtype(real_type(problem.propagation)).itemsize
+
+
+def _drive_points(problem: Problem) -> int:
+    return 2 * problem.propagation.steps + 1 if problem.propagation.equation == "dyadic" else 1
 
 
 def full_auxiliaries(modes: int, depth: int) -> int:
@@ -26,9 +41,14 @@ def full_auxiliaries(modes: int, depth: int) -> int:
 def full_basis_bytes(problem: Problem) -> int:
     sites, modes, depth = problem.aggregate.sites, problem.environment.modes, problem.propagation.depth
     states = 4 * full_auxiliaries(modes, depth) * sites
-    noise = (2 * problem.propagation.steps + 1) * sites
+    noise = _drive_points(problem) * sites
     links = modes * full_auxiliaries(modes, depth - 1) if depth else 0
-    return 2 * PACK_BYTES * (states + noise) + (60 + 5 * depth) * links
+    return element_bytes(problem) * (states + noise) + (60 + 5 * depth) * links
+
+
+def selected_basis_bytes(problem: Problem, elements: int, sites: int, hops: int) -> int:
+    """At the peak, while the links are built. The figures for an element and a hop are measured."""
+    return element_bytes(problem) * (5 * elements + _drive_points(problem) * sites) + 600 * elements + 56 * hops
 
 
 def adaptive_basis_bytes(problem: Problem, elements: float, sites: float) -> float:
@@ -42,6 +62,8 @@ def adaptive_basis_bytes(problem: Problem, elements: float, sites: float) -> flo
 def require_fit(problem: Problem, available: float) -> None:
     """Refuse a basis that is known to be too large for `available` bytes, or for the run's own limit."""
     propagation, sites = problem.propagation, problem.aggregate.sites
+    if propagation.basis_tolerance:
+        return  # the selection watches its own growth
     if not propagation.adaptive:
         needed = full_basis_bytes(problem)
         if needed > available:
@@ -49,7 +71,7 @@ def require_fit(problem: Problem, available: float) -> None:
             raise InputError(
                 f"propagation.depth: the full basis of {_rough(auxiliaries)} auxiliaries × {sites:,} sites needs "
                 f"{_rough(needed // 10**6)} MB for each rank, and {available / 1e6:,.0f} MB are available. "
-                f"Set aux_tolerance and state_tolerance (try 1e-3), or lower the depth"
+                f"Set basis_tolerance (try 1e-5), or aux_tolerance and state_tolerance (try 1e-3), or lower the depth"
             )
         return
     first_sites = int(np.diff(problem.clusters.first).max()) if propagation.state_tolerance else sites

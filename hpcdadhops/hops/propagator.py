@@ -1,6 +1,7 @@
 """The door from Python to the kernels: it picks the path, owns the work space, and explains failures."""
 
 import logging
+import math
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,21 @@ import numpy as np
 from hpcdadhops.hops.adaptive.trajectory import propagate_adaptive
 from hpcdadhops.hops.adaptive.workspace import Capacity, Settings, adaptive_workspace
 from hpcdadhops.hops.compiling import entry_point, load_or_compile
-from hpcdadhops.hops.footprint import lanes, real_type
-from hpcdadhops.hops.full.trajectory import propagate_full
-from hpcdadhops.hops.full.workspace import full_workspace
+from hpcdadhops.hops.fixed.full_tables import full_tables
+from hpcdadhops.hops.fixed.lanes import lane_array
+from hpcdadhops.hops.fixed.list_tables import list_tables
+from hpcdadhops.hops.fixed.region import make_region
+from hpcdadhops.hops.fixed.trajectory import propagate_fixed
+from hpcdadhops.hops.fixed.workspace import fixed_workspace
+from hpcdadhops.hops.footprint import lanes, real_type, selected_basis_bytes
+from hpcdadhops.hops.selected.lattice import Lattice
+from hpcdadhops.hops.selected.operator import list_operator
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.signals.linear import channel_names, combinations
 
 log = logging.getLogger(__name__)
 
@@ -30,55 +38,100 @@ class HaltedError(Exception):
 class Propagator:
     """Propagates samples of one problem. Making one loads the compiled code, or compiles it."""
 
-    def __init__(self, problem: Problem, halt: Array | None = None, capacity: Capacity = FIRST_CAPACITY) -> None:
-        """Another thread stops the kernels by setting `halt[0]`."""
-        self._propagation = propagation = problem.propagation
+    def __init__(
+        self,
+        problem: Problem,
+        halt: Array | None = None,
+        capacity: Capacity = FIRST_CAPACITY,
+        lattice: Lattice | None = None,
+        memory: float = math.inf,
+    ) -> None:
+        """Another thread stops the kernels by setting `halt[0]`. A selected basis may take `memory` bytes."""
+        self._problem, self._propagation = problem, problem.propagation
         self._halt = np.zeros(1, bool) if halt is None else halt
-        self._capacity = capacity
+        self._capacity, self._memory = capacity, memory
+        self._lattice = lattice or (None if problem.elements is None else Lattice(problem, problem.elements.patch))
+        self._channels = len(channel_names(problem))
         self.system = build_system(problem)
         self.settings = Settings(
-            (propagation.aux_tolerance * propagation.step) ** 2,
-            (propagation.state_tolerance * propagation.step) ** 2,
-            propagation.max_basis,
+            (self._propagation.aux_tolerance * self._propagation.step) ** 2,
+            (self._propagation.state_tolerance * self._propagation.step) ** 2,
+            self._propagation.max_basis,
             problem.sampling.roulette and self.system.stochastic,
         )
         self._shared_damping = np.exp(-problem.environment.markovian.real.min() * problem.time / HBAR)
         self.work = self._new_workspace()
-        self._kernel = entry_point(propagate_adaptive if propagation.adaptive else propagate_full)
+        self._kernel = entry_point(propagate_adaptive if self._propagation.adaptive else propagate_fixed)
         nothing = np.zeros(0, SAMPLE)
-        load_or_compile(self._kernel, self._arguments(nothing, *self._outputs(nothing)), _announce_compilation)
+        arguments = self._arguments(self.work, nothing, *self._outputs(nothing))
+        load_or_compile(self._kernel, arguments, _announce_compilation)
 
     def __call__(self, samples: Array) -> tuple[Array, Array]:
-        """C(t) / C(0) of each sample as a row, and what each one's basis used, summed over its steps."""
+        """The signal over C(0), as [sample, channel, time], and what each sample's basis used over its steps."""
         rows, usage = self._outputs(samples)
         done = 0
         while done < len(samples):
-            status, whole = self._kernel(*self._arguments(samples[done:], rows[done:], usage[done:]))
+            status, whole = self._kernel(*self._arguments(self.work, samples[done:], rows[done:], usage[done:]))
             done += whole
             if status != Status.FINISHED:
                 rows[done], usage[done] = 0, 0
                 self._recover(Status(status), samples["index"][done] + 1)
         rows *= self._shared_damping
+        rows[:, 0, 0] = 1  # exactly, since it counts the samples
         return rows, usage
+
+    def mean_squares(self, samples: Array, everywhere: bool) -> Array:
+        """|ψ|² of a selected basis as [element, sample], averaged with a weight that falls to 0 at the end.
+
+        The samples must fit in the lanes. They start on their clusters, or `everywhere` in the region.
+        """
+        work, steps = self.work, self.system.steps
+        importance = lane_array(work.tables.elements, lanes(self._problem), real_type(self._propagation))
+        work = work._replace(importance=importance, placement=work.placement._replace(starts_everywhere=everywhere))
+        weights = (1 - (np.arange(steps) + 0.5) / steps) * 2 / steps * self._shared_damping[1:] ** 2
+        work = work._replace(step_weights=weights)
+        if self._kernel(*self._arguments(work, samples, *self._outputs(samples)))[0] == Status.HALTED:
+            raise HaltedError
+        squares = importance["lane"][work.tables.place, : len(samples)]
+        return squares.real + squares.imag
 
     def _outputs(self, samples: Array) -> tuple[Array, Array]:
         steps, usage = self.system.steps, np.zeros(len(samples), USAGE)
         if not self._propagation.adaptive:
-            auxiliaries, sites = len(self.work.equation.decay), self.work.equation.sites
-            usage["steps"], usage["peak_elements"] = steps, auxiliaries * sites
-            usage["auxiliaries"], usage["sites"] = auxiliaries * steps, sites * steps
-            usage["elements"] = auxiliaries * sites * steps
-        return np.zeros((len(samples), steps + 1), complex), usage
+            sites = self.work.sites.size
+            elements = self.work.tables.elements if self._problem.elements is None else len(self._problem.elements)
+            usage["steps"], usage["peak_elements"] = steps, elements
+            usage["auxiliaries"], usage["sites"] = elements / sites * steps, sites * steps
+            usage["elements"] = elements * steps
+        return np.zeros((len(samples), self._channels, steps + 1), complex), usage
 
-    def _arguments(self, samples: Array, rows: Array, usage: Array) -> tuple[Any, ...]:
-        if self._propagation.adaptive:
-            return self.system, self.settings, self.work, samples, rows, usage, self._halt
-        return self.system, self.work, samples, rows, usage, self._halt
+    def _arguments(self, work: Any, samples: Array, rows: Array, usage: Array) -> tuple[Any, ...]:
+        weights = np.ascontiguousarray(combinations(self._problem, samples["cluster"], samples["polarization"]))
+        settings = (self.settings,) if self._propagation.adaptive else ()
+        return self.system, *settings, work, samples, weights, rows, usage, self._halt
 
     def _new_workspace(self) -> Any:
+        problem, real = self._problem, real_type(self._propagation)
         if self._propagation.adaptive:
-            return adaptive_workspace(self.system, self._capacity, real_type(self._propagation))
-        return full_workspace(self.system, real_type(self._propagation))
+            return adaptive_workspace(self.system, self._capacity, self._channels, real)
+        tables: Any
+        if self._lattice and problem.elements is not None:
+            operator = list_operator(problem, self._lattice, problem.elements, self._admit_hops)
+            region, tables = self._lattice.region, list_tables(operator, self._lattice.sites, real)
+        else:
+            assert not self._propagation.basis_tolerance, "the basis must be selected first"
+            region, tables = make_region(problem), full_tables(self.system, real)
+        return fixed_workspace(self.system, tables, region, self._channels, lanes(problem), real)
+
+    def _admit_hops(self, hops: int) -> None:
+        assert self._lattice and self._problem.elements is not None
+        elements = len(self._problem.elements)
+        needed = selected_basis_bytes(self._problem, elements, self._lattice.sites, hops)
+        if needed > self._memory:
+            raise BasisLimitError(
+                f"a list of {elements:,} elements needs {needed / 1e6:,.0f} MB for each rank, "
+                f"and {self._memory / 1e6:,.0f} MB are available"
+            )
 
     def _recover(self, status: Status, number: int) -> None:
         """Make room for the trajectory to start again, which changes nothing in it, or say why it cannot."""
@@ -87,12 +140,12 @@ class Propagator:
             raise HaltedError
         if status == Status.DIVERGED:
             self.work = self._new_workspace()  # the kernels rely on every stale number being finite
-            which = f"trajectory {number}" + (
-                "" if propagation.adaptive else f" or one of the next {lanes(propagation) - 1}"
-            )
+            companions = lanes(self._problem) - 1
+            which = f"trajectory {number}" + f" or one of the next {companions}" * bool(companions)
+            deeper = "lower propagation.basis_tolerance" if propagation.basis_tolerance else "raise propagation.depth"
             raise PropagationError(
                 f"{which} diverged. Shorten propagation.step (now {propagation.step:g} fs); "
-                f"if that does not help, the hierarchy is too shallow for this bath: raise propagation.depth"
+                f"if that does not help, the hierarchy is too shallow for this bath: {deeper}"
             )
         if status == Status.OVER_LIMIT:
             raise BasisLimitError(

@@ -1,8 +1,8 @@
 """Packs: short vectors of real or complex numbers that compiled code keeps in registers.
 
 The loops of HOPS are too short for LLVM to vectorise well by itself, so the kernels say what a vector is.
-A pack holds 32 bytes of the array's type; LLVM splits it on a machine with narrower registers. Packs add,
-subtract and multiply with each other and with scalars. Loads and stores do not check bounds.
+A pack holds 32 bytes of the array's type, unless it says otherwise; LLVM splits it on a machine with narrower
+registers. Packs add, subtract and multiply with each other and with scalars. Loads and stores do not check bounds.
 """
 
 import operator
@@ -28,17 +28,17 @@ def pack_width(dtype: DTypeLike) -> int:
 
 def aligned_zeros(size: int, dtype: DTypeLike) -> Array:
     """Zeros on a cache-line boundary, with a margin of zeros that a load may reach into on either side."""
-    margin = 8 * pack_width(dtype)
+    margin = 16 * pack_width(dtype)
     buffer = np.zeros(size + 3 * margin, dtype)
     first = margin + -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[first : first + size]
 
 
 class PackType(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any, is_complex: bool) -> None:
+    def __init__(self, dtype: Any, is_complex: bool, width: int = 0) -> None:
         self.dtype, self.is_complex = dtype, is_complex
-        self.width = 8 * PACK_BYTES // dtype.bitwidth
-        super().__init__(f"{'Complex' if is_complex else 'Real'}Pack({dtype})")
+        self.width = width or 8 * PACK_BYTES // dtype.bitwidth
+        super().__init__(f"{'Complex' if is_complex else 'Real'}Pack({dtype} x {self.width})")
 
     @property
     def vector(self) -> Any:
@@ -73,7 +73,8 @@ def _elementwise(formula: Any, *kinds: Any, is_complex: bool | None = None) -> A
     """The signature and the code of `formula`, which maps the parts of the operands to those of the result."""
     if is_complex is None:
         is_complex = any(isinstance(kind, types.Complex) or getattr(kind, "is_complex", False) for kind in kinds)
-    result = PackType(next(kind.dtype for kind in kinds if isinstance(kind, PackType)), is_complex)
+    like = next(kind for kind in kinds if isinstance(kind, PackType))
+    result = PackType(like.dtype, is_complex, like.width)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = [_parts(context, builder, *pair, result) for pair in zip(values, signature.args, strict=True)]

@@ -6,7 +6,6 @@ makes the coefficient of the costliest term real:
     dψᵏ/dt = [−iH − k·decay + Σ L_n (z*_n + ξ_n)] ψᵏ + Σ k_m upward_m L ψ^(k−e_m) − Σ downward_m (L − ⟨L⟩) ψ^(k+e_m)
 """
 
-import math
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from hpcdadhops.hops.pairing import pair_terms
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.signals.linear import site_vectors
 
 SAMPLE = np.dtype(
     [
@@ -69,7 +69,7 @@ class System(NamedTuple):
     energy: Array
     loss: Array  # Markovian damping, beyond what all sites share
     sigma: Array
-    dipoles: Array
+    site_vectors: Array  # see `signals.linear`
     bath_of_site: Array
     cluster_first: Array
     cluster_sites: Array
@@ -86,7 +86,8 @@ def build_system(problem: Problem) -> System:
     unit = propagation.step / HBAR
     g, gamma = problem.environment.padded_terms()
     g, gamma = g * unit**2, gamma * unit
-    ratio = np.divide(g, gamma, out=np.zeros_like(g), where=g != 0)
+    scale = np.where(gamma != 0, gamma, np.sqrt(np.abs(g)))  # a term that never changes has no γ to scale by
+    ratio = np.divide(g, scale, out=np.zeros_like(g), where=g != 0)
     partner = np.array([pair_terms(*bath) for bath in zip(g, gamma, strict=True)])
     stochastic = propagation.equation == "dyadic"
     couplings, markovian = aggregate.couplings, problem.environment.markovian
@@ -94,14 +95,14 @@ def build_system(problem: Problem) -> System:
         energy=(aggregate.energies - aggregate.energy_offset + markovian.imag) * unit,
         loss=(markovian.real - markovian.real.min()) * unit,
         sigma=problem.sigma * unit,
-        dipoles=np.array(aggregate.dipoles, order="C"),
+        site_vectors=site_vectors(problem),
         bath_of_site=problem.environment.bath_of_site.astype(np.int32),
         cluster_first=problem.clusters.first.astype(np.int64),
         cluster_sites=problem.clusters.sites.astype(np.int64),
         couplings=Couplings(
             couplings.indptr.astype(np.int64), couplings.indices.astype(np.uint32), couplings.data * complex(unit)
         ),
-        terms=Terms(gamma, gamma * np.exp(1j * np.angle(ratio)), np.abs(ratio), g.conj(), partner),
+        terms=Terms(gamma, scale * np.exp(1j * np.angle(ratio)), np.abs(ratio), g.conj(), partner),
         noise=noise_filter(g, gamma, propagation.steps if stochastic else 0, problem.noise_refinement),
         steps=propagation.steps,
         depth=propagation.depth,
@@ -110,18 +111,12 @@ def build_system(problem: Problem) -> System:
 
 
 @inlined
-def projected_dipole(dipoles: Array, sample: Sample, site: int) -> float:
-    field = sample.polarization
-    return float(dipoles[site, 0] * field[0] + dipoles[site, 1] * field[1] + dipoles[site, 2] * field[2])
-
-
-@compiled
-def cluster_amplitude(system: System, sample: Sample) -> float:
-    """A_d, the length of the projected dipoles of the sample's cluster."""
+def amplitude_on(site_vectors: Array, weights: Array, site: int) -> float:
+    """Of a start or a read-out."""
     total = 0.0
-    for member in range(system.cluster_first[sample.cluster], system.cluster_first[sample.cluster + 1]):
-        total += projected_dipole(system.dipoles, sample, system.cluster_sites[member]) ** 2
-    return math.sqrt(total)
+    for component in range(len(weights)):
+        total += site_vectors[site, component] * weights[component]
+    return total
 
 
 @compiled

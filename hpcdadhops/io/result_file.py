@@ -14,9 +14,10 @@ from hpcdadhops.ensemble.tally import Finished
 from hpcdadhops.io.storage import replace_file
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid
+from hpcdadhops.signals.linear import ABSORPTION
 
 FORMAT = "hpcdadhops result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ESTIMATE_UNITS = {
     "correlation": "dipole^2",
     "correlation_error": "dipole^2",
@@ -32,6 +33,8 @@ _INPUT_UNITS = {
     "bath.markovian": "cm^-1",
     "disorder.sigma": "cm^-1",
 }
+# What the files of earlier releases meant by not having a key.
+_LATER_INPUTS = {"propagation.basis_tolerance": 0.0}
 
 
 def write_record(path: Path, record: Record) -> None:
@@ -86,7 +89,7 @@ def _write_inputs(root: h5py.Group, inputs: Inputs) -> None:
 
 
 def _write_state(group: h5py.Group, record: Record) -> None:
-    group.attrs.update(strength=record.strength, all_starts=record.all_starts)
+    group.attrs.update(strength=record.strength, all_starts=record.all_starts, channels=record.channels)
     _put(group, "block_sums", record.sums)
     _put(group, "seeds", list(record.streams))
     _put(group, "counts", list(record.streams.values()))
@@ -129,15 +132,19 @@ def _attributes(node: h5py.Group) -> dict[str, Any]:
 def _read(file: h5py.File) -> Record:
     state, frequency, root = file["state"], file["frequency"][:], _attributes(file)
     statistics = _attributes(file["statistics"])
+    sums, waiting = state["block_sums"][:], Finished(*(state["waiting"][name][:] for name in Finished._fields))
+    if root["format_version"] == 1:  # which has absorption alone, and no axis of channels
+        sums, waiting = sums[:, None], waiting._replace(correlation=waiting.correlation[:, None])
     return Record(
-        inputs=_read_inputs(file["inputs"]),
+        inputs=_LATER_INPUTS | _read_inputs(file["inputs"]),
         grid=Grid(float(frequency[0]), float(frequency[-1]), len(frequency), root["window"]),
         energy_offset=root["energy_offset"],
         strength=float(state.attrs["strength"]),
         all_starts=int(state.attrs["all_starts"]),
-        sums=state["block_sums"][:],
+        channels=tuple(state.attrs.get("channels", [ABSORPTION])),
+        sums=sums,
         streams=dict(zip(state["seeds"][:].tolist(), state["counts"][:].tolist(), strict=True)),
-        waiting=Finished(*(state["waiting"][name][:] for name in Finished._fields)),
+        waiting=waiting,
         stop_reason=root["stop_reason"],
         statistics=Statistics(**{field.name: statistics[field.name] for field in fields(Statistics)}),
         provenance=_attributes(file["provenance"]),

@@ -43,6 +43,14 @@ class Pigments:
         return 2 * float(np.sqrt(np.median(squared[squared > 0]))) if squared.any() else 0.0
 
     @cached_property
+    def bands(self) -> tuple[Array, Array]:
+        """The offsets column − row at which H has couplings, counted round the ends, and the largest at each."""
+        entries, sites = self.couplings.tocoo(), self.sites
+        largest = np.zeros(sites)
+        np.maximum.at(largest, (entries.col - entries.row) % sites, np.abs(entries.data))
+        return np.flatnonzero(largest), largest[largest > 0]
+
+    @cached_property
     def band(self) -> tuple[float, float]:
         """The lowest and highest eigenvalue of H; for a large aggregate, a close estimate."""
         offset = self.energy_offset
@@ -79,7 +87,7 @@ def chain_couplings(sites: int, coupling: float, ring: bool) -> sparse.csr_array
         raise InputError(f"a ring needs at least 3 sites, got {sites}")
     left = np.arange(sites if ring else sites - 1)
     bonds = sparse.coo_array((np.full(len(left), coupling), (left, (left + 1) % sites)), shape=(sites, sites))
-    return sparse.csr_array(bonds + bonds.T)
+    return sparse.csr_array(bonds + bonds.T).sorted_indices()
 
 
 def split_hamiltonian(hamiltonian: Any) -> tuple[Array, sparse.csr_array]:

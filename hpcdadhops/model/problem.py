@@ -11,6 +11,7 @@ from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.clusters import Clusters, make_clusters
+from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
@@ -66,10 +67,16 @@ class Problem:
     sampling: Sampling
     grid: Grid
     noise_refinement: int = 1  # points of noise in a half step; runs whose points coincide see the same noise
+    elements: Elements | None = None  # the selected basis, once it has been chosen
 
     @property
     def time(self) -> Array:
         return np.linspace(0, self.propagation.duration, self.propagation.steps + 1)
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether nothing is random, so that a start always gives the same sample."""
+        return self.propagation.equation == "noise-free" and not self.sigma.any()
 
     @property
     def groups(self) -> int:
@@ -130,13 +137,15 @@ def _with_usable_step(
     propagation: Propagation, pigments: Pigments, environment: Environment, sigma: Array
 ) -> Propagation:
     step = propagation.duration / propagation.steps
-    stable = longest_stable_step(pigments, environment, sigma, propagation.depth)
+    # A selected basis takes no element that the step cannot follow, but it must be able to take the first level.
+    depth = min(propagation.depth, 1) if propagation.basis_tolerance else propagation.depth
+    stable = longest_stable_step(pigments, environment, sigma, depth)
     accurate = longest_accurate_step(pigments, environment, sigma)
     if step > stable:
         raise InputError(
             f"propagation.step: {propagation.step:g} fs cannot be stable, with a band from {pigments.band[0]:.0f} to "
             f"{pigments.band[1]:.0f} cm⁻¹ and bath rates up to {np.abs(environment.padded_terms()[1]).max():.0f} cm⁻¹ "
-            f"at depth {propagation.depth}. The limit is {round_down(stable):g} fs; "
+            f"at depth {depth}. The limit is {round_down(stable):g} fs; "
             f"try {round_down(min(0.7 * stable, accurate)):g} fs"
         )
     if step > accurate:

@@ -8,19 +8,26 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 from hpcdadhops.model.validation import Count, NonNegative, Positive, Real, Table, Whole, plain, suggestion, whole
 
 MAX_STEPS = 100_000
+MAX_DEPTH = 100
 
 
 class Propagation(Table):
     equation: Literal["dyadic", "noise-free"] = "dyadic"
     duration: Positive
     step: Positive
-    depth: Annotated[Whole, Field(ge=0, le=100)]
+    depth: Annotated[Whole, Field(ge=0, le=MAX_DEPTH)]
     aux_tolerance: NonNegative = 0.0
     state_tolerance: NonNegative = 0.0
+    basis_tolerance: NonNegative = 0.0
     precision: Literal["single", "double"] = "single"
     max_basis: Count = 20_000_000
 
-    @field_validator("aux_tolerance", "state_tolerance")
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_no_depth_with_a_selected_basis(cls, given: Any) -> Any:
+        return {"depth": MAX_DEPTH} | given if isinstance(given, dict) and given.get("basis_tolerance") else given
+
+    @field_validator("aux_tolerance", "state_tolerance", "basis_tolerance")
     @classmethod
     def _meaningful(cls, tolerance: float) -> float:
         if tolerance and not 1e-10 <= tolerance < 1:
@@ -31,6 +38,15 @@ class Propagation(Table):
     def _fits_duration(self) -> Self:
         if not 2 <= self.duration / self.step <= MAX_STEPS:
             raise ValueError(f"duration / step must be from 2 to {MAX_STEPS:,}, got {self.duration / self.step:.6g}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_basis(self) -> Self:
+        if self.basis_tolerance and self.adaptive:
+            raise ValueError(
+                "basis_tolerance asks for a selected basis, and aux_tolerance or state_tolerance for an adaptive one; "
+                "set one kind to 0"
+            )
         return self
 
     @property

@@ -14,11 +14,12 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.parallel.messages import Done, Stop
+from hpcdadhops.signals.linear import channel_names
 
 
 class Runner:
     def __init__(self, problem: Problem, rank: int) -> None:
-        self.tally = Tally(problem.groups, len(problem.time))
+        self.tally = Tally(len(channel_names(problem)), problem.groups, len(problem.time))
         self.in_hand = 0
         self._problem, self._rank = problem, rank
         self._halt = np.zeros(1, bool)
@@ -60,7 +61,7 @@ class Runner:
             while (samples := self._chunks.get()) is not None:
                 start = time.perf_counter()
                 rows, usage = propagate(samples)
-                rows *= samples["weight"][:, None]
+                rows *= samples["weight"][:, None, None]
                 group = samples["cluster"] if self._problem.sampling.contributions else np.zeros(len(samples), np.int64)
                 self._outcomes.put(
                     (Finished(samples["index"], group, rows), _totals(usage, time.perf_counter() - start))

@@ -52,8 +52,8 @@ class Scheduler:
             world.size,
             record.streams[problem.sampling.seed],
             sample_limit(record, problem.sampling),
-            granule=lanes(problem.propagation),
-            largest=CHUNK_BYTES // (16 * len(problem.time)),
+            granule=lanes(problem),
+            largest=CHUNK_BYTES // (16 * len(record.channels) * len(problem.time)),
             finished=record.waiting.sample.tolist(),
         )
         runner.tally.waiting.append(record.waiting)
@@ -152,11 +152,11 @@ class Scheduler:
             self._record,
             sums=self._record.sums + total,
             streams=self._record.streams | {self._sampling.seed: reduction.request.stop},
-            waiting=joined(self._runner.tally.waiting, total.shape[2]),
+            waiting=joined(self._runner.tally.waiting, total.shape[1], total.shape[3]),
             statistics=self._statistics + Statistics(wall_seconds=begun - self._started),
         )
         # Drawn samples weigh exactly 1, so a sample lost, doubled or garbled on its way shows here.
-        if not record.all_starts and record.sums[:, :, 0].sum() != record.trajectories:
+        if not record.all_starts and record.weights.sum() != record.trajectories:
             raise RuntimeError(f"the block sums do not hold the {record.trajectories} samples that they should")
         if reduction.request.stop == self._decision and not record.is_finished:
             if reason := finish_reason(record, self._sampling):

@@ -99,7 +99,7 @@ def test_the_integrator_is_of_fourth_order(tolerances):
         propagate.system.noise.deviation[:, 1:] = propagate.system.noise.gain[:] = 0
         propagate.system.noise.damping[:] = 1
         propagate.system.noise.deviation[:, 0] = propagate.system.noise.gain[:, 0] = 0.02 * step
-        return propagate(Sampler(of).draw(0, 1))[0][0, -1]
+        return propagate(Sampler(of).draw(0, 1))[0][0, 0, -1]
 
     exact = end_value(0.125)
     errors = [abs(end_value(step) - exact) for step in (2.0, 1.0, 0.5)]

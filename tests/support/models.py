@@ -59,7 +59,7 @@ def random_aggregate(sites, seed=0, complex_couplings=False):
 
 
 def trajectories(of, count, **options):
-    return Propagator(of, **options)(Sampler(of).draw(0, count))[0]
+    return Propagator(of, **options)(Sampler(of).draw(0, count))[0][:, 0]
 
 
 def calculate(of, stored=None, hooks=None):

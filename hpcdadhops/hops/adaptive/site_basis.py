@@ -10,12 +10,12 @@ from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.pairing import FOLLOWS
 from hpcdadhops.hops.simd import Array, width
 from hpcdadhops.hops.streams import subkey
-from hpcdadhops.hops.system import Couplings, Sample, System, fill_drive, projected_dipole
+from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, fill_drive
 
 
 @compiled
 def touch_sites(
-    system: System, sample: Sample, amplitude: float, sizes: Sizes, sites: Sites, modes: Modes, chosen: Array
+    system: System, sample: Sample, weights: Array, norm: float, sizes: Sizes, sites: Sites, modes: Modes, chosen: Array
 ) -> bool:
     """Give each new site a local number, its noise, its disorder and its modes. False if there is no room."""
     terms = len(sites.carried)
@@ -27,7 +27,8 @@ def touch_sites(
             return False
         sizes.touched += 1
         sites.local[site], sites.site[local], sites.slot[local] = local + 1, site, -1
-        sites.overlap[local] = projected_dipole(system.dipoles, sample, site) / amplitude
+        for state in range(len(weights)):
+            sites.amplitudes[local, state] = amplitude_on(system.site_vectors, weights[state], site) / norm
         fill_drive(system, sample, site, sites.carried, sites.drive[local])
         for term in range(terms):
             mode = local * terms + term

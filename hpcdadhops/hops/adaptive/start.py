@@ -1,18 +1,21 @@
 """The basis and the state with which a trajectory begins."""
 
+import math
+
 from hpcdadhops.hops.adaptive.choose_sites import insert_sorted, slot_of
 from hpcdadhops.hops.adaptive.derivative import amplitude_at, squared, state_size
 from hpcdadhops.hops.adaptive.index import rebuild_index
 from hpcdadhops.hops.adaptive.workspace import Settings, Workspace
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.integrator import loss_rate
-from hpcdadhops.hops.system import Sample, System, cluster_amplitude
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.system import Sample, System, amplitude_on
 
 FIRST_FLOOR = 1e-3
 
 
 @compiled
-def choose_first_basis(system: System, settings: Settings, work: Workspace, sample: Sample) -> bool:
+def choose_first_basis(system: System, settings: Settings, work: Workspace, sample: Sample, start: Array) -> bool:
     """Forget the last trajectory, mark ψ⁰ and list the first sites. False if they do not fit."""
     sizes, basis, course = work.sizes, work.bundles, work.course
     for local in range(sizes.touched):
@@ -24,7 +27,7 @@ def choose_first_basis(system: System, settings: Settings, work: Workspace, samp
     basis.first_bond[0] = basis.first_bond[1] = 0
     rebuild_index(basis.lookup, basis.key, sizes)
     course.step = 0
-    course.amplitude, course.floor, course.least_pull = cluster_amplitude(system, sample), FIRST_FLOOR, 0.0
+    course.amplitude, course.floor, course.least_pull = _norm_of_start(system, sample, start), FIRST_FLOOR, 0.0
     first = system.cluster_first[sample.cluster]
     sizes.chosen = system.cluster_first[sample.cluster + 1] - first if settings.site_bound else len(system.energy)
     if sizes.chosen > len(work.sites.drive):
@@ -33,6 +36,14 @@ def choose_first_basis(system: System, settings: Settings, work: Workspace, samp
         site = system.cluster_sites[first + slot] if settings.site_bound else slot
         insert_sorted(work.site_errors.chosen, slot, site)
     return True
+
+
+@inlined
+def _norm_of_start(system: System, sample: Sample, start: Array) -> float:
+    total = 0.0
+    for member in range(system.cluster_first[sample.cluster], system.cluster_first[sample.cluster + 1]):
+        total += amplitude_on(system.site_vectors, start, system.cluster_sites[member]) ** 2
+    return math.sqrt(total)
 
 
 @compiled
@@ -44,7 +55,7 @@ def set_initial_state(system: System, work: Workspace, sample: Sample) -> None:
         work.modes.memory[0, mode] = 0
     for member in range(system.cluster_first[sample.cluster], system.cluster_first[sample.cluster + 1]):
         site = system.cluster_sites[member]
-        y[slot_of(sites, site)] = sites.overlap[sites.local[site] - 1]
+        y[slot_of(sites, site)] = sites.amplitudes[sites.local[site] - 1, 0]
     course.step = course.exponent = course.lost_steps = 0
     course.recent_weight = course.multiplier = 1.0
     course.lost, course.loss_rate = 0.0, loss_rate(damped_population(system, work), 1.0, 0, system.stochastic)

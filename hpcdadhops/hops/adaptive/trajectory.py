@@ -23,12 +23,19 @@ from hpcdadhops.hops.system import Sample, Status, System, Usage
 
 
 def propagate_adaptive(
-    system: System, settings: Settings, work: Workspace, samples: Array, out: Array, usage: Array, halt: Array
+    system: System,
+    settings: Settings,
+    work: Workspace,
+    samples: Array,
+    weights: Array,
+    out: Array,
+    usage: Array,
+    halt: Array,
 ) -> tuple[int, int]:
-    """Write C(t) / C(0) of each sample to a row of `out`. Return a status and the number of rows that are whole."""
+    """Write each sample's channels to its row of `out`. Return a status and the number of rows that are whole."""
     for row in range(len(samples)):
         flush_subnormals(True)
-        status = _trajectory(system, settings, work, samples[row], out[row], usage[row], halt)
+        status = _trajectory(system, settings, work, samples[row], weights[row], out[row], usage[row], halt)
         flush_subnormals(False)
         if status != Status.FINISHED.value:
             return status, row
@@ -37,21 +44,28 @@ def propagate_adaptive(
 
 @inlined
 def _trajectory(
-    system: System, settings: Settings, work: Workspace, sample: Sample, out: Array, usage: Usage, halt: Array
+    system: System,
+    settings: Settings,
+    work: Workspace,
+    sample: Sample,
+    weights: Array,
+    out: Array,
+    usage: Usage,
+    halt: Array,
 ) -> int:
     sizes, course = work.sizes, work.course
-    if not choose_first_basis(system, settings, work, sample):
+    if not choose_first_basis(system, settings, work, sample, weights[0]):
         return Status.NEEDS_SITES.value
-    out[0] = 1
     size_before = 0
     while not halt[0]:
-        status = _move_to_chosen_basis(system, settings, work, sample, usage)
+        status = _move_to_chosen_basis(system, settings, work, sample, weights, usage)
         if status != Status.FINISHED.value:
             return status
         # The first step must open several layers, so it is retaken until the basis stops growing.
         if course.step <= 1 and sizes.auxiliaries + sizes.slots > size_before:
             size_before = sizes.auxiliaries + sizes.slots
             set_initial_state(system, work, sample)
+            _record_channels(work, out, 1.0)
         begun = ticks()
         advance(work, course.step, ground_weight(course.exponent, system.stochastic))
         course.step += 1
@@ -70,10 +84,12 @@ def _trajectory(
 
 
 @inlined
-def _move_to_chosen_basis(system: System, settings: Settings, work: Workspace, sample: Sample, usage: Usage) -> int:
+def _move_to_chosen_basis(
+    system: System, settings: Settings, work: Workspace, sample: Sample, weights: Array, usage: Usage
+) -> int:
     begun, touched = ticks(), work.sizes.touched
     if not touch_sites(
-        system, sample, work.course.amplitude, work.sizes, work.sites, work.modes, work.site_errors.chosen
+        system, sample, weights, work.course.amplitude, work.sizes, work.sites, work.modes, work.site_errors.chosen
     ):
         return Status.NEEDS_SITES.value
     between = ticks()
@@ -85,23 +101,33 @@ def _move_to_chosen_basis(system: System, settings: Settings, work: Workspace, s
 
 @compiled
 def _read_out(system: System, settings: Settings, work: Workspace, sample: Sample, out: Array) -> bool:
-    """Record C(t) after a step. False if the trajectory has diverged."""
+    """Record the channels after a step. False if the trajectory has diverged."""
     y, sizes, course = work.states[0], work.sizes, work.course
-    norm, overlap, step_error = physical_norm(y, sizes), 0j, 0.0
+    norm, step_error = physical_norm(y, sizes), 0.0
     for slot in range(sizes.slots):
-        amplitude = amplitude_at(y, slot, sizes.stride)
-        overlap += work.sites.overlap[work.sites.member[slot]] * amplitude
-        step_error += squared(amplitude - amplitude_at(work.states[3], slot, sizes.stride))
+        step_error += squared(amplitude_at(y, slot, sizes.stride) - amplitude_at(work.states[3], slot, sizes.stride))
     course.lost_steps = course.lost_steps + 1 if step_error > norm else 0
     if has_diverged(norm, course.exponent, course.lost_steps, system.stochastic):
         return False
     rate = loss_rate(damped_population(system, work), norm, course.exponent, system.stochastic)
     course.lost, course.loss_rate = course.lost + (course.loss_rate + rate) / 2, rate
     factor = readout_factor(norm, course.exponent, system.stochastic) * math.exp(-course.lost)
-    out[course.step] = overlap * (course.multiplier * factor)
+    _record_channels(work, out, course.multiplier * factor)
     if settings.roulette and course.step > 1:
         play_roulette(sample, course, factor * math.sqrt(norm))
     return True
+
+
+@compiled
+def _record_channels(work: Workspace, out: Array, factor: float) -> None:
+    sites, sizes = work.sites, work.sizes
+    for channel in range(len(out)):
+        overlap = 0j
+        for slot in range(sizes.slots):
+            overlap += sites.amplitudes[sites.member[slot], channel + 1] * amplitude_at(
+                work.states[0], slot, sizes.stride
+            )
+        out[channel, work.course.step] = overlap * factor
 
 
 @inlined

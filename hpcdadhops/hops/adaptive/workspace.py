@@ -69,7 +69,7 @@ class Sites(NamedTuple):
     site: Array  # [local]
     slot: Array  # [local], or −1 outside the basis
     member: Array  # [slot]: its local number
-    overlap: Array  # [local]: m / A_d
+    amplitudes: Array  # [local, the start and then each channel], over A_d
     drive: Array  # [local, half step]: z* − iE
     carried: Array
 
@@ -198,7 +198,7 @@ class Workspace(NamedTuple):
     site_errors: SiteErrors
 
 
-def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> Workspace:
+def adaptive_workspace(system: System, capacity: Capacity, channels: int, dtype: DTypeLike) -> Workspace:
     lanes, all_sites, terms = pack_width(dtype), len(system.energy), system.terms.decay.shape[1]
     complex_type = np.result_type(dtype, np.complex64)
     slots, auxiliaries = capacity.sites + lanes, capacity.auxiliaries + ROW_BLOCK
@@ -233,7 +233,7 @@ def adaptive_workspace(system: System, capacity: Capacity, dtype: DTypeLike) -> 
             site=unsigned(slots),
             slot=signed(slots),
             member=unsigned(slots),
-            overlap=np.zeros(slots),
+            amplitudes=np.zeros((slots, 1 + channels)),
             drive=np.zeros((capacity.sites, 2 * system.steps + 1), complex),
             carried=np.zeros(terms, complex),
         ),

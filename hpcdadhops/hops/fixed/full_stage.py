@@ -1,0 +1,90 @@
+"""One Runge–Kutta stage on the full basis, for every lane at once. Each row is gathered in registers, stored once."""
+
+import numpy as np
+
+from hpcdadhops.hops.compiling import inlined
+from hpcdadhops.hops.fixed.full_tables import BLOCK, BlockedCouplings, FullTables
+from hpcdadhops.hops.fixed.lanes import add_product, get, imaginary_parts, plus_i_times, put, real_parts, zero_like
+from hpcdadhops.hops.fixed.sites import Sites, finish_element
+from hpcdadhops.hops.integrator import States
+from hpcdadhops.hops.simd import Array, Pack, multiply_add
+
+Block = tuple[Pack, Pack, Pack, Pack]
+
+
+@inlined
+def full_stage(tables: FullTables, sites: Sites, states: States, index: int, weight: Pack) -> None:
+    source, target, last = states[index], states[(index + 1) % 4], index == 3
+    for auxiliary in range(len(tables.decay)):
+        _gather_row(tables, sites, auxiliary, states, source, target, weight, last)
+        _add_parents(tables, sites.size, auxiliary, source, target, weight)
+
+
+@inlined
+def _gather_row(
+    tables: FullTables,
+    sites: Sites,
+    auxiliary: int,
+    states: States,
+    source: Array,
+    target: Array,
+    weight: Pack,
+    last: bool,
+) -> None:
+    count, children = sites.size, tables.hierarchy.children
+    row, decay, has_children = auxiliary * count, tables.decay[auxiliary], auxiliary < len(children)
+    for block in range(len(tables.couplings.first) - 1):
+        zero = zero_like(source)
+        slopes = zero, zero, zero, zero
+        hopping = _add_couplings(tables.couplings, tables.couplings.real, block, source, row, slopes)
+        if len(tables.couplings.imaginary):
+            slopes = _add_couplings(tables.couplings, tables.couplings.imaginary, block, source, row, slopes)
+        if has_children and sites.stochastic:
+            slopes = _add_pull(tables, sites, auxiliary, BLOCK * block, source, slopes)
+        for member in range(BLOCK):
+            site = np.uint64(BLOCK * block + member)
+            if site < count:
+                at = row + np.int64(site)
+                own, diagonal = get(source, at), get(sites.diagonal, site)
+                plain = multiply_add(real_parts(diagonal) - decay.real, own, slopes[member])
+                turned = (imaginary_parts(diagonal) - decay.imag) * own - hopping[member]
+                if has_children:
+                    for mode in range(sites.first_mode[site], sites.first_mode[site + np.uint64(1)]):
+                        child = get(source, children[auxiliary, mode] * count + np.int64(site))
+                        plain = multiply_add(-tables.downward[mode], child, plain)
+                finish_element(states, source, target, at, weight, plus_i_times(plain, turned), last)
+
+
+@inlined
+def _add_couplings(
+    couplings: BlockedCouplings, values: Array, block: int, source: Array, row: int, sums: Block
+) -> Block:
+    a, b, c, d = sums
+    for entry in range(couplings.first[block], couplings.first[block + 1]):
+        amplitude = get(source, row + couplings.column[entry])
+        a, b = multiply_add(values[entry, 0], amplitude, a), multiply_add(values[entry, 1], amplitude, b)
+        c, d = multiply_add(values[entry, 2], amplitude, c), multiply_add(values[entry, 3], amplitude, d)
+    return a, b, c, d
+
+
+@inlined
+def _add_pull(tables: FullTables, sites: Sites, auxiliary: int, first_site: int, source: Array, sums: Block) -> Block:
+    """Add Σ_m downward_m ⟨L_m⟩ ψ^(k+e_m). A last block that is short reads on into the next row, and ignores it."""
+    a, b, c, d = sums
+    children = tables.hierarchy.children
+    for mode in range(children.shape[1]):
+        pull = tables.downward[mode] * get(sites.factors, tables.mode_site[mode])
+        at = children[auxiliary, mode] * sites.size + first_site
+        a, b = multiply_add(pull, get(source, at), a), multiply_add(pull, get(source, at + 1), b)
+        c, d = multiply_add(pull, get(source, at + 2), c), multiply_add(pull, get(source, at + 3), d)
+    return a, b, c, d
+
+
+@inlined
+def _add_parents(tables: FullTables, sites: int, auxiliary: int, source: Array, target: Array, weight: Pack) -> None:
+    """Add Σ_m k_m upward_m L_m ψ^(k−e_m), which touches one site for each m."""
+    hierarchy = tables.hierarchy
+    for link in range(hierarchy.first_link[auxiliary], hierarchy.first_link[auxiliary + 1]):
+        site, rate = tables.link_site[link], tables.link_rate[link]
+        parent, at = weight * get(source, hierarchy.parent[link] * sites + site), auxiliary * sites + site
+        put(target, at, add_product(get(target, at), rate.real, rate.imag, parent))

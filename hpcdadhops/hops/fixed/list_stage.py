@@ -1,0 +1,72 @@
+"""One Runge–Kutta stage on a list of elements, for every lane at once.
+
+A slice of four rows is gathered in registers and stored once. Each row has two sums, `plain` and `turned`, of which
+the second is multiplied by i at the end. So a link with an imaginary coefficient, such as a hop, is one multiplication.
+"""
+
+import numpy as np
+
+from hpcdadhops.hops.compiling import inlined
+from hpcdadhops.hops.fixed.lanes import get, imaginary_parts, plus_i_times, real_parts
+from hpcdadhops.hops.fixed.list_tables import SLICE, Links, ListTables
+from hpcdadhops.hops.fixed.sites import Index, Sites, finish_element
+from hpcdadhops.hops.integrator import States
+from hpcdadhops.hops.simd import Array, Pack, multiply_add
+
+Sums = tuple[Pack, Pack]  # plain and turned
+
+
+@inlined
+def list_stage(tables: ListTables, sites: Sites, states: States, index: int, weight: Pack) -> None:
+    source, target, last = states[index], states[(index + 1) % 4], index == 3
+    hops, fixed, varying = tables.hops, tables.fixed, tables.varying
+    for part in range(np.uint64(tables.elements // SLICE)):
+        row, following = np.uint64(SLICE) * part, part + np.uint64(1)
+        a, b = _diagonal(tables, sites, source, row), _diagonal(tables, sites, source, row + np.uint64(1))
+        c, d = (
+            _diagonal(tables, sites, source, row + np.uint64(2)),
+            _diagonal(tables, sites, source, row + np.uint64(3)),
+        )
+        for entry in range(hops.first[part], hops.first[following]):
+            a, b = _hop(a, hops, entry, 0, source), _hop(b, hops, entry, 1, source)
+            c, d = _hop(c, hops, entry, 2, source), _hop(d, hops, entry, 3, source)
+        for entry in range(fixed.first[part], fixed.first[following]):
+            a, b = _fixed(a, fixed, entry, 0, source), _fixed(b, fixed, entry, 1, source)
+            c, d = _fixed(c, fixed, entry, 2, source), _fixed(d, fixed, entry, 3, source)
+        for entry in range(varying.first[part], varying.first[following]):
+            a, b = _varying(a, varying, entry, 0, source, sites), _varying(b, varying, entry, 1, source, sites)
+            c, d = _varying(c, varying, entry, 2, source, sites), _varying(d, varying, entry, 3, source, sites)
+        finish_element(states, source, target, row, weight, plus_i_times(a[0], a[1]), last)
+        finish_element(states, source, target, row + np.uint64(1), weight, plus_i_times(b[0], b[1]), last)
+        finish_element(states, source, target, row + np.uint64(2), weight, plus_i_times(c[0], c[1]), last)
+        finish_element(states, source, target, row + np.uint64(3), weight, plus_i_times(d[0], d[1]), last)
+
+
+@inlined
+def _diagonal(tables: ListTables, sites: Sites, source: Array, row: Index) -> Sums:
+    own, diagonal, decay = get(source, row), get(sites.diagonal, tables.site[row]), tables.decay[row]
+    return (real_parts(diagonal) - decay.real) * own, (imaginary_parts(diagonal) - decay.imag) * own
+
+
+@inlined
+def _hop(sums: Sums, links: Links, entry: int, member: int, source: Array) -> Sums:
+    record = links.entries[entry]
+    return sums[0], multiply_add(record.imaginary[member], get(source, record.column[member]), sums[1])
+
+
+@inlined
+def _fixed(sums: Sums, links: Links, entry: int, member: int, source: Array) -> Sums:
+    record = links.entries[entry]
+    amplitude = get(source, record.column[member])
+    return multiply_add(record.real[member], amplitude, sums[0]), multiply_add(
+        record.imaginary[member], amplitude, sums[1]
+    )
+
+
+@inlined
+def _varying(sums: Sums, links: Links, entry: int, member: int, source: Array, sites: Sites) -> Sums:
+    record = links.entries[entry]
+    amplitude = get(sites.factors, record.factor[member]) * get(source, record.column[member])
+    return multiply_add(record.real[member], amplitude, sums[0]), multiply_add(
+        record.imaginary[member], amplitude, sums[1]
+    )

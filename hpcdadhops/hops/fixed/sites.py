@@ -1,0 +1,89 @@
+"""What belongs to the sites rather than to the basis: their energies, their noise, ⟨L⟩ and ξ.
+
+A state array holds ψ⁰ of each site first, then the other elements of the basis, and last ξ of each mode.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from hpcdadhops.hops.compiling import inlined
+from hpcdadhops.hops.fixed.lanes import add_product, get, lane_array, plus_i_times, put, real_only, squared_moduli
+from hpcdadhops.hops.integrator import STAGE_HALF_STEP, States, last_base
+from hpcdadhops.hops.simd import Array, Pack, multiply_add
+from hpcdadhops.hops.system import System
+
+Index = Any  # an integer of any type; an unsigned one spares the test for a negative index
+
+
+class Sites(NamedTuple):
+    size: int
+    stochastic: bool
+    first_mode: Array  # [site]
+    memory_decay: Array  # [mode]: γ*
+    memory_source: Array  # [mode]: g*
+    drive: Array  # [half step, site]: z* − iE; without noise one half step serves all
+    ground: Array  # the 1 of ‖ψ⁰‖² + 1, in the stored scale
+    diagonal: Array  # [site]: z* + ξ − iE, for one stage
+    factors: Array  # real numbers that differ between the lanes: ⟨L⟩ of each site, then any couplings
+
+
+def site_arrays(system: System, bath_of_site: Array, couplings: int, lanes: int, real: DTypeLike) -> Sites:
+    """`couplings` is the number of those that differ between the lanes."""
+    complex_type, count = np.result_type(real, np.complex64), len(bath_of_site)
+    site, term = np.nonzero(system.terms.downward[bath_of_site])
+    return Sites(
+        size=count,
+        stochastic=system.stochastic,
+        first_mode=np.searchsorted(site, np.arange(count + 1)).astype(np.uint32),
+        memory_decay=system.terms.decay[bath_of_site[site], term].conj().astype(complex_type),
+        memory_source=system.terms.memory_source[bath_of_site[site], term].astype(complex_type),
+        drive=lane_array(drive_points(system) * count, lanes, real),
+        ground=lane_array(1, lanes, real),
+        diagonal=lane_array(count, lanes, real),
+        factors=lane_array(count + couplings, lanes, real),
+    )
+
+
+def drive_points(system: System) -> int:
+    return 2 * system.steps + 1 if system.stochastic else 1
+
+
+@inlined
+def finish_element(
+    states: States, source: Array, target: Array, at: Index, weight: Pack, slope: Pack, last: bool
+) -> None:
+    """Store one element of a Runge–Kutta stage."""
+    base = get(states[0], at)
+    if last:
+        base = last_base(base, get(states[1], at), get(states[2], at), get(source, at))
+    put(target, at, multiply_add(weight, slope, base))
+
+
+@inlined
+def prepare_stage(sites: Sites, states: States, step: int, index: int, weight: Pack) -> None:
+    """Find ⟨L⟩, advance ξ, and collect z* + ξ − iE for each site. Without noise none of these ever changes."""
+    if not sites.stochastic:
+        return
+    source, target = states[index], states[(index + 1) % 4]
+    norm = get(sites.ground, 0)
+    for site in range(sites.size):
+        norm = norm + squared_moduli(get(source, site))
+    first_memory, first_drive = len(source) - len(sites.memory_decay), (2 * step + STAGE_HALF_STEP[index]) * sites.size
+    for site in range(sites.size):
+        expectation = squared_moduli(get(source, site)) / norm
+        as_complex = real_only(expectation)
+        diagonal = get(sites.drive, first_drive + site)
+        for mode in range(sites.first_mode[site], sites.first_mode[site + 1]):
+            memory, strength, decay = (
+                get(source, first_memory + mode),
+                sites.memory_source[mode],
+                sites.memory_decay[mode],
+            )
+            diagonal = diagonal + memory
+            gain = plus_i_times(strength.real * as_complex, strength.imag * as_complex)
+            slope = add_product(gain, -decay.real, -decay.imag, memory)
+            finish_element(states, source, target, first_memory + mode, weight, slope, index == 3)
+        put(sites.factors, site, expectation)
+        put(sites.diagonal, site, diagonal)

@@ -1,0 +1,72 @@
+"""Setting up one lane for its sample: the start, the read-outs, the noise and, in a patch, the couplings."""
+
+import math
+
+from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.fixed.sites import Sites
+from hpcdadhops.hops.fixed.workspace import Placement, Workspace
+from hpcdadhops.hops.integrator import ground_weight
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, fill_drive
+
+
+@inlined
+def twice(number: float) -> complex:
+    """A real number as a lane holds it."""
+    return complex(number, number)
+
+
+@compiled
+def start_lane(system: System, work: Workspace, sample: Sample, weights: Array, lane: int) -> None:
+    y, sites, course, placement = work.states[0], work.sites, work.course, work.placement
+    members = system.cluster_sites[system.cluster_first[sample.cluster] : system.cluster_first[sample.cluster + 1]]
+    total = len(system.energy)
+    origin = members[0] if placement.slides else 0
+    starting = sites.size if placement.starts_everywhere else len(members)
+    norm = 0.0
+    for number in range(starting):
+        # A patch begins with its cluster.
+        local = number if placement.starts_everywhere else members[number] - origin
+        amplitude = amplitude_on(system.site_vectors, weights[0], (origin + placement.distance[local]) % total)
+        y[local].lane[lane] = amplitude
+        norm += amplitude**2
+    norm = math.sqrt(norm)
+    for local in range(sites.size):
+        site = (origin + placement.distance[local]) % total
+        y[local].lane[lane] *= 1 / norm
+        for channel in range(len(weights) - 1):
+            readout = amplitude_on(system.site_vectors, weights[channel + 1], site) / norm
+            course.readout[channel * sites.size + local].lane[lane] = twice(readout)
+        course.loss[local].lane[lane] = twice(system.loss[site])
+        fill_drive(system, sample, site, course.carried, course.site_drive)
+        for point in range(len(course.site_drive)):
+            sites.drive[point * sites.size + local].lane[lane] = course.site_drive[point]
+        sites.diagonal[local].lane[lane] = course.site_drive[0]
+    if placement.slides:
+        _look_up_couplings(system.couplings, placement, sites, origin, lane)
+    sites.ground[0].lane[lane] = twice(ground_weight(0, sites.stochastic))
+    course.exponent[lane] = 0
+
+
+@inlined
+def _look_up_couplings(couplings: Couplings, placement: Placement, sites: Sites, origin: int, lane: int) -> None:
+    total = len(couplings.first) - 1
+    for row in range(sites.size):
+        site = (origin + placement.distance[row]) % total
+        for entry in range(placement.first_entry[row], placement.first_entry[row + 1]):
+            value = _coupling(couplings, site, (origin + placement.distance[placement.partner[entry]]) % total)
+            sites.factors[sites.size + entry].lane[lane] = twice(value.real)
+            if placement.is_complex:
+                sites.factors[sites.size + len(placement.partner) + entry].lane[lane] = twice(value.imag)
+
+
+@inlined
+def _coupling(couplings: Couplings, site: int, partner: int) -> complex:
+    """By bisection in the site's row, whose partners rise."""
+    low, high = couplings.first[site], couplings.first[site + 1]
+    while low < high:
+        middle = (low + high) // 2
+        if couplings.partner[middle] == partner:
+            return complex(couplings.value[middle])
+        low, high = (middle + 1, high) if couplings.partner[middle] < partner else (low, middle)
+    return 0j

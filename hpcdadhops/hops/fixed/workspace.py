@@ -1,0 +1,84 @@
+"""The arrays of a fixed basis, allocated once and reused by every trajectory."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from hpcdadhops.hops.fixed.full_tables import FullTables
+from hpcdadhops.hops.fixed.lanes import lane_array
+from hpcdadhops.hops.fixed.list_tables import ListTables
+from hpcdadhops.hops.fixed.region import Region
+from hpcdadhops.hops.fixed.sites import Sites, drive_points, site_arrays
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.system import System
+
+
+class Course(NamedTuple):
+    """How each lane fares."""
+
+    readout: Array  # [channel, site]
+    loss: Array  # [site]
+    lost: Array  # [lane]: the integral of `loss_rate`, and its last value
+    exponent: Array
+    lost_steps: Array
+    sums: Array  # ‖ψ⁰‖², the step's error in ψ⁰ squared, Σ loss |ψ⁰|², and the overlap of each channel
+    scale: Array  # one number for each lane
+    site_drive: Array
+    carried: Array
+
+
+class Placement(NamedTuple):
+    """Where the sites of the basis lie in the aggregate. See `Region`."""
+
+    slides: bool
+    distance: Array  # of each site, from the first of the cluster or of the aggregate
+    first_entry: Array  # [site], of the couplings that differ between the lanes
+    partner: Array
+    is_complex: bool
+    starts_everywhere: bool  # on all the sites, and not on the sample's cluster alone
+
+
+class Workspace(NamedTuple):
+    states: tuple[Array, ...]
+    tables: FullTables | ListTables
+    sites: Sites
+    placement: Placement
+    course: Course
+    importance: Array  # [element]: the sum over the steps of |ψ|² times their weights; empty except in a pilot
+    step_weights: Array
+
+
+def fixed_workspace(
+    system: System, tables: FullTables | ListTables, region: Region, channels: int, lanes: int, real: DTypeLike
+) -> Workspace:
+    count = len(region.bath_of_site)
+    sites = site_arrays(system, region.bath_of_site, region.varying_couplings, lanes, real)
+    return Workspace(
+        states=tuple(lane_array(tables.elements + len(sites.memory_decay), lanes, real) for _ in range(4)),
+        tables=tables,
+        sites=sites,
+        placement=_placement(region),
+        course=Course(
+            readout=lane_array(channels * count, lanes, real),
+            loss=lane_array(count, lanes, real),
+            lost=np.zeros((lanes, 2)),
+            exponent=np.zeros(lanes, np.int64),
+            lost_steps=np.zeros(lanes, np.int64),
+            sums=lane_array(3 + channels, lanes, real),
+            scale=lane_array(1, lanes, real),
+            site_drive=np.zeros(drive_points(system), complex),
+            carried=np.zeros(system.terms.decay.shape[1], complex),
+        ),
+        importance=lane_array(0, lanes, real),
+        step_weights=np.zeros(0),
+    )
+
+
+def _placement(region: Region) -> Placement:
+    if region.patch is None:
+        nothing = np.zeros(0, np.int64)
+        return Placement(False, np.arange(len(region.bath_of_site)), nothing, nothing, region.is_complex, False)
+    tables = (table.astype(np.int64) for table in (region.patch, region.couplings.indptr, region.couplings.indices))
+    distance, first_entry, partner = tables
+    return Placement(True, distance, first_entry, partner, region.is_complex, False)

@@ -1,1 +1,0 @@
-"""The full basis: several trajectories at once, one in each vector lane."""

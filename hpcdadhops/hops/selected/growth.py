@@ -1,0 +1,77 @@
+"""Growing a list until it holds the elements whose importance reaches a tolerance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcdadhops.hops.selected.lattice import Lattice
+from hpcdadhops.hops.selected.offers import neighbours
+from hpcdadhops.hops.selected.pilot import Pilot
+from hpcdadhops.hops.selected.rates import STABLE_TURN, fastest_rates
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.elements import Elements
+from hpcdadhops.model.errors import BasisLimitError
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.units import HBAR
+
+SETTLED = 0.1  # the growth of the list in one round
+MOST_ROUNDS = 30
+TOLERANCES = [float(f"{mantissa}e{power}") for power in range(-2, -11, -1) for mantissa in (3, 1)][1:]
+
+
+def ladder_to(tolerance: float) -> list[float]:
+    """The tolerances through which a list grows."""
+    return [*(looser for looser in TOLERANCES if looser > 1.2 * tolerance), tolerance]
+
+
+class Selection(NamedTuple):
+    elements: Elements
+    importance: Array
+    fastest_refused: float = 0.0  # the rate, in cm⁻¹, of the fastest element that was wanted and the step forbade
+
+
+class Selector:
+    def __init__(self, problem: Problem, patch: Array | None, halt: Array, memory: float) -> None:
+        """Another thread stops it by setting `halt[0]`. A list may take `memory` bytes."""
+        self._problem = problem
+        self._lattice = Lattice(problem, patch)
+        self._pilot = Pilot(problem, self._lattice, halt, memory)
+
+    def first(self) -> Selection:
+        elements = Elements.physical(self._lattice.sites, self._lattice.region.patch)
+        self._require_room(len(elements))
+        return Selection(elements, self._pilot(elements))
+
+    def refined(self, selection: Selection, tolerance: float) -> Selection:
+        """From the selection at a tolerance a few times looser."""
+        for _ in range(MOST_ROUNDS):
+            before = len(selection.elements)
+            tried, refused = self._with_neighbours(selection, tolerance)
+            if len(tried) == before:
+                return selection._replace(fastest_refused=refused)
+            importance = self._pilot(tried)
+            kept = importance >= tolerance
+            kept[: self._lattice.sites] = True
+            selection = Selection(tried.part(kept), importance[kept], refused)
+            if len(selection.elements) < (1 + SETTLED) * before:
+                break
+        return selection
+
+    def _with_neighbours(self, selection: Selection, tolerance: float) -> tuple[Elements, float]:
+        problem, lattice = self._problem, self._lattice
+        offered = neighbours(problem, lattice, selection.elements, selection.importance, tolerance)
+        offered = offered.part(offered.level <= problem.propagation.depth)
+        rates = fastest_rates(problem, lattice, offered)
+        stable = rates * problem.propagation.step <= STABLE_TURN * HBAR
+        self._require_room(len(selection.elements) + int(stable.sum()))
+        return self._in_order(selection.elements + offered.part(stable)), float(rates[~stable].max(initial=0.0))
+
+    def _in_order(self, elements: Elements) -> Elements:
+        """ψ⁰ first, then the auxiliaries by their quanta, so that what is linked lies close together."""
+        is_auxiliary = np.arange(len(elements)) >= self._lattice.sites
+        return elements.part(np.lexsort((elements.site, *elements.quanta.T[::-1], is_auxiliary)))
+
+    def _require_room(self, count: int) -> None:
+        limit = self._problem.propagation.max_basis
+        if count > limit:
+            raise BasisLimitError(f"the list outgrew propagation.max_basis = {limit:,} elements")

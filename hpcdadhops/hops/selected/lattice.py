@@ -1,0 +1,131 @@
+"""All the elements that there could be, and the terms of the equation that lead from one to another."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcdadhops.hops.fixed.region import make_region
+from hpcdadhops.hops.selected.oscillators import oscillators
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.streams import subkey
+from hpcdadhops.model.elements import NO_MODE, Elements
+from hpcdadhops.model.problem import Problem
+
+
+class Moves(NamedTuple):
+    """Terms that keep the site and change the auxiliary. Each has the same coefficient both ways."""
+
+    origin: Array  # an element of the list
+    removed: Array  # the mode that loses a quantum, or NO_MODE
+    added: Array
+    coefficient: Array  # cm⁻¹
+
+
+class Lattice:
+    """An element is known by a key, the sum of a random number for its site and one for each of its quanta.
+
+    Two of a million elements share a key with a probability of 3e-8.
+    """
+
+    def __init__(self, problem: Problem, patch: Array | None) -> None:
+        self.region = make_region(problem, patch)
+        self.sites = len(self.region.bath_of_site)
+        coupling, decay, partner, exchange = (table[self.region.bath_of_site] for table in oscillators(problem))
+        self.terms = coupling.shape[1]
+        # By mode, with one more entry, which stands for NO_MODE.
+        self._coupling, self._decay, self._exchange = (np.append(table, 0) for table in (coupling, decay, exchange))
+        self._partner = (partner + self.terms * np.arange(self.sites)[:, None]).ravel()
+        self._mode_key = np.append(_random_keys(0, coupling.size), np.uint64(0))
+        self.site_key = _random_keys(1, self.sites)
+
+    def coupling(self, mode: Array) -> Array:
+        return self._coupling.take(mode, mode="clip")
+
+    def decay(self, mode: Array) -> Array:
+        return self._decay.take(mode, mode="clip")
+
+    def exchange(self, mode: Array) -> Array:
+        return self._exchange.take(mode, mode="clip")
+
+    def mode_key(self, mode: Array) -> Array:
+        return self._mode_key.take(mode, mode="clip")
+
+    def auxiliary_keys(self, elements: Elements) -> Array:
+        return self.mode_key(elements.quanta).sum(axis=1, dtype=np.uint64)
+
+    def keys(self, elements: Elements) -> Array:
+        return self.auxiliary_keys(elements) + self.site_key[elements.site]
+
+    def keys_after(self, keys: Array, moves: Moves) -> Array:
+        return keys[moves.origin] + self.mode_key(moves.added) - self.mode_key(moves.removed)
+
+    def total_decay(self, elements: Elements) -> Array:
+        """k·γ, in cm⁻¹."""
+        return self.decay(elements.quanta).sum(axis=1)
+
+    def own_modes(self, elements: Elements) -> Iterator[tuple[Array, Array]]:
+        """For each term: that mode of each element's own site, and its quanta."""
+        for term in range(self.terms):
+            mode = elements.site * self.terms + term
+            yield mode, np.count_nonzero(elements.quanta == mode[:, None], axis=1)
+
+    def moves(self, elements: Elements) -> Iterator[Moves]:
+        """Every term that leads from an element to another auxiliary, other than those with ⟨L⟩."""
+        for mode, quanta in self.own_modes(elements):
+            coefficient = -1j * self.coupling(mode)
+            up, down = np.flatnonzero(coefficient), np.flatnonzero(quanta)
+            yield Moves(up, _no_modes(up), mode[up], coefficient[up] * np.sqrt(quanta[up] + 1))
+            yield Moves(down, mode[down], _no_modes(down), coefficient[down] * np.sqrt(quanta[down]))
+        if self._exchange.any():
+            origin, mode, quanta = occupied_modes(elements)
+            paired = self._exchange[mode] != 0
+            origin, mode, quanta = origin[paired], mode[paired], quanta[paired]
+            partner = self._partner[mode]
+            there = np.count_nonzero(elements.quanta[origin] == partner[:, None], axis=1)
+            yield Moves(origin, mode, partner, -self._exchange[mode] * np.sqrt(quanta * (there + 1)))
+
+    def pulls(self, elements: Elements) -> Moves:
+        """The terms with ⟨L⟩, by which an element acts on those with one quantum fewer, whatever its site."""
+        origin, mode, quanta = occupied_modes(elements)
+        return Moves(origin, mode, _no_modes(origin), 1j * self.coupling(mode) * np.sqrt(quanta))
+
+
+def occupied_modes(elements: Elements) -> tuple[Array, Array, Array]:
+    """The element, the mode and the quanta of every k_m above 0."""
+    origin, position = np.nonzero(np.diff(elements.quanta, axis=1, append=NO_MODE))
+    follows = np.append(False, origin[1:] == origin[:-1])[: len(origin)]
+    return origin, elements.quanta[origin, position], position - np.where(follows, np.roll(position, 1), -1)
+
+
+def moved(elements: Elements, origin: Array, site: Array, removed: Array, added: Array) -> Elements:
+    """New elements on `site`, with the auxiliaries of `origin` changed by a quantum or two."""
+    quanta = np.column_stack([elements.quanta[origin], added]).astype(np.int32)
+    losing = np.flatnonzero(removed != NO_MODE)
+    quanta[losing, (quanta[losing] == removed[losing, None]).argmax(axis=1)] = NO_MODE
+    quanta.sort(axis=1)
+    return replace(elements, site=site.astype(np.int32), quanta=quanta)
+
+
+class Index:
+    """Finds elements by their keys."""
+
+    def __init__(self, keys: Array) -> None:
+        self._order = np.argsort(keys)
+        self._sorted = keys[self._order]
+
+    def find(self, keys: Array) -> Array:
+        """The position of each, or −1."""
+        rising = np.argsort(keys)  # a search in order stays in the cache, and is several times faster
+        place = np.empty(len(keys), np.int64)
+        place[rising] = np.searchsorted(self._sorted, keys[rising]).clip(max=len(self._sorted) - 1)
+        return np.where(self._sorted[place] == keys, self._order[place], -1)
+
+
+def _random_keys(stream: int, count: int) -> Array:
+    return subkey(subkey(np.zeros(1, np.uint64), np.full(1, stream, np.uint64)), np.arange(count, dtype=np.uint64))
+
+
+def _no_modes(like: Array) -> Array:
+    return np.full(len(like), NO_MODE, np.int32)

@@ -1,0 +1,87 @@
+"""The equation on a list. Elements outside it count as 0. With m = (site, term), and Γ and v of `oscillators`:
+
+ħ dψ(n,k)/dt = [−iE_n − k·γ + z*_n + ξ_n] ψ(n,k) − i Σ_p V_np ψ(p,k)
+               − i Σ_{m on n} v_m [√k_m ψ(n,k−e_m) + √(k_m+1) ψ(n,k+e_m)]
+               + i Σ_m v_m √(k_m+1) ⟨L_m⟩ ψ(n,k+e_m) − Σ_{m≠l} Γ_ml √(k_m (k_l+1)) ψ(n,k−e_m+e_l)
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcdadhops.hops.fixed.list_tables import Operator, Terms
+from hpcdadhops.hops.selected.hopping import Hops, find_hops
+from hpcdadhops.hops.selected.lattice import Index, Lattice, Moves
+from hpcdadhops.hops.selected.rates import STABLE_TURN, fastest_rates, line_widths, squared_couplings
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.elements import Elements
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.units import HBAR
+
+LEAST_ROOM = 0.15  # of rate × step, that a leak may add to an element at the edge of stability
+
+
+def list_operator(problem: Problem, lattice: Lattice, elements: Elements, admit: Callable[[int], None]) -> Operator:
+    """With the step as the unit of time. `admit` may refuse the number of hops."""
+    unit, keys = problem.propagation.step / HBAR, lattice.keys(elements)
+    index, decay = Index(keys), lattice.total_decay(elements)
+    hops = find_hops(elements.site, lattice.auxiliary_keys(elements), lattice.region.couplings, admit)
+    imaginary, fixed, varying = _hopping_terms(lattice, hops, unit)
+    missing = []
+    for moves in lattice.moves(elements):
+        target = index.find(lattice.keys_after(keys, moves))
+        found = target >= 0
+        fixed.append(Terms(moves.origin[found], target[found], unit * moves.coefficient[found]))
+        if elements.leaky:
+            missing.append(Moves(*(column[~found] for column in moves)))
+    if problem.propagation.equation == "dyadic":
+        pulls = lattice.pulls(elements)
+        parent = index.find(lattice.keys_after(keys, pulls))
+        origin, mode, _, coefficient = (column[parent >= 0] for column in pulls)
+        varying.append(Terms(parent[parent >= 0], origin, unit * coefficient, mode // lattice.terms))
+    if elements.leaky:
+        decay = decay + _leaks(problem, lattice, elements, hops, missing)
+    return Operator(elements.site, unit * decay, _by_row(imaginary), _by_row(fixed), _by_row(varying))
+
+
+def _hopping_terms(lattice: Lattice, hops: Hops, unit: float) -> tuple[list[Terms], list[Terms], list[Terms]]:
+    """−iV, as terms with imaginary, complex or varying coefficients."""
+    region = lattice.region
+    if not region.slides:
+        terms = [Terms(hops.row, hops.column, (-1j * unit * region.couplings.data)[hops.entry])]
+        return ([], terms, []) if region.is_complex else (terms, [], [])
+    real_part, count = lattice.sites + hops.entry, len(hops.entry)
+    varying = [Terms(hops.row, hops.column, np.full(count, -1j), real_part)]
+    if region.is_complex:
+        varying.append(Terms(hops.row, hops.column, np.full(count, 1 + 0j), real_part + region.couplings.nnz))
+    return [], [], varying
+
+
+def _by_row(parts: list[Terms]) -> Terms:
+    nothing = np.zeros(0, np.int32)
+    if len(parts) == 1 and (np.diff(parts[0].row) >= 0).all():
+        return parts[0]
+    row, column, coefficient, factor = (
+        np.concatenate([nothing, *(part[field] for part in parts if part[field] is not None)]) for field in range(4)
+    )
+    order = np.argsort(row, kind="stable")
+    return Terms(row[order], column[order], coefficient[order] + 0j, factor[order] if len(factor) else factor)
+
+
+def _leaks(problem: Problem, lattice: Lattice, elements: Elements, hops: Hops, missing: list[Moves]) -> Array:
+    """The golden-rule rate at which each element would lose amplitude to all its neighbours outside the list.
+
+    On the list alone that amplitude is reflected, and the truth lies about as far from either treatment as they do
+    from each other. Every neighbour counts, however faint, so a multitude of tiny ones does not go unseen.
+    """
+    count = len(elements)
+    width = line_widths(problem, lattice, elements) + lattice.total_decay(elements).real
+    width += HBAR / problem.propagation.duration
+    kept = np.bincount(hops.row, (np.abs(lattice.region.couplings.data) ** 2)[hops.entry], count)
+    leak = (squared_couplings(lattice)[elements.site] - kept).clip(0) / width + 0j
+    for moves in missing:
+        change = lattice.decay(moves.added) - lattice.decay(moves.removed)
+        np.add.at(leak, moves.origin, np.abs(moves.coefficient) ** 2 / (width[moves.origin] + change))
+    highest = HBAR / problem.propagation.step
+    room = np.maximum(STABLE_TURN * highest - fastest_rates(problem, lattice, elements), LEAST_ROOM * highest)
+    return leak * (room / np.maximum(np.abs(leak), room))

@@ -1,0 +1,82 @@
+"""The surroundings that a cluster of a large aggregate needs, so that one list can serve every cluster.
+
+An excitation spreads no faster than it would without baths and with equal site energies. So a patch holds the sites
+that such an excitation reaches from a few probes, and is tried on other probes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
+
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.units import HBAR
+
+LARGEST_SHARE = 1 / 3  # of the aggregate; beyond it a list for the whole is as cheap
+FEWEST_SITES = 30
+PROBES = 6
+TIMES = 9
+LAST_WEIGHT = 0.1  # of an error at the end of the run, when C(t) should have decayed
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Reach(NamedTuple):
+    distances: Array  # in the numbering of the sites, counted round the ends
+    error: float  # the most by which leaving out all other sites changes C(t) / C(0)
+
+
+def find_reach(pigments: Pigments, duration: float, allowed: float) -> Reach | None:
+    """None unless the same few distances serve all sites, as in a chain or a lattice that is numbered in order."""
+    sites = pigments.sites
+    if sites < FEWEST_SITES or len(pigments.bands[0]) > LARGEST_SHARE * sites / 2:
+        return None
+    probes = (np.arange(1, 2 * PROBES + 1) * _GOLDEN % 1 * sites).astype(int)
+    within = _within_light_cone(pigments, duration)
+    spreads = [_spread(pigments, probe, within, duration) for probe in probes]
+    reached = np.zeros(sites)
+    reached[within] = np.max([np.abs(spread).max(axis=0) for spread in spreads[:PROBES]], axis=0)
+    reached = np.maximum(reached, np.roll(reached[::-1], 1))  # a probe at an edge sees one side only
+    faintest_first = np.argsort(reached)
+    distances = np.sort(faintest_first[np.cumsum(reached[faintest_first]) > allowed / 4])
+    if len(distances) > LARGEST_SHARE * sites:
+        return None
+    errors = []
+    for probe, spread in zip(probes[PROBES:], spreads[PROBES:], strict=True):
+        spread[:, np.searchsorted(within, distances)] -= _spread(pigments, probe, distances, duration)
+        errors.append(np.abs(spread).sum(axis=1).max())
+    return Reach(distances, float(np.mean(errors))) if np.mean(errors) <= allowed else None
+
+
+def patch_around(problem: Problem, reach: Reach) -> Array | None:
+    """None unless the clusters are runs of successive sites, alike in their baths, and a patch is worth having."""
+    clusters, sites, baths = problem.clusters, problem.aggregate.sites, problem.environment.bath_of_site
+    size = int(clusters.first[1])
+    in_order = np.array_equal(clusters.sites, np.arange(sites))
+    if not (in_order and np.array_equal(clusters.first[:-1], np.arange(0, sites, size))):
+        return None
+    if size > LARGEST_SHARE * sites or not np.array_equal(baths, np.roll(baths, size)):
+        return None
+    # The sites that have a distance of the reach among the `size` numbers up to their own.
+    running = np.cumsum(np.tile(np.bincount(reach.distances, minlength=sites), 2))
+    patch = np.flatnonzero(running[sites:] > running[sites - size : -size])
+    return patch if len(patch) <= LARGEST_SHARE * sites else None
+
+
+def _within_light_cone(pigments: Pigments, duration: float) -> Array:
+    """After h hops an amplitude is at most (‖H‖t/ħ)ʰ / h!, which is negligible beyond these distances."""
+    sites, offsets = pigments.sites, pigments.bands[0]
+    hops = math.e * abs(pigments.couplings).sum(axis=1).max() * duration / HBAR + 10
+    furthest = min(sites // 2, math.ceil(hops * np.minimum(offsets, sites - offsets).max(initial=0)))
+    return np.unique(np.arange(-furthest, furthest + 1) % sites)
+
+
+def _spread(pigments: Pigments, probe: int, distances: Array, duration: float) -> Array:
+    """ψ as [time, distance], from the probe and on these sites alone, with a weight that falls with time."""
+    sites = (probe + distances) % pigments.sites
+    generator = sparse.csr_array(pigments.couplings[sites][:, sites] * (-1j * duration / HBAR))
+    states = expm_multiply(generator, (distances == 0) + 0j, start=0, stop=1, num=TIMES, traceA=0)
+    return states * np.linspace(1, LAST_WEIGHT, TIMES)[:, None]

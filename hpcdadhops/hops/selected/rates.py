@@ -1,0 +1,38 @@
+"""How fast the elements of a list move, by estimates that need no propagation. All are in cm⁻¹."""
+
+import numpy as np
+
+from hpcdadhops.hops.selected.lattice import Lattice
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.elements import Elements
+from hpcdadhops.model.problem import Problem
+
+STABLE_TURN = 2.6  # Runge–Kutta is stable up to this much rate × step, along any ray of the left half-plane
+
+
+def squared_couplings(lattice: Lattice) -> Array:
+    """Σ_p |V_np|² of each site."""
+    return (abs(lattice.region.couplings) ** 2).sum(axis=1)
+
+
+def fastest_rates(problem: Problem, lattice: Lattice, elements: Elements) -> Array:
+    """The modulus of the largest eigenvalue that each element brings to the equation."""
+    pigments, decay = problem.aggregate, lattice.total_decay(elements)
+    turning = max(abs(edge - pigments.energy_offset) for edge in pigments.band) + 3 * problem.sigma.max()
+    shift = np.zeros(len(elements))
+    for mode, quanta in lattice.own_modes(elements):
+        link = np.abs(lattice.coupling(mode)) * np.sqrt(quanta)
+        # Twice the link between levels that are alike, and of second order between levels far apart.
+        shift += (2 * link**2 / (link + np.abs(lattice.decay(mode)) + 1e-300)) ** 2
+    exchange = np.abs(lattice.exchange(elements.quanta)).sum(axis=1)
+    return np.hypot(decay.real, np.abs(decay.imag) + turning + np.sqrt(shift)) + exchange
+
+
+def line_widths(problem: Problem, lattice: Lattice, elements: Elements) -> Array:
+    """The rate at which amplitude would leave each element, for all others alike."""
+    variance = squared_couplings(lattice)[elements.site] + problem.sigma.mean() ** 2
+    for mode, quanta in lattice.own_modes(elements):
+        coupling, rate = np.abs(lattice.coupling(mode)), np.abs(lattice.decay(mode))
+        strength = coupling**2 * (2 * quanta + 1)
+        variance += strength**2 / (strength + rate**2 + 1e-300)  # a fast mode narrows the line
+    return np.sqrt(variance)

@@ -1,0 +1,47 @@
+"""A selected basis: a list of single elements, each one site of one auxiliary."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hpcdadhops.model.arrays import Array
+
+NO_MODE = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """The first are ψ⁰ of each site, in order. Mode `site × terms + j` is the j-th term of that site's bath."""
+
+    site: Array
+    quanta: Array  # [element, depth]: the mode of each quantum in rising order, then NO_MODE
+    patch: Array | None = (
+        None  # if the list is for one cluster and its surroundings: their distances from its first site
+    )
+    leaky: bool = False  # whether what flows out of the list is lost, as it is only to estimate the error
+
+    @classmethod
+    def physical(cls, sites: int, patch: Array | None = None) -> Self:
+        return cls(np.arange(sites, dtype=np.int32), np.zeros((sites, 0), np.int32), patch)
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    @property
+    def depth(self) -> int:
+        return self.quanta.shape[1]
+
+    @property
+    def level(self) -> Array:
+        return np.count_nonzero(self.quanta != NO_MODE, axis=1)
+
+    def part(self, which: Array) -> Self:
+        quanta = self.quanta[which]
+        depth = np.count_nonzero((quanta != NO_MODE).any(axis=0))
+        return replace(self, site=self.site[which], quanta=quanta[:, :depth])
+
+    def __add__(self, other: Self) -> Self:
+        quanta = np.full((len(self) + len(other), max(self.depth, other.depth)), NO_MODE, np.int32)
+        quanta[: len(self), : self.depth], quanta[len(self) :, : other.depth] = self.quanta, other.quanta
+        return replace(self, site=np.concatenate([self.site, other.site]), quanta=quanta)

@@ -1,0 +1,31 @@
+"""The states that light prepares: a cluster of sites, excited with one polarisation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.problem import Problem
+
+DARK = 1e-24  # of the brightest start
+
+
+class Starts(NamedTuple):
+    cluster: Array
+    polarization: Array
+    share: Array  # of C(0)
+
+
+def bright_starts(problem: Problem) -> Starts:
+    clusters = problem.clusters
+    dipoles = problem.aggregate.dipoles[clusters.sites]
+    axes = np.eye(3) if problem.polarization is None else problem.polarization[None]
+    strength = np.add.reduceat((dipoles @ axes.T) ** 2, clusters.first[:-1]) / len(axes)
+    # One site starts from the same state under every polarisation, so the one along its dipole serves all three.
+    single = (np.diff(clusters.first) == 1) & (problem.polarization is None)
+    strength[single, 0], strength[single, 1:] = strength[single].sum(axis=1), 0
+    axis, cluster = np.nonzero(DARK * strength.max() < strength.T)
+    polarization = axes[axis]
+    along = dipoles[clusters.first[cluster[single[cluster]]]]
+    polarization[single[cluster]] = along / np.linalg.norm(along, axis=1, keepdims=True)
+    return Starts(cluster, polarization, strength[cluster, axis])
