@@ -13,7 +13,7 @@ import tomlkit
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.propagator import Propagator
-from hpcdadhops.io.run_file import build_problem
+from hpcdadhops.io.run_file import build_request
 from hpcdadhops.model.dipole_coupling import coupling_matrix
 from hpcdadhops.model.placed import Placed
 
@@ -68,7 +68,7 @@ WORKLOADS = {
 
 
 def problem_of(document):
-    return build_problem(document, Path())
+    return build_request(document, Path()).stated_problem()
 
 
 def time_kernel(document, count, batch=None):

@@ -7,18 +7,19 @@ from typing import Any
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from hpcdadhops.cli.progress import Progress
+from hpcdadhops.calculation import Calculation
 from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import parse_entry
-from hpcdadhops.io.run_file import SECTION_OF, build_problem
+from hpcdadhops.io.run_file import SECTION_OF, build_request
 from hpcdadhops.model.arrays import Array, detached
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.validation import suggestion
-from hpcdadhops.parallel.driver import lead, make_plan, require_memory, together
+from hpcdadhops.parallel.driver import together
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.progress import Progress
 from hpcdadhops.result import Result
 
 
@@ -90,7 +91,7 @@ def absorption(
     """A(ω) = Re ∫ C(t) Θ(t) exp(iωt/ħ) dt, with C(t) the dipole correlation function, and its statistical error.
 
     Several baths add up. `settings` are the keys of the tables [disorder], [field], [propagation], [sampling] and
-    [spectrum]; `duration` (fs), `step` (fs), `depth` and `trajectories` are required. With an mpi4py communicator
+    [spectrum]; the program chooses those that `accuracy` leaves open. With an mpi4py communicator
     as `comm`, every rank of it must call, the arguments of rank 0 count, and every rank gets the result.
 
     Raises InputError before any work, and PropagationError if a trajectory diverges or outgrows `max_basis`.
@@ -98,11 +99,9 @@ def absorption(
     world = World(comm)
 
     def calculate() -> Record:
-        problem = build_problem(_document(aggregate, bath, settings), Path())
-        require_memory(problem, world)
-        plan = make_plan(problem, world)
-        with Progress("bar" if progress else "none", plan.record, problem.sampling) as display:
-            record = lead(world, plan, Hooks(progress=display.update))
+        request = build_request(_document(aggregate, bath, settings), Path())
+        with Progress("bar" if progress else "none") as display:
+            record = Calculation(request, world, Hooks(progress=display.update, note=display.note)).run()
         warn_of_hidden_errors(record)
         return record
 

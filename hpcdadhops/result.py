@@ -1,5 +1,6 @@
 """The result that Python users hold."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ class Result:
     time, correlation, correlation_error: fs, and C(t) in dipole² in the frame that rotates at `energy_offset`
     frequency, spectrum, spectrum_error: cm⁻¹, and A(ω) in dipole² fs; errors are one standard error
     spectral_error: the expected ∫|ΔA| dω / ∫A dω from statistics alone
+    total_error: the bound on that from every source, if an `accuracy` was asked for; otherwise NaN
     contributions, contributions_error: A(ω) of each cluster as a row; none unless they were asked for
     """
 
@@ -34,6 +36,7 @@ class Result:
         self.spectrum: Array = estimate.spectrum.copy()
         self.spectrum_error: Array = estimate.spectrum_error.copy()
         self.spectral_error: float = estimate.spectral_error
+        self.total_error: float = record.total_error if record.accuracy else math.nan
         self.energy_offset: float = record.energy_offset
         self.trajectories: int = record.trajectories
         self.stop_reason: str = record.stop_reason

@@ -11,7 +11,7 @@ from support.models import ROOT
 from hpcdadhops.io.aggregate_input import AggregateTable
 from hpcdadhops.io.bath_input import parse_entry
 from hpcdadhops.io.bath_types import TYPES
-from hpcdadhops.io.run_file import SECTION_OF, build_problem
+from hpcdadhops.io.run_file import SECTION_OF, build_request
 from hpcdadhops.io.structure_input import Structure
 from hpcdadhops.io.tables.matrices import MatrixSource
 
@@ -40,7 +40,7 @@ def test_shell_examples(text, tmp_path):
 def test_run_file_examples(text):
     given = tomllib.loads(text)
     if "propagation" in given:
-        assert build_problem(given, ROOT).aggregate.sites
+        assert build_request(given, ROOT).aggregate.sites
     assert "aggregate" not in given or AggregateTable.parse(given["aggregate"])
     baths = given.get("bath", [])
     assert all(parse_entry(entry, "bath") for entry in (baths if isinstance(baths, list) else [baths]))

@@ -74,13 +74,12 @@ def make_parser() -> argparse.ArgumentParser:
     )
     check.add_argument("--sites", action="store_true", help="list every site with its label, energy and dipole")
 
-    converge = command("converge", "find a cheap step, depth and tolerances for a stated systematic error")
+    converge = command("converge", "write a run file that states cheap settings for an accuracy")
     _add_run_file(converge)
     converge.add_argument(
         "--accuracy",
         type=_number("between 0 and 1, such as 0.02", lambda value: 0 < value < 1),
-        default=0.02,
-        help="a spectral error; default: 0.02",
+        help="a spectral error; default: the run file's, or 0.02",
     )
     converge.add_argument("--walltime", type=_clock, default=1800.0, metavar="HH:MM:SS", help="default: 0:30:00")
     _add_output(converge, "CONVERGED.toml", "replace an existing file", required=False)

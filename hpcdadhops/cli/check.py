@@ -8,23 +8,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcdadhops.calculation import Calculation
 from hpcdadhops.cli.interrupts import Interrupts
-from hpcdadhops.cli.progress import counted
-from hpcdadhops.ensemble.caveats import NEGLIGIBLE, duration_caveat
+from hpcdadhops.convergence.bench import StoppedError
+from hpcdadhops.ensemble.caveats import NEGLIGIBLE, accuracy_caveat, basis_caveat, duration_caveat
+from hpcdadhops.ensemble.inputs import describe_inputs
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.stopping import expected_total
 from hpcdadhops.hops.footprint import adaptive_basis_bytes, lanes
-from hpcdadhops.io.run_file import describe_source, load_problem
+from hpcdadhops.io.run_file import describe_source, load_request
 from hpcdadhops.model.errors import concerning
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.parallel.driver import lead, make_plan, require_memory
+from hpcdadhops.parallel.driver import Plan, lead
 from hpcdadhops.parallel.machine import peak_memory
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.progress import counted
+from hpcdadhops.report import as_table, describe_basis, describe_mean_basis, systematic_rows
 
 PILOT_TRAJECTORIES = 1024
 FEWEST_FOR_AN_ERROR = 8
+PATIENCE = 5  # times --pilot, for the search and again for the first trajectories
+LEAST_PATIENCE = 60.0  # seconds, which leaves time to compile
 # An assumption, since basis sizes have a heavy tail: the largest of n trajectories grows as this power of n.
 PEAK_GROWTH = 0.35
 
@@ -32,17 +38,40 @@ log = logging.getLogger(__name__)
 
 
 def check(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> int:
-    problem = load_problem(arguments.run_file, arguments.overrides)
+    request, deadline = load_request(arguments.run_file, arguments.overrides), math.inf
+
+    def stop_reason() -> str | None:
+        return interrupts.reason() or ("walltime" if time.monotonic() > deadline else None)
+
     with concerning(describe_source(arguments.run_file, arguments.overrides)):
-        require_memory(problem, world)
-    _show(_describe(problem))
-    if arguments.sites:
-        _list_sites(problem)
-    if arguments.pilot:
-        pilot = _pilot(problem, world, interrupts, arguments.pilot)
-        _show(_forecast(problem, pilot))
-        if caveat := duration_caveat(pilot, NEGLIGIBLE):
-            log.warning(caveat)
+        calculation = Calculation(request, world, Hooks(stop_reason, note=log.info))
+        problem = calculation.first_problem()
+        _show(_describe(problem))
+        if arguments.sites:
+            _list_sites(problem)
+        if not arguments.pilot:
+            return 0
+        deadline = time.monotonic() + max(PATIENCE * arguments.pilot, LEAST_PATIENCE)
+        try:
+            plan = calculation.plan()
+        except StoppedError:
+            _show([("pilot", "stopped while the settings and the basis were being chosen; allow a longer --pilot")])
+            return 0
+    if request.accuracy or plan.problem.elements is not None:
+        record = plan.record
+        print(as_table(systematic_rows(record.budget, record.inputs, record.elements, record.grid.window)), flush=True)
+    pilot = _pilot(plan, world, interrupts, arguments.pilot)
+    _show(_forecast(plan.problem, pilot))
+    if request.accuracy:
+        caveat = (
+            accuracy_caveat(replace(pilot, stop_reason="trajectories"))
+            if pilot.budget.systematic > request.accuracy
+            else None
+        )
+    else:
+        caveat = basis_caveat(pilot) or duration_caveat(pilot, NEGLIGIBLE)
+    if caveat:
+        log.warning(caveat)
     return 0
 
 
@@ -53,6 +82,7 @@ def _show(rows: list[tuple[str, str]]) -> None:
 
 def _describe(problem: Problem) -> list[tuple[str, str]]:
     pigments, propagation, sampler = problem.aggregate, problem.propagation, Sampler(problem)
+    inputs = describe_inputs(problem)
     strengths, couplings = np.linalg.norm(pigments.dipoles, axis=1), np.abs(pigments.couplings.data)
     names = f" ({pigments.labels[0]} to {pigments.labels[-1]})" if pigments.labels else ""
     rows = [
@@ -61,7 +91,7 @@ def _describe(problem: Problem) -> list[tuple[str, str]]:
         ("couplings", f"{len(couplings) // 2}, the strongest {couplings.max(initial=0):.4g} cm-1"),
         ("band", f"{pigments.band[0]:.6g} to {pigments.band[1]:.6g} cm-1"),
         ("dipole lengths", f"{strengths.min():.4g} to {strengths.max():.4g}"),
-        ("disorder", f"sigma up to {problem.sigma.max():g} cm-1"),
+        ("disorder", f"sigma up to {inputs['disorder.sigma'].max():g} cm-1"),
         ("polarization", "isotropic" if problem.polarization is None else str(problem.polarization.round(4))),
     ]
     environment = problem.environment
@@ -71,17 +101,24 @@ def _describe(problem: Problem) -> list[tuple[str, str]]:
         extent = f"{counted(len(bath.g), 'term')} on {counted(int(sites), 'site')}"
         rows.append(("bath", f"{extent}, reorganisation energy {reorganization:.1f} cm-1"))
         if fit:
-            rows.append(("", f"fitted: the monomer's line is {fit.error:.2%} from exact"))
+            rows.append(
+                (
+                    "",
+                    f"fitted: the monomer's line is {fit.error:.2%} from exact, "
+                    f"the aggregate's {fit.aggregate_error:.2%}",
+                )
+            )
         rows += [
             ("", f"g = {g:.5g} cm-2, gamma = {gamma:.5g} cm-1") for g, gamma in zip(bath.g, bath.gamma, strict=True)
         ]
         if bath.markovian:
             rows.append(("", f"Markovian part {bath.markovian:.4g} cm-1"))
-    basis = "adaptive" if propagation.adaptive else "full"
+    if propagation.accuracy:
+        return [*rows, ("propagation", f"to be chosen for an accuracy of {100 * propagation.accuracy:g}%")]
     starts = f"{sampler.starts} from {counted(len(problem.clusters), 'cluster')}"
     return [
         *rows,
-        ("propagation", f"{propagation.equation}, {propagation.steps} steps, depth {propagation.depth}, {basis} basis"),
+        ("propagation", f"{propagation.equation}, {propagation.steps} steps, basis {describe_basis(inputs, None)}"),
         ("starts", starts + ", each taken once" * sampler.exhaustive),
         ("spectrum", f"{problem.grid.low:g} to {problem.grid.high:g} cm-1, {problem.grid.points} points"),
     ]
@@ -94,7 +131,7 @@ def _list_sites(problem: Problem) -> None:
         print(f"site {site + 1:<14}{label:20}{energy:10.1f} cm-1   dipole " + " ".join(f"{x:8.4f}" for x in dipole))
 
 
-def _pilot(problem: Problem, world: World, interrupts: Interrupts, seconds: float) -> Record:
+def _pilot(plan: Plan, world: World, interrupts: Interrupts, seconds: float) -> Record:
     """The first trajectories of the run itself. Its clock starts with the first result, after any compiling."""
     deadline, enough = math.inf, False
 
@@ -105,9 +142,9 @@ def _pilot(problem: Problem, world: World, interrupts: Interrupts, seconds: floa
 
     def stop_reason() -> str | None:
         overdue = time.monotonic() - deadline
-        return interrupts.reason() or ("walltime" if overdue > (0 if enough else 5 * seconds) else None)
+        return interrupts.reason() or ("walltime" if overdue > (0 if enough else PATIENCE * seconds) else None)
 
-    plan = make_plan(problem, world)
+    problem = plan.problem
     count = min(problem.sampling.trajectories, PILOT_TRAJECTORIES * lanes(problem) // 4 * world.size)
     short = replace(problem, sampling=problem.sampling.model_copy(update={"trajectories": count, "target_error": None}))
     return lead(world, plan._replace(problem=short), Hooks(stop_reason, watch))
@@ -128,11 +165,11 @@ def _forecast(problem: Problem, pilot: Record) -> list[tuple[str, str]]:
     elif pilot.trajectories < FEWEST_FOR_AN_ERROR:
         error = "not known; the pilot was too short"
     else:
-        at_one = pilot.estimate.spectral_error * math.sqrt(pilot.trajectories)
+        at_one = pilot.statistical_error * math.sqrt(pilot.trajectories)
         error = f"{at_one / math.sqrt(total):.2%}; 1% would take {(100 * at_one) ** 2:,.0f} trajectories"
     return [
         ("pilot", f"{statistics.propagated:.0f} trajectories of {statistics.seconds_per_trajectory:.3g} s each"),
-        ("mean basis", f"{statistics.mean_auxiliaries:.0f} auxiliaries, {statistics.mean_sites:.1f} sites"),
+        ("mean basis", describe_mean_basis(pilot)),
         ("trajectories", f"{total}"),
         ("core time", f"{seconds / 3600:.2g} core-hours ({seconds:.3g} core-seconds)"),
         ("memory per rank", f"{memory / 1e6:.0f} MB"),

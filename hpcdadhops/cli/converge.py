@@ -1,141 +1,126 @@
-"""The command `converge`, as rank 0 carries it out."""
+"""The command `converge`, as rank 0 carries it out: the search of `accuracy`, written to a run file."""
 
 import argparse
 import contextlib
+import json
 import logging
-import math
 import re
 import time
+from dataclasses import replace
+from typing import Any
 
+from hpcdadhops.calculation import Calculation
 from hpcdadhops.cli.interrupts import STOPPED_EARLY, Interrupts
-from hpcdadhops.cli.progress import clock
-from hpcdadhops.convergence.ladder import KNOBS
-from hpcdadhops.convergence.runs import Calculate
-from hpcdadhops.convergence.verdict import Verdict
-from hpcdadhops.convergence.verdict import converge as find_settings
-from hpcdadhops.ensemble.caveats import duration_caveat, window_error
-from hpcdadhops.ensemble.difference import Difference
-from hpcdadhops.ensemble.record import Record
-from hpcdadhops.io.run_file import build_problem, describe_source, load_document
+from hpcdadhops.convergence.bench import StoppedError
+from hpcdadhops.convergence.search import Outcome
+from hpcdadhops.ensemble.caveats import duration_caveat
+from hpcdadhops.ensemble.inputs import describe_inputs
+from hpcdadhops.io.run_file import Document, build_request, describe_source, load_document
 from hpcdadhops.io.run_file_editor import edited_run_file
 from hpcdadhops.io.storage import claimed, replace_file
-from hpcdadhops.model.errors import BasisLimitError, InputError, concerning
-from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.settings import MAX_STEPS
-from hpcdadhops.parallel.driver import lead, make_plan, require_memory
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.request import Request
+from hpcdadhops.model.settings import DEFAULT_ACCURACY
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.progress import clock, percent
+from hpcdadhops.report import as_table, systematic_rows
 
 REMARK = "# hpcdadhops converge "
+SOUGHT = ("step", "depth", "aux_tolerance", "state_tolerance", "basis_tolerance")
+# What a file that counts its own trajectories means by leaving these out.
+STATED_DEFAULTS = {
+    "propagation": {"equation": "dyadic"},
+    "disorder": {"averaging": "sampled"},
+    "spectrum": {"window": "cosine"},
+}
 
 log = logging.getLogger(__name__)
 
 
 def converge(arguments: argparse.Namespace, world: World, interrupts: Interrupts) -> int:
     started, output = time.monotonic(), arguments.output
-    problem = _load_without_settings(arguments)
+    source = describe_source(arguments.run_file, arguments.overrides)
+    document = _without_settings(load_document(arguments.run_file, arguments.overrides), arguments.accuracy)
+    with concerning(source):
+        request = build_request(document, arguments.run_file.parent)
     interrupts.begin_work(arguments.walltime)
-
-    def calculator(share: float) -> Calculate:
-        def stop_reason() -> str | None:
-            return interrupts.reason() or (
-                "walltime" if time.monotonic() - started > share * arguments.walltime else None
-            )
-
-        def calculate(trial: Problem, stored: Record | None) -> Record:
-            try:
-                require_memory(trial, world)
-            except InputError as error:
-                raise BasisLimitError(str(error)) from None
-            return lead(world, make_plan(trial, world, stored), Hooks(stop_reason))
-
-        return calculate
-
     with claimed(output) if output else contextlib.nullcontext():
         if output and output.exists() and not arguments.overwrite:
             raise InputError(f"{output}: the file exists; pass --overwrite to replace it")
-        verdict = find_settings(problem, arguments.accuracy, calculator)
-        _print_budget(verdict, problem)
+        log.info(f"Looking for settings within {100 * (request.accuracy or 0):g}%.")
+        calculation, stop_reason = Calculation(request, world, Hooks(interrupts.reason, note=log.info)), None
+        with concerning(source):
+            try:
+                outcome = calculation.search(counts_noise="trajectories" not in request.given)
+            except StoppedError as stop:
+                stop_reason, outcome = stop.args[0], calculation.unfinished_search()
+        doubt = _print_budget(request, outcome, stop_reason)
         if output:
-            settings = verdict.search.ladder.effective(verdict.search.settings)
-            changes = [*arguments.overrides, *(f"propagation.{k}={v!r}" for k, v in settings._asdict().items())]
-            replace_file(output, _with_remark(edited_run_file(arguments.run_file, changes, output), verdict).encode())
+            changes = [*arguments.overrides, *_as_overrides(request, outcome)]
+            text = edited_run_file(arguments.run_file, changes, output, removed=["propagation.accuracy"])
+            replace_file(output, _with_remark(text, doubt).encode())
             log.info(f"Wrote {output} after {clock(time.monotonic() - started)}.")
-    if verdict.sharpest and (caveat := duration_caveat(verdict.sharpest, arguments.accuracy)):
+    if calculation.best and (caveat := duration_caveat(calculation.best, request.accuracy or 0)):
         log.warning(caveat)
-    if verdict.decided:
-        return 0
-    signalled = interrupts.reason() == "signal"
-    advice = "run it again" if signalled else "give it a longer --walltime or more ranks"
-    log.warning(f"{_doubt(verdict)}. They are the best estimate; {advice}")
-    return STOPPED_EARLY if signalled else 0
+    if doubt:
+        advice = {"signal": "; run it again", "walltime": "; give it a longer --walltime or more ranks"}
+        log.warning(f"{doubt}. They are the best estimate{advice.get(stop_reason or '', '')}")
+    return STOPPED_EARLY if stop_reason == "signal" else 0
 
 
-def _doubt(verdict: Verdict) -> str:
-    search = verdict.search
-    return f"could not decide whether these settings are within {100 * search.accuracy:g}%: {search.obstacle}"
+def _without_settings(document: Document, accuracy: float | None) -> Document:
+    """The settings to be found are dropped, so that even an unstable step is no obstacle."""
+    for section in ("propagation", "sampling"):
+        document.setdefault(section, {})
+    propagation, sampling = document["propagation"], document["sampling"]
+    if not (isinstance(propagation, dict) and isinstance(sampling, dict)):
+        return document
+    if "accuracy" not in propagation and "duration" in propagation and "trajectories" in sampling:
+        for section, defaults in STATED_DEFAULTS.items():
+            if isinstance(table := document.get(section, {}), dict):
+                document[section] = defaults | table
+    kept = {key: value for key, value in document["propagation"].items() if key not in SOUGHT}
+    return document | {"propagation": kept | {"accuracy": accuracy or kept.get("accuracy", DEFAULT_ACCURACY)}}
 
 
-def _with_remark(text: str, verdict: Verdict) -> str:
+def _print_budget(request: Request, outcome: Outcome, stop_reason: str | None) -> str:
+    """Return the doubt that remains, if any."""
+    assert request.accuracy
+    problem, budget = outcome.problem, outcome.budget
+    rows = systematic_rows(budget, describe_inputs(problem), problem.elements, problem.grid.window)
+    if "duration" in request.given and "duration" in budget.errors:
+        rows = [(name, size, choice + "; not in the target" * ("window" in choice)) for name, size, choice in rows]
+        budget = replace(budget, errors={key: error for key, error in budget.errors.items() if key != "duration"})
+    is_met = not stop_reason and budget.systematic <= request.accuracy
+    rows.append(("sum", percent(budget.systematic) if budget.errors else "?", "of the errors above"))
+    rows.append(("target", percent(request.accuracy), "met" if is_met else "not shown to be met"))
+    print(as_table(rows), flush=True)
+    if is_met:
+        return ""
+    cause = {"walltime": "time ran out", "signal": "a signal stopped it", None: budget.obstacle}[stop_reason]
+    return f"could not decide whether these settings are within {100 * request.accuracy:g}%: {cause}"
+
+
+def _as_overrides(request: Request, outcome: Outcome) -> list[str]:
+    problem = outcome.problem
+    propagation, sampling = problem.propagation, problem.sampling
+    settings: dict[str, Any] = {
+        f"propagation.{key}": getattr(propagation, key) for key in ("equation", "duration", *SOUGHT)
+    }
+    if problem.elements is not None:
+        settings["propagation.depth"] = problem.elements.depth
+    if "trajectories" not in request.given:
+        settings |= {"sampling.trajectories": sampling.trajectories, "sampling.target_error": sampling.target_error}
+    settings |= {"sampling.cluster_size": sampling.cluster_size, "spectrum.window": problem.grid.window}
+    if request.sigma.any():
+        settings["disorder.averaging"] = problem.averaging
+    for index, tolerance in outcome.fit_tolerances.items():
+        settings[f"bath.{index + 1}.tolerance" if len(request.baths.parts) > 1 else "bath.tolerance"] = tolerance
+    return [f"{key}={json.dumps(value)}" for key, value in settings.items() if value is not None]
+
+
+def _with_remark(text: str, doubt: str) -> str:
     """The file outlives the warning, so it says when its settings are in doubt, and no longer once they are not."""
     text = re.sub(rf"\A{REMARK}could not decide .*\n", "", text)
-    return text if verdict.decided else f"{REMARK}{_doubt(verdict)}\n{text}"
-
-
-def _load_without_settings(arguments: argparse.Namespace) -> Problem:
-    """The settings to be found are replaced by harmless ones, so that even an unstable step is no obstacle."""
-    document = load_document(arguments.run_file, arguments.overrides)
-    table = document.get("propagation")
-    if isinstance(table, dict):
-        duration = table.get("duration")
-        step = duration / (MAX_STEPS // 2) if isinstance(duration, int | float) and duration > 0 else 1.0
-        table.update(step=step, depth=0, aux_tolerance=0.0, state_tolerance=0.0)
-    if isinstance(document.get("sampling"), dict):
-        document["sampling"].pop("contributions", None)
-    with concerning(describe_source(arguments.run_file, arguments.overrides)):
-        return build_problem(document, arguments.run_file.parent)
-
-
-def _print_budget(verdict: Verdict, problem: Problem) -> None:
-    search = verdict.search
-    settings, total = search.ladder.effective(search.settings), search.sum_of_bounds
-
-    def row(source: str, value: str, size: str, bound: str, how: str) -> None:
-        print(f"{source:17}{value:>9}{size:>9}{bound:>9}  {how}", flush=True)
-
-    row("source", "setting", "error", "at most", "how it is known")
-    for knob in KNOBS:
-        value, finding = f"{getattr(settings, knob):g}", search.findings.get(knob)
-        if knob not in search.ladder.knobs(search.settings):
-            row(knob, value, "0", "0", "the full basis is small, and the fastest")
-        elif finding is None:
-            row(knob, value, "?", "?", "not measured")
-        elif finding.notches:
-            how = f"extrapolated from at most {finding.error.upper:.2%} at {getattr(finding.settings, knob):g}"
-            row(knob, value, "?", f"{finding.bound(knob):.2%}", how)
-        else:
-            stale = "" if finding.settings == search.settings else ", before the other settings were final"
-            row(knob, value, _size(finding.error), f"{finding.error.upper:.2%}", _evidence(finding.error) + stale)
-    if found := search.total:
-        how = f"from the noise-free equation: {_evidence(found)}"
-        how += f", before {' and '.join(search.precautions)} went a notch tighter" if search.precautions else ""
-        row("all together", "", _size(found), f"{found.upper:.2%}", how)
-    if not found or (verdict.decided and found.upper > search.accuracy):
-        row("sum", "", "", "?" if math.isnan(total) else f"{total:.2%}", "of the bounds above")
-    row("target", "", "", f"{search.accuracy:.2%}", "met" if verdict.decided else "not shown to be met")
-    if verdict.sharpest and problem.grid.window != "none":
-        error = window_error(verdict.sharpest)
-        row("window", problem.grid.window, _size(error), f"{error.upper:.2%}", "set by the duration; not in the target")
-    for fit in filter(None, problem.environment.fits):
-        row("bath fit", "", f"{fit.error:.2%}", "", "of the monomer's line; set by bath.tolerance; not in the target")
-
-
-def _size(error: Difference) -> str:
-    """What noise may explain is not shown as an error."""
-    return f"{error.size:.2%}" if error.lower or error.is_exact else "?"
-
-
-def _evidence(error: Difference) -> str:
-    if error.is_exact:
-        return "no statistical noise"
-    return f"{'a real difference' if error.lower else 'not above the noise'} in {error.trajectories:,} trajectories"
+    return f"{REMARK}{doubt}\n{text}" if doubt else text

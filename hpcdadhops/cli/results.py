@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcdadhops.cli.progress import clock, percent
 from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
 from hpcdadhops.ensemble.record import Record, merged
@@ -19,6 +18,8 @@ from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import SpectrumSettings
 from hpcdadhops.parallel.launch import needs_mpi
+from hpcdadhops.progress import clock, percent
+from hpcdadhops.report import as_table, budget_rows, describe_mean_basis
 
 log = logging.getLogger(__name__)
 
@@ -47,17 +48,25 @@ def info(arguments: argparse.Namespace) -> int:
     }
     if inputs["bath.fit_error"].any():
         rows["bath fit"] = f"the monomer's line is {inputs['bath.fit_error'].max():.2%} from exact"
+    if "basis" in record.budget.errors:
+        rows["basis error"] = f"at most about {record.budget.errors['basis']:.2%}"
     if record.trajectories:
         rows["highest peak"] = f"{grid.frequency[record.estimate.spectrum.argmax()]:.0f} cm-1"
-    rows |= {key: value for key, value in inputs.items() if key.startswith(("field.", "propagation.", "sampling."))}
     rows |= {
-        "mean basis": f"{statistics.mean_auxiliaries:.0f} auxiliaries, {statistics.mean_sites:.1f} sites",
+        key: value
+        for key, value in inputs.items()
+        if key.startswith(("disorder.averaging", "field.", "propagation.", "sampling."))
+    }
+    rows |= {
+        "mean basis": describe_mean_basis(record),
         "largest basis": f"{statistics.peak_elements:.0f} elements",
         "time": f"{clock(statistics.wall_seconds)}, {statistics.seconds_per_trajectory:.3g} core-seconds a trajectory",
     }
     rows |= {key: value for key, value in record.provenance.items() if key != "run_file"}
     for name, value in rows.items():
         print(f"{name:29}{value}", flush=True)
+    if record.accuracy:
+        print(f"\n{as_table(budget_rows(record))}", flush=True)
     warn_of_hidden_errors(record)
     return 0
 

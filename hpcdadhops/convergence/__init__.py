@@ -1,1 +1,1 @@
-"""Finding settings whose systematic error is within a stated accuracy. It runs calculations, but knows no MPI."""
+"""Choosing a basis, and every setting that a stated accuracy leaves open. It runs calculations, but knows no MPI."""

@@ -1,176 +1,185 @@
-"""The search for one equation's settings.
+"""The search behind `accuracy`, `converge` and `check`.
 
-It starts loose and compares each setting with a much tighter one on the same noise. Large errors show in few
-trajectories and are mended at once; the samples double only for what is still in doubt. After any change all
-comparisons begin anew, since one loose setting can hide the error of another.
-
-Paired trajectories drift apart, so small errors take many of them, at the price of the tighter run. With a reference
-the pairs only say which setting is the worst, and the distance from the reference decides.
+The duration is told from the lines of the bright states, and the bath is fitted for it. Disorder can then be a term of
+the bath, which needs no sampling but may need an enormous list, or it can be sampled. Whichever route promises to cost
+less takes the next trial, until one has shown that its errors fit.
 """
 
-import logging
 import math
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import NamedTuple
 
-from hpcdadhops.convergence.ladder import STEP_NOTCH, Ladder, Settings
-from hpcdadhops.convergence.reference import Reference
-from hpcdadhops.convergence.runs import Runs, StoppedError
-from hpcdadhops.ensemble.difference import Difference
-from hpcdadhops.model.errors import BasisLimitError, PropagationError
+from hpcdadhops.convergence.bench import Bench
+from hpcdadhops.convergence.lists import FIRST_TRIAL
+from hpcdadhops.convergence.outline import Outline, fit_tolerances, with_count
+from hpcdadhops.convergence.route import Route
+from hpcdadhops.convergence.shares import TOLERATED, Shares
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.caveats import LAST_SHARE
+from hpcdadhops.hops.selected.patch import find_reach
+from hpcdadhops.model.environment import MOST_KINDS, kinds_of_site
+from hpcdadhops.model.errors import PropagationError
+from hpcdadhops.model.lifetime import expected_decay
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
 
-log = logging.getLogger(__name__)
-
-
-class _Rule(NamedTuple):
-    share: float  # of the accuracy
-    tail: float  # the whole error over the part that the tighter run removes
-    gain: float  # what one notch leaves of the error
-
-
-# Assumed: rough noise lets the step's error fall only as its square, a level of depth leaves a little over half
-# of the error, and a factor of 3 in a tolerance a third. The dearer a setting is to tighten, the larger its share.
-_RULES = {
-    "step": _Rule(0.15, 4 / 3, STEP_NOTCH**2),
-    "depth": _Rule(0.3, 1.5, 0.58),
-    "aux_tolerance": _Rule(0.43, 1.5, 1 / 3),
-    "state_tolerance": _Rule(0.12, 1.5, 1 / 3),
-}
-MOST_DIVERGENCES = 6
-DEEPEST = 60
-# An error that is surely over this share of the accuracy is mended: that is cheaper than showing that it just fits.
-CLOSE = 0.6
-FIRST_AGAINST_REFERENCE = 1024
+ERROR_OVER_REMAINDER = 1.5  # the spectral error of cutting C(t) off, over |C| / C(0) there
+ENDLESS_LINE_DURATION = 1500.0  # fs
+LONGER = 1.4
+MOST_ATTEMPTS = 5
+PATCH_SHARE = 0.05  # of the accuracy
+CHEAP_SECONDS = 15.0  # nominal; a route that promises to cost less is followed without a look at the other
+RIVAL_SHARE = 0.15
+TIGHTEST_FIT, LOOSEST_FIT = 1e-4, 0.2
+NEVER_DECAYS = (
+    "C(t) never decays, so the lines are as narrow as the duration lets them be. Add the disorder or the damping that "
+    "broadens them in your experiment, or give propagation.duration and a window"
+)
 
 
-class Finding(NamedTuple):
-    error: Difference
-    settings: Settings  # at which it was measured
-    notches: int = 0  # by which this setting has been tightened since
-
-    def bound(self, knob: str) -> float:
-        return self.error.upper * _RULES[knob].gain ** self.notches
+class Outcome(NamedTuple):
+    problem: Problem
+    budget: Budget
+    fit_tolerances: dict[int, float]  # that were chosen, by the index of the bath's entry
 
 
-@dataclass
 class Search:
-    ladder: Ladder
-    runs: Runs
-    accuracy: float
-    reference: Reference | None = None
-    settings: Settings = field(init=False)
-    total: Difference | None = None  # from the reference, at the present settings but for any precautions
-    findings: dict[str, Finding] = field(default_factory=dict)
-    obstacle: str = ""  # why it ended undecided
-    precautions: list[str] = field(default_factory=list)  # the knobs that were tightened after that
-    _tightened: str = ""  # the latest knob, which is the likeliest to need another notch
-    _asked: dict[str, int] = field(default_factory=dict)  # trajectories in the latest comparison of each knob
+    def __init__(self, request: Request, bench: Bench, shares: Shares) -> None:
+        self._bench, self._shares = bench, shares
+        level = shares.duration / ERROR_OVER_REMAINDER
+        self._decay = expected_decay(request.baths, request.bright_states, request.sigma, level)
+        lifetime = self._decay.time_below(level) or self._decay.time_below(TOLERATED * level)
+        self._never_decays = lifetime is None
+        if self._never_decays and "duration" not in request.given and "window" not in request.given:
+            request = replace(request, spectrum=request.spectrum.model_copy(update={"window": "cosine"}))
+        self._request, self._outlines = request, dict[float, Outline]()
+        self._duration = lifetime / (1 - LAST_SHARE) if lifetime else ENDLESS_LINE_DURATION
 
-    def __post_init__(self) -> None:
-        self.settings = self.ladder.loosest()
+    def first_problem(self) -> Problem:
+        """With its bath fitted, but before any trial."""
+        return self._route(self._first_outline(), self._averagings()[0]).first_problem
+
+    def run(self, least_duration: float = 0.0) -> Outcome:
+        outline = self._first_outline(least_duration)
+        for attempt in range(1, MOST_ATTEMPTS + 1):
+            route = self._race(outline)
+            better = self._better_outline(outline, route)
+            if not better or attempt == MOST_ATTEMPTS:
+                break
+            outline = better
+        assert route.problem and route.comparison
+        budget = replace(route.budget, obstacle=self._obstacle(route.budget))
+        problem = with_count(self._request, route.problem, budget, route.comparison.spread)
+        return Outcome(problem, budget, fit_tolerances(self._request, outline.fit_tolerance))
+
+    def best_outcome(self) -> Outcome:
+        """Of a search that has not ended: the trial of least error, or the loosest list if there has been none."""
+        bench, request = self._bench, self._request
+        problem = bench.best_problem or self.first_problem()
+        budget = bench.best.budget if bench.best else Budget()
+        if not bench.best_problem:
+            problem = replace(
+                problem, propagation=problem.propagation.model_copy(update={"basis_tolerance": FIRST_TRIAL})
+            )
+        tolerances = fit_tolerances(request, self._first_outline().fit_tolerance)
+        return Outcome(with_count(request, problem, budget), budget, tolerances)
 
     @property
-    def sum_of_bounds(self) -> float:
-        """NaN while a setting has never been measured."""
-        knobs = self.ladder.knobs(self.settings)
-        return sum(self.findings[knob].bound(knob) if knob in self.findings else math.nan for knob in knobs)
+    def may_lengthen(self) -> bool:
+        return "duration" not in self._request.given and not self._never_decays
 
-    def run(self) -> bool:
-        """True once the measured errors are within the accuracy."""
-        divergences = 0
+    def _first_outline(self, least_duration: float = 0.0) -> Outline:
+        duration = max(self._duration, least_duration)
+        if duration not in self._outlines:
+            self._outlines[duration] = self._outline(duration, self._shares.fit)
+        return self._outlines[duration]
+
+    def _outline(self, duration: float, fit_tolerance: float) -> Outline:
+        given = self._request.given
+        unit = given.get("step") or 10.0 ** (math.floor(math.log10(duration)) - 1)
+        duration = given.get("duration") or round(max(2, math.ceil(duration / unit)) * unit, 9)
+        starts_everywhere = given.get("cluster_size") == "all"
+        allowed = PATCH_SHARE * self._shares.accuracy
+        return Outline(
+            duration,
+            float(f"{min(max(fit_tolerance, TIGHTEST_FIT), LOOSEST_FIT):.2g}"),
+            ERROR_OVER_REMAINDER * self._decay.remainder_at(duration),
+            None if starts_everywhere else find_reach(self._request.aggregate, duration, allowed),
+        )
+
+    def _averagings(self) -> list[str]:
+        request, given = self._request, self._request.given
+        if "averaging" in given:
+            return [given["averaging"]]
+        asks_for_rectangle = (
+            given.get("aux_tolerance") or given.get("state_tolerance") or given.get("basis_tolerance") == 0
+        )
+        # The dyadic equation samples anyway, and disorder then comes free.
+        if not request.sigma.any() or asks_for_rectangle or given.get("equation") == "dyadic":
+            return ["sampled"]
+        kinds = len(kinds_of_site(request.baths.group_of_site, request.sigma)[0])
+        return ["bath", "sampled"] if kinds <= MOST_KINDS else ["sampled"]
+
+    def _route(self, outline: Outline, averaging: str) -> Route:
+        return Route(self._request, self._bench, self._shares, outline, averaging)
+
+    def _race(self, outline: Outline) -> Route:
+        waiting, routes = self._averagings(), list[Route]()
         while True:
+            hopeful = [route for route in routes if not route.budget.obstacle]
+            leader = min(hopeful, key=Route.remaining_seconds, default=None)
+            if waiting and (not leader or leader.remaining_seconds() > CHEAP_SECONDS):
+                leader = self._route(outline, waiting.pop(0))
+                routes.append(leader)
+            if not leader:
+                return min(routes, key=lambda route: route.budget.systematic)
+            # Errors of loose lists say little of how fast they will fall, so a rival goes on while that is cheap.
+            spare = RIVAL_SHARE * leader.remaining_seconds()
+            rivals = (route for route in hopeful if route is not leader and not route.is_settled)
+            leader = next((route for route in rivals if route.next_seconds() < spare), leader)
+            if leader.is_settled:
+                return leader
             try:
-                if self._round():
-                    return True
-            except (StoppedError, BasisLimitError) as error:
-                self.obstacle = str(error) if isinstance(error, StoppedError) else "a basis outgrew max_basis"
-                return False
+                leader.advance()
             except PropagationError:
-                divergences += 1
-                if divergences > MOST_DIVERGENCES:
+                routes.remove(leader)
+                if not routes and not waiting:
                     raise
-                self.tighten("step", "a trajectory diverged")
-                if divergences > 1 or self._is_noise_free:
-                    self.tighten("depth", "a trajectory diverged")
-            if self.settings.depth > DEEPEST:
-                self.obstacle = f"depth {DEEPEST} was not enough"
-                return False
 
-    def tighten(self, knob: str, why: str) -> None:
-        self.settings, self.total, self._tightened = self.ladder.tighter(self.settings, knob), None, knob
-        if knob in self.findings:
-            self.findings[knob] = self.findings[knob]._replace(notches=self.findings[knob].notches + 1)
-        log.info(f"{self.ladder.problem.propagation.equation}: {knob} -> {getattr(self.settings, knob):g} ({why})")
+    def _better_outline(self, outline: Outline, route: Route) -> Outline | None:
+        """If the trials have shown that the duration is too short, or that this spectrum needs a closer fit."""
+        assert route.problem and route.comparison
+        errors, shares, duration, tolerance = route.budget.errors, self._shares, outline.duration, outline.fit_tolerance
+        if self.may_lengthen and not route.budget.obstacle and errors["duration"] > TOLERATED * shares.duration:
+            duration *= LONGER
+        may_tighten = fit_tolerances(self._request, tolerance) and route.problem.environment.fit_error <= tolerance
+        if may_tighten and errors["fit"] > 1.5 * shares.fit:
+            tolerance = shares.fit / route.comparison.concentration
+        better = self._outline(duration, tolerance) if (duration, tolerance) != outline[:2] else outline
+        return better if better[:2] != outline[:2] else None
 
-    def take_precautions(self) -> None:
-        """After an undecided search: one notch more wherever the bound is over its share."""
-        total = self.total
-        for knob in self.ladder.knobs(self.settings):
-            if knob in self.findings and self.findings[knob].bound(knob) > self._share(knob):
-                self.tighten(knob, "as a precaution")
-                self.precautions.append(knob)
-        self.total = total
+    def _obstacle(self, budget: Budget) -> str:
+        """The cause of the largest error that is well over its share."""
+        given, errors, shares = self._request.given, budget.errors, self._shares
+        if self._never_decays and "duration" not in given:
+            of_duration = NEVER_DECAYS
+        elif self._request.spectrum.window != "none" and errors["duration"] > TOLERATED * self._expected(budget):
+            of_duration = 'spectrum.window broadens the lines; set it to "none"'
+        else:
+            of_duration = "propagation.duration cuts C(t) off" if "duration" in given else "C(t) decays too slowly"
+        fixes_fit = any(part.tolerance or part.max_rate for part in self._request.baths.parts)
+        causes = {
+            "fit": "the bath's tolerance or max_rate limits its fit"
+            if fixes_fit
+            else "no fit of the bath is close enough",
+            "duration": of_duration,
+            "basis": budget.obstacle,
+            "step": "propagation.step is too long",
+        }
+        usual = {"fit": shares.fit, "duration": shares.duration, "basis": 0.0, "step": shares.step}
+        over = [source for source, error in errors.items() if causes[source] and error > 1.5 * usual[source]]
+        return causes[max(over, key=errors.__getitem__)] if over else ""
 
-    @property
-    def _is_noise_free(self) -> bool:
-        return self.ladder.problem.propagation.equation == "noise-free"
-
-    @property
-    def _is_refuted(self) -> bool:
-        """By a distance from the reference that is real and too large."""
-        if not (self.reference and self.total):
-            return False
-        return self.total.lower > 0 and self.total.size > CLOSE * self.accuracy + self.reference.error / 2
-
-    def _share(self, knob: str) -> float:
-        return self.accuracy * _RULES[knob].share / sum(_RULES[k].share for k in self.ladder.knobs(self.settings))
-
-    def _current(self, knob: str) -> Difference | None:
-        finding = self.findings.get(knob)
-        return finding.error if finding and finding.settings == self.settings else None
-
-    def _round(self) -> bool:
-        """Act on what is known, or else make the one comparison that is most needed."""
-        knobs = self.ladder.knobs(self.settings)
-        first, enough = (4, 8) if self._is_noise_free else (64, 256)
-        errors = {knob: error for knob in knobs if (error := self._current(knob))}
-        counts = {knob: self._asked[knob] if knob in errors else 0 for knob in knobs}
-        fits = sum(error.upper for error in errors.values()) <= self.accuracy
-        if not fits and sum(error.lower for error in errors.values()) > CLOSE * self.accuracy:
-            worst = max(errors, key=lambda knob: errors[knob].lower / self._share(knob))
-            self.tighten(worst, f"its error is {errors[worst].size:.2%}")
-            return False
-        # Adaptive pairs are dear, so beside a reference they wait until there is an error to lay blame for.
-        may_wait = self.reference and not self._is_refuted and not self.ladder.is_full(self.settings)
-        in_doubt = [knob for knob in knobs if counts[knob] < (first if may_wait else enough)]
-        if not in_doubt and self.reference:
-            return self._round_against(self.reference, errors, fits and min(counts.values()) >= enough)
-        if not in_doubt and fits:
-            return True
-        in_doubt = in_doubt or [knob for knob in knobs if errors[knob].upper > self._share(knob)]
-        knob = min(in_doubt, key=lambda name: (counts[name], name != self._tightened, name == "step", name == "depth"))
-        self._asked[knob] = max(first, 2 * counts[knob])
-        error = self.runs.compare(self.ladder.pair(self.settings, knob), self._asked[knob]).scaled(_RULES[knob].tail)
-        self.findings[knob] = Finding(error, self.settings)
-        if self._asked[knob] >= 16 * enough:
-            log.info(f"{knob}: at most {error.upper:.2%}, from {error.trajectories:,} trajectories")
-        return False
-
-    def _round_against(self, reference: Reference, errors: dict[str, Difference], parts_fit: bool) -> bool:
-        if self.total and self._is_refuted:
-            # The more a setting matters, the further its pairs drift apart, so even their noise tells something.
-            worst = max(errors, key=lambda knob: (errors[knob].size + errors[knob].upper) / self._share(knob))
-            for _ in range(self._notches_to_mend(worst, self.total.size)):
-                self.tighten(worst, "the likeliest cause")
-            return False
-        count = 3 * self.total.trajectories // 2 if self.total else FIRST_AGAINST_REFERENCE
-        own = self.runs.get(self.ladder.calculation(self.ladder.effective(self.settings)), count)
-        self.total = total = reference.distance(own)
-        log.info(f"from the reference: {total.lower:.2%} to {total.upper:.2%}, in {count:,} trajectories")
-        return total.upper <= self.accuracy or (parts_fit and not total.lower)
-
-    def _notches_to_mend(self, knob: str, error: float) -> int:
-        """On an adaptive basis a level of depth adds little, while showing that it is too shallow takes very long."""
-        if knob != "depth" or self.ladder.is_full(self.settings):
-            return 1
-        return math.ceil(math.log(CLOSE * self.accuracy / error, _RULES[knob].gain))
+    def _expected(self, budget: Budget) -> float:
+        duration = self._request.given.get("duration", self._duration)
+        return ERROR_OVER_REMAINDER * self._decay.remainder_at(duration)

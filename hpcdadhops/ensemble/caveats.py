@@ -1,11 +1,12 @@
 """Errors that a result itself betrays, though its error bar does not show them."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.ensemble.difference import Difference, difference
+from hpcdadhops.ensemble.difference import Difference, difference, largest_difference
 from hpcdadhops.ensemble.record import Record
 
 log = logging.getLogger(__name__)
@@ -13,6 +14,8 @@ log = logging.getLogger(__name__)
 FEW_SAMPLES = 100
 UNDECAYED = 0.02  # of C(0); cutting that off costs a spectral error of about one and a half times as much
 NEGLIGIBLE = 0.01  # of spectral error
+SHALLOW = 0.02  # the spectral error of a lone pigment from which the depth draws a warning
+LAST_SHARE = 0.1  # of the duration; what it adds to a spectrum stands for all that comes after the end
 
 
 def tail(record: Record) -> float:
@@ -24,7 +27,47 @@ def tail(record: Record) -> float:
 
 def window_error(record: Record) -> Difference:
     """How far the window moves the spectrum. It does so even where C(t) has long decayed."""
-    return difference(record, replace(record, grid=replace(record.grid, window="none")))
+    return difference(record, _without_window(record))
+
+
+def cut_off_error(record: Record) -> Difference:
+    """Of the end of C(t) and of the window together."""
+    is_kept = record.time <= (1 - LAST_SHARE) * record.time[-1]
+    return largest_difference(replace(record, sums=record.sums * is_kept), _without_window(record))
+
+
+def _without_window(record: Record) -> Record:
+    return replace(record, grid=replace(record.grid, window="none"))
+
+
+def basis_caveat(record: Record) -> str | None:
+    """Of a run that states its settings."""
+    budget = record.budget
+    if budget.monomer_error > SHALLOW:
+        return (
+            f"propagation.depth: at depth {record.inputs['propagation.depth']} even a lone pigment's line is "
+            f"{budget.monomer_error:.0%} from exact, which no error bar shows and no duration mends. Raise the depth, "
+            f"or give propagation.accuracy in place of the numerical settings"
+        )
+    if budget.errors.get("basis", 0.0) > NEGLIGIBLE:
+        error, advice = budget.errors["basis"], budget.obstacle
+        return f"the selected basis causes a spectral error of up to {error:.1%} that no error bar shows; {advice}"
+    return None
+
+
+def accuracy_caveat(record: Record) -> str | None:
+    budget, accuracy = record.budget, record.accuracy
+    assert accuracy
+    if budget.is_final and record.total_error <= accuracy:
+        return None
+    if not (record.is_finished and budget.is_final):
+        cause = "the run has not finished"
+    elif budget.obstacle and budget.systematic > 0.9 * accuracy:
+        cause = budget.obstacle
+    else:
+        cause = "there are too few trajectories; raise or leave out sampling.trajectories and sampling.target_error"
+    reached = "is not known" if math.isnan(record.total_error) else f"is at most {record.total_error:.2%}"
+    return f"the accuracy of {100 * accuracy:g}% is NOT shown to be met. The error {reached}. The cause: {cause}"
 
 
 def duration_caveat(record: Record, allowed: float) -> str | None:
@@ -54,5 +97,10 @@ def warn_of_hidden_errors(record: Record, source: str = "") -> None:
         log.warning(
             f"{prefix}an error bar from under {FEW_SAMPLES} trajectories can miss rare ones, and be far too small"
         )
-    if caveat := duration_caveat(record, max(NEGLIGIBLE, record.estimate.spectral_error)):
+    caveat = accuracy_caveat(record) if record.accuracy else basis_caveat(record)
+    # A basis that is too small leaves C(t) ringing, and a longer duration would only hide that.
+    if caveat and not record.accuracy and tail(record) <= UNDECAYED:
+        log.warning(prefix + caveat)
+        caveat = None
+    if caveat := caveat or duration_caveat(record, max(NEGLIGIBLE, record.estimate.spectral_error)):
         log.warning(prefix + caveat)

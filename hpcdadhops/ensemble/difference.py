@@ -21,9 +21,6 @@ class Difference(NamedTuple):
     def is_exact(self) -> bool:
         return self.upper - self.lower < 1e-9
 
-    def scaled(self, factor: float) -> "Difference":
-        return Difference(factor * self.size, factor * self.lower, factor * self.upper, self.trajectories)
-
 
 def difference(a: Record, b: Record, channel: int = 0) -> Difference:
     """Both are resampled with the same blocks, so whatever noise they share cancels."""
@@ -42,3 +39,10 @@ def difference(a: Record, b: Record, channel: int = 0) -> Difference:
 
     upper = max(without_noise(seen + 2 * scatter), float(noise) / 2)
     return Difference(without_noise(seen), without_noise(seen - 2 * scatter), upper, a.trajectories)
+
+
+def largest_difference(a: Record, b: Record) -> Difference:
+    """Over the channels."""
+    found = [difference(a, b, channel) for channel in range(len(a.channels))]
+    size, lower, upper, _ = np.max(found, axis=0).tolist()
+    return Difference(size, lower, upper, a.trajectories)

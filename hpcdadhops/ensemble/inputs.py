@@ -1,13 +1,15 @@
 """The resolved inputs that a result keeps, and whether two results are of the same calculation."""
 
 import json
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
+from hpcdadhops.model.settings import Propagation, Sampling
 
 Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 
@@ -18,35 +20,61 @@ _FREE = {
     "propagation.max_basis",
     "aggregate.labels",
     "bath.fit_error",
+    "bath.aggregate_error",
 }
+FIXED = "search.fixed"
 
 
 def describe_inputs(problem: Problem) -> Inputs:
-    pigments, environment = problem.aggregate, problem.environment
+    environment = problem.environment
     g, gamma = environment.padded_terms()
-    inputs = {
+    sigma = problem.sigma if problem.sigma_in_bath is None else problem.sigma_in_bath
+    inputs = _describe_model(problem, sigma, environment.definition) | {
+        "bath.g": g,
+        "bath.gamma": gamma,
+        "bath.markovian": np.array([bath.markovian for bath in environment.baths], complex),
+        "bath.fit_error": np.array([fit.error if fit else 0.0 for fit in environment.fits]),
+        "bath.aggregate_error": environment.fit_error,
+        "bath.of_site": environment.bath_of_site,
+        "disorder.averaging": problem.averaging,
+    }
+    for section, settings in (("propagation", problem.propagation), ("sampling", problem.sampling)):
+        for key, value in settings:
+            if value is not None:
+                inputs[f"{section}.{key}"] = _storable(value)
+    if problem.sampling.contributions:
+        inputs |= {"clusters.first": problem.clusters.first, "clusters.sites": problem.clusters.sites}
+    return inputs
+
+
+def describe_request(request: Request) -> Inputs:
+    """As much of the inputs as is known before a search."""
+    inputs = _describe_model(request, request.sigma, request.baths.definition)
+    sections = {"propagation": Propagation.model_fields, "sampling": Sampling.model_fields, "disorder": ["averaging"]}
+    for section, keys in sections.items():
+        stated = {key: request.given[key] for key in keys if key in request.given}
+        inputs |= {f"{section}.{key}": _storable(value) for key, value in stated.items()}
+    return inputs
+
+
+def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> Inputs:
+    pigments = model.aggregate
+    return {
         "aggregate.energies": pigments.energies,
         "aggregate.couplings.indptr": pigments.couplings.indptr,
         "aggregate.couplings.indices": pigments.couplings.indices,
         "aggregate.couplings.data": pigments.couplings.data,
         "aggregate.dipoles": pigments.dipoles,
         "aggregate.labels": np.array(pigments.labels, object),
-        "bath.definition": environment.definition,
-        "bath.g": g,
-        "bath.gamma": gamma,
-        "bath.markovian": np.array([bath.markovian for bath in environment.baths], complex),
-        "bath.fit_error": np.array([fit.error if fit else 0.0 for fit in environment.fits]),
-        "bath.of_site": environment.bath_of_site,
-        "disorder.sigma": problem.sigma,
-        "field.polarization": "isotropic" if problem.polarization is None else problem.polarization,
+        "bath.definition": definition,
+        "disorder.sigma": sigma,
+        "field.polarization": "isotropic" if model.polarization is None else model.polarization,
+        FIXED: " ".join(model.fixed),
     }
-    for section, settings in (("propagation", problem.propagation), ("sampling", problem.sampling)):
-        for key, value in settings:
-            if value is not None:
-                inputs[f"{section}.{key}"] = json.dumps(value) if isinstance(value, list) else value
-    if problem.sampling.contributions:
-        inputs |= {"clusters.first": problem.clusters.first, "clusters.sites": problem.clusters.sites}
-    return inputs
+
+
+def _storable(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list) else value
 
 
 def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
@@ -56,15 +84,15 @@ def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
     # A fit may come out differently with other libraries, and the same terms can be asked for in several ways.
     of_bath = [key for key in differing if key.startswith("bath.")]
     described = [_describe(key, stored.get(key), given.get(key)) for key in differing if key not in of_bath]
-    if "bath.definition" in of_bath and len(of_bath) > 1:
+    if "bath.definition" in of_bath and (len(of_bath) > 1 or "bath.g" not in given):
         described += _describe_baths(stored["bath.definition"], given["bath.definition"], of_bath) or ["bath"]
     return list(dict.fromkeys(described))
 
 
-def with_stored_bath(problem: Problem, stored: Inputs) -> Problem:
-    """The problem with the very exponentials that a result began with."""
+def environment_of(stored: Inputs) -> Environment:
+    """The very exponentials that a result began with."""
     terms = (stored[f"bath.{name}"] for name in ("g", "gamma", "markovian", "of_site"))
-    return replace(problem, environment=Environment.from_terms(*terms, definition=stored["bath.definition"]))
+    return Environment.from_terms(*terms, definition=stored["bath.definition"])
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -96,6 +124,8 @@ def _describe_baths(stored: str, given: str, differing: list[str]) -> list[str]:
 
 
 def _describe(key: str, stored: Any, given: Any) -> str:
+    if key == FIXED:
+        return f"the settings that are given beside the accuracy ({stored or 'none'} against {given or 'none'})"
     if key.startswith("clusters."):
         return "sampling.clustering"
     if key.startswith(("aggregate.energies", "aggregate.couplings")):

@@ -6,15 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from hpcdadhops.ensemble.bootstrap import Estimate, estimate, resampling
+from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.inputs import Inputs, describe_inputs, differences
 from hpcdadhops.ensemble.sampling import BLOCKS, Sampler
 from hpcdadhops.ensemble.tally import Finished, joined
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Grid, Problem
 from hpcdadhops.model.settings import SpectrumSettings
 from hpcdadhops.signals.linear import channel_names
 
+Journal = dict[str, dict[str, Array]]
 FINISHED_REASONS = ("trajectories", "target_error", "all_starts", "merged")
 
 
@@ -62,6 +65,9 @@ class Record:
     stop_reason: str = "running"
     statistics: Statistics = field(default_factory=Statistics)
     provenance: dict[str, str] = field(default_factory=dict)
+    elements: Elements | None = None  # the selected basis
+    budget: Budget = field(default_factory=Budget)
+    journal: Journal = field(default_factory=dict)  # of a search that has not ended
 
     @property
     def trajectories(self) -> int:
@@ -98,6 +104,21 @@ class Record:
         """Of the first channel."""
         return self.estimates[self.channels[0]]
 
+    @property
+    def statistical_error(self) -> float:
+        """The largest spectral error that noise gives any channel."""
+        return float(np.max([estimate.spectral_error for estimate in self.estimates.values()]))
+
+    @property
+    def accuracy(self) -> float | None:
+        """That was asked for."""
+        return self.inputs.get("propagation.accuracy")
+
+    @property
+    def total_error(self) -> float:
+        """With an accuracy, the bound on everything."""
+        return self.budget.total(self.statistical_error)
+
     @cached_property
     def contributions(self) -> list[Estimate]:
         """One for each cluster, if the run asked for them."""
@@ -120,6 +141,7 @@ def empty_record(problem: Problem, sampler: Sampler) -> Record:
         sums=np.zeros((BLOCKS, len(channels), problem.groups, times), complex),
         streams={problem.sampling.seed: 0},
         waiting=joined([], len(channels), times),
+        elements=problem.elements,
     )
 
 
@@ -140,12 +162,17 @@ def merged(records: dict[str, Record]) -> Record:
     (first_name, first), *others = records.items()
     owner = dict.fromkeys(first.streams, first_name)
     total = first
+    for name, record in records.items():
+        if not record.budget.is_final:
+            raise InputError(f"{name}: it stopped before its settings and basis were chosen; resume it first")
     for name, record in others:
         different = differences(first.inputs, record.inputs, "sampling.seed")
         if different:
             raise InputError(
                 f"{first_name} and {name} are different calculations; they differ in {', '.join(different)}"
             )
+        if first.accuracy and first.holds_every_start and record.holds_every_start:
+            continue  # the tasks of a job array could not know that each would find the whole answer
         if first.all_starts or record.all_starts:
             whole = first_name if first.all_starts else name
             raise InputError(f"{whole} takes every start once, so the samples of any other result overlap its own")
@@ -160,5 +187,6 @@ def merged(records: dict[str, Record]) -> Record:
             sums=total.sums + record.sums,
             streams=total.streams | record.streams,
             statistics=total.statistics + record.statistics,
+            budget=max(total.budget, record.budget, key=lambda budget: budget.systematic),
         )
     return replace(total, stop_reason="merged")

@@ -40,7 +40,7 @@ def finish_reason(record: Record, sampling: Sampling) -> str | None:
     may_tell = record.trajectories >= FEWEST_TO_TELL and (
         at_limit or record.is_finished or next_milestone(count - 1) == count
     )
-    if sampling.target_error and may_tell and record.estimate.spectral_error <= sampling.target_error:
+    if sampling.target_error and may_tell and record.statistical_error <= sampling.target_error:
         return "target_error"
     return "trajectories" if at_limit else None
 
@@ -50,5 +50,5 @@ def expected_total(record: Record, sampling: Sampling) -> int:
     most = max(record.trajectories, min(sampling.trajectories, record.all_starts or sampling.trajectories))
     if not sampling.target_error or record.trajectories < 16:
         return most
-    needed = record.trajectories * (record.estimate.spectral_error / sampling.target_error) ** 2
+    needed = record.trajectories * (record.statistical_error / sampling.target_error) ** 2
     return min(most, next_milestone(max(record.trajectories, int(min(needed, most)))))

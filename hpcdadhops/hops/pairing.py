@@ -9,6 +9,7 @@ import itertools
 import numpy as np
 
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.bath import SHARPEST
 
 FOLLOWS = -1
 LARGEST_REMAINDER = 0.8  # ∫|a + b|² dt over ∫(|a|² + |b|²) dt
@@ -18,7 +19,7 @@ def pair_terms(g: Array, gamma: Array) -> Array:
     """For each term of one bath: the other of its pair if it leads one, `FOLLOWS` if it is that other, else itself."""
 
     def overlap(a: int, b: int) -> float:
-        return float((g[a] * g[b].conjugate() / (gamma[a] + gamma[b].conjugate())).real)
+        return float((g[a] * g[b].conjugate() / (gamma[a] + gamma[b].conjugate() or SHARPEST)).real)
 
     remainders = [
         (1 + 2 * overlap(a, b) / (overlap(a, a) + overlap(b, b)), a, b)

@@ -103,7 +103,7 @@ def build_system(problem: Problem) -> System:
             couplings.indptr.astype(np.int64), couplings.indices.astype(np.uint32), couplings.data * complex(unit)
         ),
         terms=Terms(gamma, scale * np.exp(1j * np.angle(ratio)), np.abs(ratio), g.conj(), partner),
-        noise=noise_filter(g, gamma, propagation.steps if stochastic else 0, problem.noise_refinement),
+        noise=noise_filter(g * stochastic, gamma, propagation.steps * stochastic, problem.noise_refinement),
         steps=propagation.steps,
         depth=propagation.depth,
         stochastic=stochastic,

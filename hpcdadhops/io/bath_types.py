@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 MAX_TERMS = 1000
 MAX_MODES = 2000
 MAX_TABLE_ROWS = 200_000
-Temperature = Annotated[Real, Field(ge=1)]
+HighTemperature = Annotated[Real, Field(ge=1)]  # for the forms that have no bath at all at 0 K
 
 
 class BathEntry(Table):
@@ -54,18 +54,19 @@ class GivenExponentials(BathEntry):
                     f"expected a list as long as g, which is {describe_shape(g)}; got {describe_shape(gamma)}"
                 )
             for number, rate in enumerate(gamma, 1):
-                if rate.real <= 0:
-                    raise InputError(f"term {number} does not decay: the real part of {rate:g} must be above 0")
+                if rate.real < 0:
+                    raise InputError(f"term {number} does not decay but grows: the real part of {rate:g} is negative")
         return Exponentials.of(g, gamma)
 
 
 class _Damped(BathEntry):
     reorganization: NonNegative
     gamma: Positive
-    temperature: Temperature
+    temperature: NonNegative
 
 
 class Ishizaki(_Damped):
+    temperature: HighTemperature
     nu: Positive
 
     def correlation(self, folder: Path) -> Exponentials:
@@ -73,6 +74,7 @@ class Ishizaki(_Damped):
 
 
 class DrudeHighTemperature(_Damped):
+    temperature: HighTemperature
     markov_gamma: Positive
 
     def correlation(self, folder: Path) -> Exponentials:
@@ -85,6 +87,7 @@ class Drude(_Damped):
 
 
 class Brownian(_Damped):
+    gamma: NonNegative
     frequency: Positive
 
     def correlation(self, folder: Path) -> SpectralDensity:
@@ -95,7 +98,7 @@ class Brownian(_Damped):
 class _FromFile(BathEntry):
     file: Any
     unit: EnergyUnit = "cm-1"
-    temperature: Temperature
+    temperature: NonNegative
 
     def _read(
         self,
@@ -135,7 +138,7 @@ class Modes(_FromFile):
     columns: Annotated[
         list[Literal["frequency", "reorganization", "huang-rhys", "damping", "skip"]], BeforeValidator(plain)
     ]
-    damping: Positive | None = None
+    damping: NonNegative | None = None
 
     @model_validator(mode="after")
     def _has_each_quantity_once(self) -> Self:
@@ -151,7 +154,7 @@ class Modes(_FromFile):
             if len(values) > MAX_MODES:
                 raise InputError(f'{len(values):,} modes are more than the limit of {MAX_MODES:,}; use type = "table"')
             for name, column in zip(self.columns, values.T, strict=True):
-                if name in ("frequency", "damping"):
+                if name == "frequency":
                     require_rows(column > 0, lines, f"the {name} must be above 0")
                 elif name != "skip":
                     require_rows(column >= 0, lines, f"the {name} column cannot be negative")

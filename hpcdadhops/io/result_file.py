@@ -8,10 +8,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hpcdadhops.ensemble.inputs import Inputs
-from hpcdadhops.ensemble.record import Record, Statistics
+from hpcdadhops.ensemble.budget import SOURCES, Budget
+from hpcdadhops.ensemble.inputs import FIXED, Inputs
+from hpcdadhops.ensemble.record import Journal, Record, Statistics
 from hpcdadhops.ensemble.tally import Finished
 from hpcdadhops.io.storage import replace_file
+from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid
 from hpcdadhops.signals.linear import ABSORPTION
@@ -34,7 +36,7 @@ _INPUT_UNITS = {
     "disorder.sigma": "cm^-1",
 }
 # What the files of earlier releases meant by not having a key.
-_LATER_INPUTS = {"propagation.basis_tolerance": 0.0}
+_LATER_INPUTS = {"propagation.basis_tolerance": 0.0, "disorder.averaging": "sampled", FIXED: ""}
 
 
 def write_record(path: Path, record: Record) -> None:
@@ -44,6 +46,7 @@ def write_record(path: Path, record: Record) -> None:
         _write_spectrum(file, record)
         _write_inputs(file.create_group("inputs"), record.inputs)
         _write_state(file.create_group("state"), record)
+        _write_choices(file, record)
         means = {name: getattr(record.statistics, name) for name in ("mean_auxiliaries", "mean_sites")}
         file.create_group("statistics").attrs.update(asdict(record.statistics) | means)
         file.create_group("provenance").attrs.update(record.provenance)
@@ -52,7 +55,7 @@ def write_record(path: Path, record: Record) -> None:
 
 def _put(group: h5py.Group, name: str, values: Any, units: str = "1", compress: bool = False) -> None:
     array = np.asarray(values)
-    options: dict[str, Any] = {"fletcher32": array.size > 0}
+    options: dict[str, Any] = {"fletcher32": array.size > 0 and array.ndim > 0}
     if array.dtype == object:
         options = {"dtype": h5py.string_dtype()}
     elif compress and array.size > 1000:
@@ -95,6 +98,21 @@ def _write_state(group: h5py.Group, record: Record) -> None:
     _put(group, "counts", list(record.streams.values()))
     for name, column in record.waiting._asdict().items():
         _put(group, f"waiting/{name}", column)
+
+
+def _write_choices(file: h5py.File, record: Record) -> None:
+    budget = asdict(record.budget)
+    file.create_group("budget").attrs.update(budget.pop("errors") | budget)
+    if record.accuracy:
+        file.attrs["total_error"] = record.total_error
+    for name in ("site", "quanta", "patch"):
+        if (values := getattr(record.elements, name, None)) is not None:
+            _put(file, f"basis/{name}", values, compress=True)
+    for number, (label, entry) in enumerate(record.journal.items()):
+        group = file.create_group(f"state/journal/{number}")
+        group.attrs["label"] = label
+        for name, values in entry.items():
+            _put(group, name, values, compress=True)
 
 
 def read_record(path: Path) -> Record:
@@ -148,7 +166,23 @@ def _read(file: h5py.File) -> Record:
         stop_reason=root["stop_reason"],
         statistics=Statistics(**{field.name: statistics[field.name] for field in fields(Statistics)}),
         provenance=_attributes(file["provenance"]),
+        elements=Elements(**_arrays(file["basis"])) if "basis" in file else None,
+        budget=_read_budget(file["budget"]) if "budget" in file else Budget(),
+        journal=_read_journal(state["journal"]) if "journal" in state else {},
     )
+
+
+def _arrays(group: h5py.Group) -> dict[str, Any]:
+    return {name: np.asarray(dataset[()]) for name, dataset in group.items()}
+
+
+def _read_budget(group: h5py.Group) -> Budget:
+    stored = _attributes(group)
+    return Budget({source: stored.pop(source) for source in SOURCES if source in stored}, **stored)
+
+
+def _read_journal(group: h5py.Group) -> Journal:
+    return {entry.attrs["label"]: _arrays(entry) for entry in group.values()}
 
 
 def _read_inputs(group: h5py.Group, prefix: str = "") -> Inputs:

@@ -1,26 +1,32 @@
-"""Reading a run file, with the changes of `--set`, into a Problem."""
+"""Reading a run file, with the changes of `--set`, into a Request."""
 
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from hpcdadhops.io.aggregate_input import read_aggregate
-from hpcdadhops.io.bath_input import read_environment
+from hpcdadhops.io.bath_input import read_baths
 from hpcdadhops.io.residue_values import read_residue_values
 from hpcdadhops.io.tables.quantities import SIGMA
 from hpcdadhops.io.text import read_text
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.problem import Problem, make_problem
-from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
+from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
+from hpcdadhops.model.problem import unit_polarization
+from hpcdadhops.model.request import Request
+from hpcdadhops.model.settings import DEFAULT_ACCURACY, Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.validation import Table
 
 Document = dict[str, Any]
+Number = int | float | np.number
 
 
 class Disorder(Table):
     sigma: Any = 0.0
+    averaging: Literal["sampled", "bath"] = "sampled"
 
 
 class Field(Table):
@@ -45,12 +51,13 @@ _FLAT_TABLES: dict[str, type[Table]] = {
     "spectrum": SpectrumSettings,
 }
 SECTION_OF = {key: section for section, table in _FLAT_TABLES.items() for key in table.model_fields}
+_PHYSICAL_KEYS = {"sigma", "polarization", "range", "points"}  # which a request holds in forms of their own
 
 
-def load_problem(path: Path, overrides: Sequence[str] = ()) -> Problem:
+def load_request(path: Path, overrides: Sequence[str] = ()) -> Request:
     document = load_document(path, overrides)
     with concerning(describe_source(path, overrides)):
-        return build_problem(document, path.parent)
+        return build_request(document, path.parent)
 
 
 def describe_source(path: Path, overrides: Sequence[str]) -> str:
@@ -108,19 +115,57 @@ def parse_value(text: str) -> Any:
         return text
 
 
-def build_problem(document: Document, folder: Path) -> Problem:
+def build_request(document: Document, folder: Path) -> Request:
     """Paths in `document` are relative to `folder`. Its aggregate may be one that has been read already."""
     for section, table in document.items():
         for key in table if isinstance(table, dict) else ():
             if SECTION_OF.get(key, section) != section:
                 raise InputError(f"{section}.{key}: unknown key; it belongs in [{SECTION_OF[key]}]")
-    run = RunFile.parse(document)
+    document = {"propagation": {}, "sampling": {}} | document
+    if states_its_settings(document):
+        run = RunFile.parse(document)
+    else:
+        document = document | {"propagation": {"accuracy": DEFAULT_ACCURACY} | document["propagation"]}
+        run = RunFile.parse(_with_stand_ins(document))
+    stated = {
+        key: getattr(getattr(run, section), key)
+        for key, section in SECTION_OF.items()
+        if key in document.get(section, ())
+    }
+    given = {key: value for key, value in stated.items() if value is not None and key not in _PHYSICAL_KEYS}
+    spectrum = run.spectrum
+    if "accuracy" in given and "window" not in given:
+        spectrum = spectrum.model_copy(update={"window": "none"})
     pigments = run.aggregate if isinstance(run.aggregate, Pigments) else read_aggregate(run.aggregate, folder)
-    environment = read_environment(run.bath, pigments, run.propagation.duration, folder)
+    baths = read_baths(run.bath, pigments, folder)
     with concerning("disorder.sigma"):
         sigma = read_residue_values(
             run.disorder.sigma, folder, pigments.sites, pigments.labels, pigments.residues, copies=1, quantity=SIGMA
         )
-    return make_problem(
-        pigments, environment, sigma, run.field.polarization, run.propagation, run.sampling, run.spectrum
+        if sigma.min() < 0:
+            raise InputError(f"a standard deviation cannot be negative, got {sigma.min():g}")
+    warn_if_not_wavenumbers("disorder.sigma", sigma.max())
+    with concerning("field.polarization"):
+        polarization = unit_polarization(run.field.polarization, pigments)
+    return Request(pigments, baths, sigma, polarization, spectrum, given)
+
+
+def states_its_settings(document: Document) -> bool:
+    """Whether nothing is left to a search for an accuracy."""
+    table = document.get("propagation", {})
+    if not isinstance(table, dict):
+        return True  # and is refused as such
+    return table.get("accuracy") is None and "step" in table and ("depth" in table or "basis_tolerance" in table)
+
+
+def _with_stand_ins(document: Document) -> Document:
+    """For the required keys that a search will fill in, so that the others can be checked."""
+    propagation, sampling = document["propagation"], document["sampling"]
+    duration, step = (
+        value if isinstance(value, Number) and value > 0 else None
+        for value in map(propagation.get, ("duration", "step"))
     )
+    stand_ins = {"duration": 100.0 * (step or 1.0), "step": (duration or 100.0) / 100, "depth": 0}
+    accuracy = {"accuracy": propagation["accuracy"] if propagation["accuracy"] is not None else DEFAULT_ACCURACY}
+    counted = {"trajectories": 1} | sampling if isinstance(sampling, dict) else sampling
+    return document | {"propagation": stand_ins | propagation | accuracy, "sampling": counted}

@@ -26,9 +26,11 @@ _PATH_KEYS = {
 }
 
 
-def edited_run_file(path: Path, overrides: Sequence[str], destination: Path) -> str:
+def edited_run_file(path: Path, overrides: Sequence[str], destination: Path, removed: Sequence[str] = ()) -> str:
     document = tomlkit.parse(read_text(path))
     apply_overrides(document, overrides)
+    for section, _, name in (key.partition(".") for key in removed):
+        document.get(section, {}).pop(name, None)
     if path.parent.resolve() != destination.parent.resolve():
         _repoint(document, path.parent, destination.parent)
     return tomlkit.dumps(document)

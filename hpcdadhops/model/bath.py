@@ -9,6 +9,8 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.units import BOLTZMANN, HBAR
 
+SHARPEST = 1e-6  # cm⁻¹: the width that an undamped term is given where a formula needs one
+
 
 @dataclass(frozen=True, eq=False)
 class Exponentials:
@@ -35,18 +37,17 @@ class Exponentials:
 
     @property
     def reorganization(self) -> float:
-        return float(-((self.g / self.gamma).sum() + self.markovian).imag)
+        moving = self.gamma != 0
+        return float(-((self.g[moving] / self.gamma[moving]).sum() + self.markovian).imag)
 
     @property
     def highest(self) -> float:
         """The highest frequency at which the power spectrum peaks."""
         return float(np.abs(self.gamma.imag).max(initial=0))
 
-    def line_shapes(self, time: Array, gaps: Array) -> Array:
-        """G(t) = ∫₀ᵗ (t − s) α(s) exp(iΔs/ħ) ds / ħ², as [gap Δ, time]."""
-        rate, tau = self.gamma[:, None, None] - 1j * gaps[:, None], time / HBAR
-        terms = self.g[:, None, None] / rate**2 * (np.expm1(-rate * tau) + rate * tau)
-        return terms.sum(axis=0) + self.markovian * tau
+    def line_shape(self, time: Array) -> Array:
+        """G(t) = ∫₀ᵗ (t − s) α(s) ds / ħ². A lone pigment's line is exp(−G)."""
+        return self.g @ unit_line_shapes(self.gamma, time) + self.markovian * time / HBAR
 
     def power_spectrum(self, frequency: Array) -> Array:
         """∫ α(t) exp(iωt/ħ) dt/ħ over all times."""
@@ -59,6 +60,14 @@ class Exponentials:
 
 
 NO_BATH = Exponentials.of([], [])
+
+
+def unit_line_shapes(gamma: Array, time: Array) -> Array:
+    """G of a term with g = 1, as [γ, time]."""
+    tau = time / HBAR
+    x = np.multiply.outer(gamma, tau)
+    is_small = np.abs(x) < 1e-4  # where the closed form loses its digits
+    return tau**2 * np.where(is_small, 1 / 2 - x / 6, (np.expm1(-x) + x) / np.where(is_small, 1, x) ** 2)
 
 
 def ishizaki(reorganization: float, gamma: float, nu: float, temperature: float) -> Exponentials:
@@ -82,8 +91,10 @@ def require_noise(bath: Exponentials) -> None:
     if abs(imbalance) > 1e-9 * np.abs(bath.g).sum():
         raise InputError(
             f"no noise has this correlation function, because α(0) = Σ g must be real and its imaginary part is "
-            f'{imbalance:.6g}; add a fast term with g = "{-imbalance:.10g}j", as the type drude-high-t does'
+            f'{imbalance:.6g}; add a fast term with g = "{-imbalance:.10g}j", as the type drude-high-t does, '
+            f'or set propagation.equation = "noise-free", which draws no noise'
         )
+    bath = Exponentials(bath.g, bath.gamma + SHARPEST * (bath.gamma.real == 0))
     frequency = bath.probe_frequencies()
     power = bath.power_spectrum(frequency)
     if power.min() < -1e-12 * np.abs(bath.g / bath.gamma.real).sum():
@@ -96,7 +107,9 @@ def require_noise(bath: Exponentials) -> None:
 
 class Fit(NamedTuple):
     error: float  # the spectral error of the monomer's line
+    aggregate_error: float  # what this bath adds to that of the aggregate's bright states
     missed_reorganization: float  # that of the bath less that of the fit, in cm⁻¹
+    tolerance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +121,7 @@ class Environment:
 
     @classmethod
     def from_terms(cls, g: Array, gamma: Array, markovian: Array, bath_of_site: Array, *, definition: str) -> Self:
-        return cls(tuple(map(Exponentials.of, g, gamma, markovian)), bath_of_site, definition)
+        return cls(tuple(map(Exponentials.of, g, gamma, markovian)), bath_of_site, definition, (None,) * len(g))
 
     def padded_terms(self) -> tuple[Array, Array]:
         """g and γ as [bath, term], with zeros after the terms of a shorter bath."""
@@ -116,6 +129,11 @@ class Environment:
         for number, bath in enumerate(self.baths):
             table[:, number, : len(bath.g)] = bath.g, bath.gamma
         return table[0], table[1]
+
+    @property
+    def fit_error(self) -> float:
+        """The spectral error that the fits are expected to cause."""
+        return sum(fit.aggregate_error for fit in self.fits if fit)
 
     @property
     def markovian(self) -> Array:
@@ -126,7 +144,8 @@ class Environment:
     def slowest_rate(self) -> float:
         """The least |γ| of the terms that carry a twentieth or more of their bath, in cm⁻¹."""
         g, gamma = self.padded_terms()
-        return float(np.abs(gamma[np.abs(g) > 0.05 * g.sum(axis=1, keepdims=True).real]).min(initial=np.inf))
+        rate = np.where(gamma != 0, np.abs(gamma), np.sqrt(np.abs(g)))  # as the adaptive basis scales a static term
+        return float(rate[np.abs(g) > 0.05 * np.abs(g.sum(axis=1, keepdims=True).real)].min(initial=np.inf))
 
     @property
     def modes(self) -> int:

@@ -21,7 +21,6 @@ _LEAST_ROWS_FITTED = 4  # one more than the onset has parameters, so that scatte
 _LEAST_POWER = 0.1  # at 0 the reorganisation energy is infinite
 _DEAD = 9.0  # Re G at which a line has died
 _TIMES = 500
-_MONOMER = np.zeros(1)  # the gaps at which line shapes are wanted
 
 
 def warn_if_coarse(key: str, density: SpectralDensity, totals: list[Exponentials], duration: float) -> None:
@@ -78,10 +77,10 @@ def _onset(ratio: Array, given: Array) -> tuple[float, float]:
 def _change_of_line(bath: Exponentials, correction: SpectralDensity, duration: float) -> float:
     """∫|ΔA| dω / ∫A dω."""
     probes = np.geomspace(1e-4 * duration, duration, _TIMES)
-    alive = bath.line_shapes(probes, _MONOMER)[0].real < _DEAD
+    alive = bath.line_shape(probes).real < _DEAD
     time = np.linspace(0, probes[alive].max(initial=probes[0]), _TIMES)
-    exponent = bath.line_shapes(time, _MONOMER)[0]
-    lines = np.exp(-np.array([exponent, exponent + correction.line_shapes(time, _MONOMER)[0]]))
+    exponent = bath.line_shape(time)
+    lines = np.exp(-np.array([exponent, exponent + correction.line_shape(time)]))
     lines *= np.cos(np.pi / 2 * time / duration)
     lines[:, 0] /= 2
     straight, smooth = np.fft.fft(lines, 8 * _TIMES).real

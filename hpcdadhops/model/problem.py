@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.clusters import Clusters, make_clusters
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.time_step import (
     line_width,
@@ -60,7 +59,7 @@ class Grid:
 class Problem:
     aggregate: Pigments
     environment: Environment
-    sigma: Array  # [site]
+    sigma: Array  # [site], of the disorder that is sampled
     polarization: Array | None  # a unit vector, or None for the isotropic mean
     clusters: Clusters
     propagation: Propagation
@@ -68,10 +67,16 @@ class Problem:
     grid: Grid
     noise_refinement: int = 1  # points of noise in a half step; runs whose points coincide see the same noise
     elements: Elements | None = None  # the selected basis, once it has been chosen
+    sigma_in_bath: Array | None = None  # of the disorder, if it is instead a term of the baths
+    fixed: tuple[str, ...] = ()  # the settings that the user gave beside an accuracy
 
     @property
     def time(self) -> Array:
         return np.linspace(0, self.propagation.duration, self.propagation.steps + 1)
+
+    @property
+    def averaging(self) -> str:
+        return "sampled" if self.sigma_in_bath is None else "bath"
 
     @property
     def is_repeatable(self) -> bool:
@@ -88,16 +93,12 @@ def make_problem(
     pigments: Pigments,
     environment: Environment,
     sigma: Array,
-    polarization: Any,
+    averaging: str,
+    polarization: Array | None,
     propagation: Propagation,
     sampling: Sampling,
     spectrum: SpectrumSettings,
 ) -> Problem:
-    if sigma.min() < 0:
-        raise InputError(f"disorder.sigma: a standard deviation cannot be negative, got {sigma.min():g}")
-    warn_if_not_wavenumbers("disorder.sigma", sigma.max())
-    with concerning("field.polarization"):
-        polarization = _unit_polarization(polarization, pigments)
     with concerning("sampling.clustering"):
         clusters = make_clusters(pigments, sampling)
     if sampling.contributions and len(clusters) * propagation.steps > MAX_CONTRIBUTION_POINTS:
@@ -105,19 +106,18 @@ def make_problem(
             f"sampling.contributions: {len(clusters):,} clusters × {propagation.steps:,} steps are more than the "
             f"limit of {MAX_CONTRIBUTION_POINTS:,}; use larger clusters"
         )
-    propagation = _with_usable_step(propagation, pigments, environment, sigma)
-    if propagation.aux_tolerance > 0.4 * environment.slowest_rate / HBAR:
-        log.warning(
-            f"propagation.aux_tolerance: {propagation.aux_tolerance:g} is so loose that a bath term of rate "
-            f"{environment.slowest_rate:.3g} cm⁻¹ may never enter the basis; use converge, or start from "
-            f"{round_down(0.05 * environment.slowest_rate / HBAR):g}"
-        )
+    propagation = propagation.model_copy(update={"step": propagation.duration / propagation.steps})
+    sigma, in_bath = (np.zeros(len(sigma)), sigma) if averaging == "bath" else (sigma, None)
     grid = _whole_band(pigments, environment, sigma, propagation)
-    grid = grid.changed(spectrum, pigments.energy_offset, propagation.step)
-    return Problem(pigments, environment, sigma, polarization, clusters, propagation, sampling, grid)
+    problem = Problem(pigments, environment, sigma, polarization, clusters, propagation, sampling, grid)
+    # Before the range, which an unstable step would be blamed for not resolving.
+    _require_stable_step(problem)
+    return replace(
+        problem, grid=grid.changed(spectrum, pigments.energy_offset, propagation.step), sigma_in_bath=in_bath
+    )
 
 
-def _unit_polarization(polarization: Any, pigments: Pigments) -> Array | None:
+def unit_polarization(polarization: Any, pigments: Pigments) -> Array | None:
     if isinstance(polarization, str):
         if polarization != "isotropic":
             raise InputError(f'expected "isotropic" or a vector such as [0, 0, 1], got "{polarization}"')
@@ -133,29 +133,38 @@ def _unit_polarization(polarization: Any, pigments: Pigments) -> Array | None:
     return vector
 
 
-def _with_usable_step(
-    propagation: Propagation, pigments: Pigments, environment: Environment, sigma: Array
-) -> Propagation:
-    step = propagation.duration / propagation.steps
+def _require_stable_step(problem: Problem) -> None:
+    pigments, environment, propagation = problem.aggregate, problem.environment, problem.propagation
     # A selected basis takes no element that the step cannot follow, but it must be able to take the first level.
-    depth = min(propagation.depth, 1) if propagation.basis_tolerance else propagation.depth
-    stable = longest_stable_step(pigments, environment, sigma, depth)
-    accurate = longest_accurate_step(pigments, environment, sigma)
-    if step > stable:
+    is_open = propagation.basis_tolerance or propagation.accuracy
+    depth = min(propagation.depth, 1) if is_open else propagation.depth
+    stable = longest_stable_step(pigments, environment, problem.sigma, depth)
+    if propagation.step > stable:
+        accurate = longest_accurate_step(pigments, environment, problem.sigma)
         raise InputError(
             f"propagation.step: {propagation.step:g} fs cannot be stable, with a band from {pigments.band[0]:.0f} to "
             f"{pigments.band[1]:.0f} cm⁻¹ and bath rates up to {np.abs(environment.padded_terms()[1]).max():.0f} cm⁻¹ "
             f"at depth {depth}. The limit is {round_down(stable):g} fs; "
             f"try {round_down(min(0.7 * stable, accurate)):g} fs"
         )
-    if step > accurate:
+
+
+def warn_of_doubtful_settings(problem: Problem, given_step: float) -> None:
+    environment, propagation = problem.environment, problem.propagation
+    accurate = longest_accurate_step(problem.aggregate, environment, problem.sigma)
+    if propagation.step > accurate:
         log.warning(
-            f"propagation.step: {propagation.step:g} fs is stable but may distort the edges of the band; "
+            f"propagation.step: {given_step:g} fs is stable but may distort the edges of the band; "
             f"compare with {round_down(accurate):g} fs"
         )
-    if not math.isclose(step, propagation.step, rel_tol=1e-6):
-        log.warning(f"propagation.step: shortened to {step:.6g} fs, so that whole steps fill the duration")
-    return propagation.model_copy(update={"step": step})
+    if not math.isclose(propagation.step, given_step, rel_tol=1e-6):
+        log.warning(f"propagation.step: shortened to {propagation.step:.6g} fs, so that whole steps fill the duration")
+    if propagation.aux_tolerance > 0.4 * environment.slowest_rate / HBAR:
+        log.warning(
+            f"propagation.aux_tolerance: {propagation.aux_tolerance:g} is so loose that a bath term of rate "
+            f"{environment.slowest_rate:.3g} cm⁻¹ may never enter the basis; use converge, or start from "
+            f"{round_down(0.05 * environment.slowest_rate / HBAR):g}"
+        )
 
 
 def _whole_band(pigments: Pigments, environment: Environment, sigma: Array, propagation: Propagation) -> Grid:

@@ -9,9 +9,13 @@ from hpcdadhops.model.validation import Count, NonNegative, Positive, Real, Tabl
 
 MAX_STEPS = 100_000
 MAX_DEPTH = 100
+DEFAULT_ACCURACY = 0.02
+DEFAULT_SEED = 1
+TIGHTEST_ACCURACY = 1e-4
 
 
 class Propagation(Table):
+    accuracy: Annotated[Real, Field(ge=TIGHTEST_ACCURACY, lt=1)] | None = None
     equation: Literal["dyadic", "noise-free"] = "dyadic"
     duration: Positive
     step: Positive
@@ -82,7 +86,7 @@ class Sampling(Table):
     target_error: Annotated[Positive, Field(lt=1)] | None = None
     cluster_size: Annotated[int | Literal["all"], PlainValidator(_cluster_size)] = 1
     clustering: Annotated[str | list[list[int]], PlainValidator(_clustering)] = "contiguous"
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = DEFAULT_SEED
     roulette: bool = True
     contributions: bool = False
 

@@ -1,12 +1,17 @@
 """Spectral densities J(ω), with λ = (1/π) ∫ J/ω dω, and the exact line-shape functions that follow from them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import NO_BATH, Exponentials
 from hpcdadhops.model.units import BOLTZMANN, HBAR
+
+NARROWEST = 0.01  # cm⁻¹; a mode with less damping is taken as its two poles, which are all that matters of it
+_ORDERS = np.arange(14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,37 +22,61 @@ class SpectralDensity:
     temperature: float
     parameters: Array  # the numbers that define it
     table: Array | None = None  # the frequencies above 0 at which J was given, if it is only known there
+    sharp: Exponentials = NO_BATH  # modes that are too narrow for quadrature, and are no part of `value`
 
     @property
     def reorganization(self) -> float:
-        frequency, weight = self._nodes(100.0, np.zeros(1))
-        return float(weight @ (self.value(np.abs(frequency)) / np.abs(frequency)) / (2 * np.pi))
+        frequency, weight = self._nodes(100.0)
+        integral = weight @ (self.value(np.abs(frequency)) / np.abs(frequency)) / (2 * np.pi)
+        return float(integral) + self.sharp.reorganization
 
-    def line_shapes(self, time: Array, gaps: Array) -> Array:
-        """G(t) = ∫₀ᵗ (t − s) α(s) exp(iΔs/ħ) ds / ħ² by quadrature, as [gap Δ, time]."""
-        frequency, weight = self._nodes(time[-1], gaps)
+    def line_shape(self, time: Array) -> Array:
+        """G(t) = ∫₀ᵗ (t − s) α(s) ds / ħ² by quadrature, at evenly spaced times from 0."""
+        frequency, weight = self._nodes(time[-1])
         # The power spectrum over 2π. α(t) is its Fourier transform, over frequencies of both signs.
-        with np.errstate(over="ignore"):
-            thermal = -np.sign(frequency) / np.expm1(-frequency / (BOLTZMANN * self.temperature))
-        power = weight * self.value(np.abs(frequency)) * thermal / np.pi
-        detuning, tau = frequency - gaps[:, None], time / HBAR
-        amplitude = power / detuning**2
-        oscillating = np.zeros((len(gaps), len(time)), complex)
-        for part in np.array_split(np.arange(len(frequency)), 1 + len(frequency) * len(time) // 2**20):
-            oscillating += amplitude[:, part] @ np.exp(-1j * np.outer(frequency[part], tau))
-        steady = amplitude.sum(axis=1)[:, None] - 1j * np.outer((power / detuning).sum(axis=1), tau)
-        return steady - np.exp(1j * np.outer(gaps, tau)) * oscillating
+        power = weight * self.value(np.abs(frequency)) * thermal_factor(frequency, self.temperature) / np.pi
+        tau, is_slow = time / HBAR, np.abs(frequency) * time[-1] < HBAR
+        # Slow frequencies would cancel to rounding in the sums below.
+        slow = (
+            power[is_slow] @ _power_series(frequency[is_slow] * tau[-1]) @ (tau / tau[-1]) ** _ORDERS[:, None] * tau**2
+        )
+        frequency, amplitude = frequency[~is_slow], (power / np.where(is_slow, 1, frequency) ** 2)[~is_slow]
+        steady = amplitude.sum() - 1j * (amplitude @ frequency) * tau
+        return slow + steady - _oscillating_sum(amplitude, frequency, tau) + self.sharp.line_shape(time)
 
-    def _nodes(self, duration: float, gaps: Array) -> tuple[Array, Array]:
+    def _nodes(self, duration: float) -> tuple[Array, Array]:
         """Gauss–Legendre panels that follow J, the thermal factor and exp(iωt), and reach far into the tails."""
-        reach = 1.5 * min(self.highest, 2e4) + 4000 + np.abs(gaps).max()
+        reach = 1.5 * min(self.highest, 2e4) + 4000
         even = np.linspace(0, reach, min(20_000, int(reach * duration / (3 * HBAR)) + 2))
-        edges = np.concatenate([even, self.features, np.abs(gaps), np.geomspace(1e-2, 1e9, 80)])
+        edges = np.concatenate([even, self.features, np.geomspace(1e-2, 1e9, 80)])
         edges = np.unique(edges[edges >= 0].round(4))
         edges = np.concatenate([-edges[:0:-1], edges])
         points, weights = np.polynomial.legendre.leggauss(4)
         half = np.diff(edges)[:, None] / 2
         return (edges[:-1, None] + half * (1 + points)).ravel(), (half * weights).ravel()
+
+
+def thermal_factor(frequency: Array, temperature: float) -> Array:
+    """n + 1 at a positive frequency, and n at a negative one."""
+    if not temperature:
+        return 1.0 * (frequency > 0)
+    with np.errstate(over="ignore"):
+        return -np.sign(frequency) / np.expm1(-frequency / (BOLTZMANN * temperature))
+
+
+def _power_series(x: Array) -> Array:
+    """The terms of (1 − ix − exp(−ix)) / x², as [x, order]."""
+    return (-1j * x[:, None]) ** _ORDERS / np.array([math.factorial(order + 2) for order in _ORDERS.tolist()], float)
+
+
+def _oscillating_sum(amplitude: Array, frequency: Array, tau: Array) -> Array:
+    """Σ amplitude × exp(−iωτ). Each time is a coarse one plus a fine one, so few exponentials are needed."""
+    fine = math.isqrt(len(tau)) + 1
+    total = np.zeros((len(tau[::fine]), fine), complex)
+    for part in np.array_split(np.arange(len(frequency)), 1 + len(frequency) * fine // 2**20):
+        coarse = amplitude[part] * np.exp(-1j * np.outer(tau[::fine], frequency[part]))
+        total += coarse @ np.exp(-1j * np.outer(frequency[part], tau[1] * np.arange(fine)))
+    return total.ravel()[: len(tau)]
 
 
 def drude(reorganization: float, gamma: float, temperature: float) -> SpectralDensity:
@@ -58,17 +87,28 @@ def drude(reorganization: float, gamma: float, temperature: float) -> SpectralDe
 
 
 def brownian(frequency: Array, reorganization: Array, damping: Array, *, temperature: float) -> SpectralDensity:
+    modes, is_sharp = np.array([frequency, reorganization, damping]), damping < np.minimum(NARROWEST, 1e-3 * frequency)
+    broad = modes[:, ~is_sharp]
+
     def value(omega: Array) -> Array:
         total, squared = np.zeros_like(omega), omega**2
-        for centre, strength, width in zip(frequency, reorganization, damping, strict=True):
+        for centre, strength, width in broad.T:
             total += 2 * strength * centre**2 * width / ((centre**2 - squared) ** 2 + width**2 * squared)
         return total * omega
 
-    around = frequency[:, None] + damping[:, None] / 2 * np.sinh(np.linspace(-7, 7, 21))
-    # On a lattice of the narrowest width, so that crowded modes share their panels.
-    lattice = damping.min() / 4
-    features = np.unique((around / lattice).round()) * lattice
-    return SpectralDensity(value, features, frequency.max(), temperature, np.r_[frequency, reorganization, damping])
+    features = np.zeros(0)
+    if broad.size:
+        # Out to the frequency itself, where other panels take over.
+        reach = np.maximum(np.arcsinh(2 * broad[0] / broad[2]), 7)
+        around = broad[0, :, None] + broad[2, :, None] / 2 * np.sinh(np.outer(reach, np.linspace(-1, 1, 31)))
+        # On a lattice of the narrowest width, so that crowded modes share their panels.
+        lattice = broad[2].min() / 4
+        features = np.unique((around / lattice).round()) * lattice
+    centre, strength, width = modes[:, is_sharp]
+    both_ways = np.concatenate([centre, -centre])
+    g = np.tile(strength * centre, 2) * thermal_factor(both_ways, temperature)
+    sharp = Exponentials.of(g, np.tile(width / 2, 2) + 1j * both_ways)
+    return SpectralDensity(value, features, frequency.max(), temperature, modes.ravel(), sharp=sharp)
 
 
 def tabulated(frequency: Array, values: Array, power: int, temperature: float) -> SpectralDensity:

@@ -9,6 +9,8 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.units import HBAR
 
+STABLE_TURN = 2.6  # Runge–Kutta is stable up to this much rate × step, along any ray of the left half-plane
+
 
 def longest_stable_step(pigments: Pigments, environment: Environment, sigma: Array, depth: int) -> float:
     """The step, in fs, beyond which Runge–Kutta amplifies some auxiliary at some edge of the band."""
@@ -25,6 +27,12 @@ def longest_stable_step(pigments: Pigments, environment: Environment, sigma: Arr
     return float(steps[stable].max())
 
 
+def fastest_stable_rate(pigments: Pigments, sigma: Array, step: float, depth: int) -> float:
+    """The largest |γ|, in cm⁻¹, that is sure to be stable at this step and depth."""
+    turning = max(abs(edge - pigments.energy_offset) for edge in pigments.band) + 3 * sigma.max()
+    return float(STABLE_TURN * HBAR / step - turning) / max(depth, 1)
+
+
 def longest_accurate_step(pigments: Pigments, environment: Environment, sigma: Array) -> float:
     """A step, in fs, that turns the fastest phase of ψ⁰ by 0.7. Runge–Kutta then loses 0.1% of it in each step."""
     spread = max(abs(edge - pigments.energy_offset) for edge in pigments.band) + line_width(environment, sigma)
@@ -34,7 +42,7 @@ def longest_accurate_step(pigments: Pigments, environment: Environment, sigma: A
 def line_width(environment: Environment, sigma: Array) -> float:
     """The largest standard deviation of a site's own line, in cm⁻¹."""
     variance = np.array([bath.variance for bath in environment.baths])[environment.bath_of_site]
-    return math.sqrt((variance + sigma**2).max())
+    return math.sqrt(np.abs(variance + sigma**2).max())
 
 
 def resolved_range(energy_offset: float, step: float) -> tuple[float, float]:

@@ -30,7 +30,7 @@ NonNegative = Annotated[Real, Field(ge=0)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Count = Annotated[Whole, Field(ge=1)]
 SiteNumbers = Annotated[list[Whole], BeforeValidator(plain), Field(min_length=1)]
-_HINTS = dict.fromkeys(("step", "depth"), "; `hpcdadhops converge` finds a value for it")
+_HINTS = dict.fromkeys(("duration", "trajectories"), " beside step and depth, unless propagation.accuracy is given")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from hpcdadhops.ensemble.inputs import with_stored_bath
+from hpcdadhops.ensemble.inputs import environment_of
 from hpcdadhops.ensemble.record import Record, continued, empty_record
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.footprint import require_fit
@@ -32,7 +32,7 @@ def make_plan(problem: Problem, world: World, stored: Record | None = None, **pr
     """Begin the problem, or continue it from a stored record."""
     sampler = Sampler(problem, bool(stored.all_starts) if stored else None)
     if stored:
-        record, problem = continued(stored, problem), with_stored_bath(problem, stored.inputs)
+        record, problem = continued(stored, problem), replace(problem, environment=environment_of(stored.inputs))
     else:
         record = empty_record(problem, sampler)
     provenance |= package_versions() | {"mpi_library": world.library, "ranks": str(world.size)}

@@ -31,6 +31,7 @@ class Hooks:
     progress: Callable[[Record, int], None] = lambda record, propagated: None
     checkpoint: Callable[[Record], None] = lambda record: None
     checkpoint_seconds: float = math.inf
+    note: Callable[[str], None] = lambda text: None  # on the work before the first trajectory
 
 
 @dataclass

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from support import commands, reference
 from support.commands import write_run_file
-from support.models import calculate, document, problem
+from support.models import calculate, document, load_problem, problem
 
 from hpcdadhops import Result
 from hpcdadhops.ensemble.difference import difference
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
-from hpcdadhops.io.run_file import load_problem
+
+ENDLESS = "--accuracy 0.0001 --set bath.g=[1e6] --set propagation.duration=400"
 
 
 @pytest.mark.parametrize("equation, ranks", [("dyadic", 2), ("noise-free", 1)])
@@ -28,30 +29,42 @@ def test_poor_settings_become_accurate_ones_in_the_users_own_file(command, equat
     words = "converge run.toml --accuracy 0.02 -o out/good.toml --set sampling.trajectories=40000"
     outcome = commands.run(*words.split(), ranks=ranks)
     assert "could not decide" not in outcome.stderr
-    assert ("from the noise-free equation" in outcome.stdout) == (equation == "dyadic")
-    bounds = re.findall(r"^(?:sum|all together) .* ([\d.]+)%  [of]", outcome.stdout, re.MULTILINE)
-    assert min(map(float, bounds)) <= 2
-    assert not re.search(r"% .*% .*not above the noise", outcome.stdout)
+    assert float(re.search(r"^sum +([\d.]+)%", outcome.stdout, re.MULTILINE)[1]) <= 2
     assert re.search(r"# my notes\n.*depth = \d+  # a guess", Path("out/good.toml").read_text(), re.DOTALL)
 
     good = load_problem(Path("out/good.toml"))
-    found = calculate(good).estimate
+    assert (good.propagation.equation, good.propagation.duration, good.grid.window) == (equation, 100, "cosine")
+    command("run out/good.toml -o good.h5")
+    found = Result.load("good.h5")
     exact = transform(reference.noise_free_correlation(good, 16), good.time, 12500, good.grid)
     assert spectral_distance(found.spectrum, exact) < 0.02 + found.spectral_error
     assert good.propagation.depth < 10
     assert "--overwrite" in command(words, 2)
 
 
+def test_the_choices_for_an_accuracy_are_written_out_with_the_fit_counted(command):
+    bath = {"type": "drude", "reorganization": 35, "gamma": 100, "temperature": 77}
+    asked = document(bath=bath, disorder={"sigma": 40.0}) | {"propagation": {"accuracy": 0.01}, "sampling": {}}
+    write_run_file(Path("run.toml"), asked | {"spectrum": {"range": [11800, 13400], "points": 400}})
+    said = command("converge run.toml -o stated.toml")
+    assert re.search(r"bath fit +0\.\d\d%", said) and re.search(r"target +1\.00% +met", said)
+    assert "accuracy" not in Path("stated.toml").read_text()
+    command("run stated.toml -o stated.h5")
+    command("run run.toml -o chosen.h5")
+    assert spectral_distance(Result.load("stated.h5").spectrum, Result.load("chosen.h5").spectrum) < 0.005
+    assert re.search(r"target +1\.00% +not shown", command("converge run.toml --set bath.tolerance=0.2"))
+
+
 def test_a_search_that_runs_out_of_time_says_so_in_its_file_too_until_one_decides(command):
     doubt = "could not decide whether these settings are within 0.01%: time ran out"
-    assert doubt in command("converge run.toml --accuracy 0.0001 --walltime 0:0:3 -o first.toml")
+    assert doubt in command(f"converge run.toml {ENDLESS} --walltime 0:0:3 -o first.toml")
     assert doubt in Path("first.toml").read_text()
-    command("converge first.toml --set propagation.equation=noise-free -o second.toml")
+    command("converge first.toml --set propagation.equation=noise-free --set bath.g=[1e4] -o second.toml")
     assert "could not decide" not in Path("second.toml").read_text()
 
 
 def test_a_search_that_a_signal_stops_does_not_count_as_finished(command):
-    process = commands.start("converge", "run.toml", "--accuracy", "0.0001", "-o", "found.toml")
+    process = commands.start("converge", "run.toml", *ENDLESS.split(), "-o", "found.toml")
     assert "Looking for" in process.stderr.readline()
     process.send_signal(signal.SIGINT)
     assert commands.finish(process).returncode == 75
@@ -60,9 +73,8 @@ def test_a_search_that_a_signal_stops_does_not_count_as_finished(command):
 
 @pytest.mark.parametrize("sigma", [0, 100])
 def test_a_correlation_function_that_has_not_decayed_draws_a_warning(command, sigma):
-    """With disorder, the few trajectories that the search needs are too noisy to show it."""
     said = command(f"converge run.toml --set propagation.equation=noise-free --set disorder.sigma={sigma}")
-    assert "C(t) has not decayed" in said and re.search(r"window +cosine +[\d.]+%", said)
+    assert "C(t) has not decayed" in said and re.search(r"cut-off in time +[\d.]+% .*cosine; not in the target", said)
 
 
 def test_noise_is_not_taken_for_a_difference_nor_a_difference_for_noise():

@@ -11,7 +11,7 @@ from support.models import ROOT
 
 from hpcdadhops import Result
 from hpcdadhops.cli.example import examples
-from hpcdadhops.io.run_file import load_problem
+from hpcdadhops.io.run_file import load_request
 
 
 def assert_same(a, b):
@@ -167,7 +167,7 @@ def test_progress_shows_count_rate_time_left_and_error(command, style):
 def test_every_example_is_listed_and_valid(command, name):
     assert name in command("example")
     Path("example.toml").write_text(command(f"example {name}"))
-    assert load_problem(Path("example.toml")).aggregate.sites > 1
+    assert load_request(Path("example.toml")).aggregate.sites > 1
 
 
 def test_a_result_of_format_1_opens_resumes_and_merges(command):

@@ -7,13 +7,13 @@ from collections import Counter
 import numba
 import numpy as np
 import pytest
-from hpcdadhops.hops.fixed.hierarchy import full_hierarchy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.models import DRUDE, ISHIZAKI, MODE, PBI, chain, problem, random_aggregate
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.adaptive import choose_auxiliaries, choose_sites, errors, selection
+from hpcdadhops.hops.fixed.hierarchy import full_hierarchy
 from hpcdadhops.hops.pairing import FOLLOWS, pair_terms
 from hpcdadhops.hops.propagator import Propagator
 

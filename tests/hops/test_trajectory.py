@@ -2,19 +2,16 @@
 
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
-from support import models, reference
+from support import models
 from support.models import DRUDE, ISHIZAKI, MODE, NO_BATH, PBI, chain, problem, random_aggregate, trajectories
+from support.textbook import reference_trajectory
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.adaptive.workspace import Capacity
 from hpcdadhops.hops.propagator import HaltedError, Propagator
-from hpcdadhops.hops.system import build_system, fill_drive
 from hpcdadhops.model.errors import PropagationError
-
-drive_of_site = numba.njit(fill_drive)
 
 TIGHT = 1e-10
 PATHS = {
@@ -44,17 +41,6 @@ MODELS = {
     },
     "depth 0": {"propagation": {"depth": 0}},
 }
-
-
-def reference_trajectory(of, sample):
-    system, unit = build_system(of), of.propagation.step / reference.HBAR
-    drive = np.zeros((of.aggregate.sites, 2 * of.propagation.steps + 1), complex)
-    for site, row in enumerate(drive):
-        drive_of_site(system, sample, site, np.zeros(system.terms.decay.shape[1], complex), row)
-    # The drive is z* − iE, so the site energies ride along with the noise.
-    cluster = of.clusters.sites[of.clusters.first[sample["cluster"]] : of.clusters.first[sample["cluster"] + 1]]
-    couplings = of.aggregate.couplings.toarray()
-    return reference.dyadic_trajectory(of, couplings, drive.T.conj() / unit, cluster, sample["polarization"])
 
 
 def on_path(changes, **propagation):

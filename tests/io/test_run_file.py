@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.commands import write_run_file
-from support.models import DRUDE, MODE, PBI, chain, document, problem
+from support.models import DRUDE, MODE, PBI, build_problem, chain, document, load_problem, problem
 
 from hpcdadhops.hops.footprint import require_fit
-from hpcdadhops.io.run_file import apply_overrides, build_problem, load_problem
+from hpcdadhops.io.run_file import apply_overrides
 from hpcdadhops.model.errors import InputError
 
 NAN = float("nan")

@@ -8,9 +8,7 @@ from support.models import MODE, calculate, chain, problem
 from support.reference import BOLTZMANN, HBAR
 
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
-from hpcdadhops.model.bath_fit import _Target
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.spectral_density import drude
 
 MODES = np.array([[180.0, 0.15, 40.0], [750.0, 0.04, 30.0], [1200.0, 0.03, 60.0]])
 GRID = np.linspace(0, 2000, 801)
@@ -47,7 +45,8 @@ def entries(kind, folder):
 def exact_monomer(density, temperature, time):
     omega = np.concatenate([np.linspace(1e-3, 6000, 12_001), np.geomspace(6001, 1e8, 1000)])
     phase = np.outer(time, omega) / HBAR
-    kernel = (1 - np.cos(phase)) / np.tanh(omega / (2 * BOLTZMANN * temperature)) + 1j * (np.sin(phase) - phase)
+    thermal = np.tanh(omega / (2 * BOLTZMANN * temperature)) if temperature else 1.0
+    kernel = (1 - np.cos(phase)) / thermal + 1j * (np.sin(phase) - phase)
     return np.exp(-simpson(density(omega) / omega**2 * kernel, x=omega) / np.pi)
 
 
@@ -55,7 +54,7 @@ def distance(record, exact):
     return spectral_distance(record.estimate.spectrum, transform(exact, record.time, record.energy_offset, record.grid))
 
 
-@pytest.mark.parametrize("temperature", [4, 77, 300])
+@pytest.mark.parametrize("temperature", [0, 4, 77, 300])
 @pytest.mark.parametrize("kind", ["drude", "brownian", "modes", "table", "sum"])
 def test_the_monomer_is_within_one_percent_of_quadrature(tmp_path, kind, temperature):
     bath, density = entries(kind, tmp_path)
@@ -128,13 +127,6 @@ def test_a_tighter_tolerance_takes_more_terms_and_an_impossible_one_is_refused(m
     monkeypatch.setattr("hpcdadhops.model.bath_fit.MAX_FITTED_TERMS", 1)
     with pytest.raises(InputError, match=r"bath: 1 exponentials reach .* Raise tolerance"):
         fitted(1e-3)
-
-
-def test_the_jacobian_of_the_fit():
-    target = _Target([drude(35, 100, 77)], 300.0, 200.0, 1000.0, 0.005)
-    point = np.random.default_rng(0).normal(size=10) * [5, 5, 1, 0.3, 500, 500, 1, 0.3, 500, 500]
-    numeric = np.array([target.residuals(point + h) - target.residuals(point - h) for h in 1e-5 * np.eye(10)]).T / 2e-5
-    assert np.all(abs(target.jacobian(point) - numeric).max(axis=0) < 1e-5 * abs(numeric).max(axis=0))
 
 
 @pytest.mark.parametrize(

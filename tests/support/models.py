@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hpcdadhops.calculation import Calculation
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.propagator import Propagator
-from hpcdadhops.io.run_file import build_problem
+from hpcdadhops.io.run_file import build_request, load_request
+from hpcdadhops.model.errors import concerning
 from hpcdadhops.parallel.driver import lead, make_plan
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
@@ -42,8 +44,28 @@ def document(**changes):
     return result
 
 
+def build_problem(given, folder):
+    return build_request(given, folder).stated_problem()
+
+
+def load_problem(path):
+    request = load_request(path)
+    with concerning(path):
+        return request.stated_problem()
+
+
 def problem(**changes):
     return build_problem(document(**changes), Path())
+
+
+def request(**changes):
+    """With nothing in [propagation] and [sampling] but what is given."""
+    stated = {section: changes.get(section, {}) for section in ("propagation", "sampling")}
+    return build_request(document(**changes) | stated, Path())
+
+
+def carry_out(asked, stored=None, hooks=None):
+    return Calculation(asked, World(), hooks or Hooks(), stored).run()
 
 
 def chain(sites, coupling=-100.0, **keys):

@@ -41,9 +41,9 @@ class Hierarchy:
             self.lift.append(sparse.csr_array((self.k[rows, m], (rows, parents)), shape))
             self.lower.append(sparse.csr_array((np.ones(len(rows)), (parents, rows)), shape))
 
-    def derivative(self, hamiltonian, noise, psi, memory):
+    def derivative(self, hamiltonian, noise, psi, memory, stochastic=True):
         """ħ dψ/dt and ħ dξ/dt of the nonlinear dyadic equation. `psi` is [auxiliary, site]."""
-        expectation = abs(psi[0]) ** 2 / (np.vdot(psi[0], psi[0]).real + 1)
+        expectation = stochastic * abs(psi[0]) ** 2 / (np.vdot(psi[0], psi[0]).real + 1)
         slope = -1j * psi @ hamiltonian.T - self.decay[:, None] * psi + noise.conj() * psi
         memory_slope = np.zeros_like(memory)
         for m, (site, g, gamma) in enumerate(self.modes):
@@ -54,18 +54,25 @@ class Hierarchy:
         return slope, memory_slope
 
 
-def dyadic_trajectory(problem, hamiltonian, noise, cluster, polarization):
-    """C(t) / C(0) of one trajectory by classical Runge–Kutta. `noise` is z in cm⁻¹, as [half step, site]."""
+def dyadic_trajectory(problem, hamiltonian, noise, cluster, polarization, listed=None):
+    """C(t) / C(0) of one trajectory by classical Runge–Kutta. `noise` is z in cm⁻¹, as [half step, site].
+
+    Only the elements in `listed`, pairs of a site and a vector k, may differ from 0.
+    """
     hierarchy, unit = Hierarchy(bath_modes(problem), problem.propagation.depth), problem.propagation.step / HBAR
     m = problem.aggregate.dipoles @ polarization
     m = m / np.linalg.norm(m[cluster])
     psi = np.zeros((len(hierarchy.k), len(m)), complex)
     psi[0, cluster] = m[cluster]
+    stochastic, allowed = problem.propagation.equation == "dyadic", 1.0
+    if listed is not None:
+        allowed = np.array([[(site, tuple(k)) in listed for site in range(len(m))] for k in hierarchy.k.tolist()])
     state, correlation = (psi, np.zeros(len(hierarchy.modes), complex)), [1.0]
 
     def slope(point, direction, fraction):
         moved = [part + fraction * unit * change for part, change in zip(state, direction, strict=True)]
-        return hierarchy.derivative(hamiltonian, noise[point], *moved)
+        of_psi, of_memory = hierarchy.derivative(hamiltonian, noise[point], *moved, stochastic)
+        return allowed * of_psi, of_memory
 
     for step in range(problem.propagation.steps):
         k1 = slope(2 * step, state, 0)
@@ -74,7 +81,7 @@ def dyadic_trajectory(problem, hamiltonian, noise, cluster, polarization):
         k4 = slope(2 * step + 2, k3, 1)
         state = [y + unit / 6 * (a + 2 * b + 2 * c + d) for y, a, b, c, d in zip(state, k1, k2, k3, k4, strict=True)]
         physical = state[0][0]
-        correlation.append(2 * m @ physical / (np.vdot(physical, physical).real + 1))
+        correlation.append(m @ physical * (2 / (np.vdot(physical, physical).real + 1) if stochastic else 1))
     return np.array(correlation)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdadhops import Aggregate
 from hpcdadhops.io.measured import read_measured
-from hpcdadhops.io.run_file import build_problem
+from hpcdadhops.io.run_file import build_request
 from hpcdadhops.io.tables.columns import read_columns, read_vectors
 from hpcdadhops.io.tables.quantities import POSITION
 from hpcdadhops.io.tables.source import Source
@@ -157,4 +157,4 @@ def read_case(case, folder, sites):
         "propagation": {"duration": 50.0, "step": 0.25, "depth": 1},
         "sampling": {"trajectories": 2},
     }
-    return build_problem(document, folder).sigma
+    return build_request(document, folder).sigma

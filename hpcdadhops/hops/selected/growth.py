@@ -7,11 +7,12 @@ import numpy as np
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.selected.offers import neighbours
 from hpcdadhops.hops.selected.pilot import Pilot
-from hpcdadhops.hops.selected.rates import STABLE_TURN, fastest_rates
+from hpcdadhops.hops.selected.rates import fastest_rates
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import BasisLimitError
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
 
 SETTLED = 0.1  # the growth of the list in one round

@@ -7,8 +7,6 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
 
-STABLE_TURN = 2.6  # Runge–Kutta is stable up to this much rate × step, along any ray of the left half-plane
-
 
 def squared_couplings(lattice: Lattice) -> Array:
     """Σ_p |V_np|² of each site."""

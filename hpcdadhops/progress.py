@@ -25,13 +25,12 @@ def percent(error: float) -> str:
 
 
 class Progress:
-    def __init__(self, style: str, record: Record, sampling: Sampling) -> None:
+    def __init__(self, style: str) -> None:
         """`style` is "bar", "lines" or "none"."""
-        self._style, self._sampling = style, sampling
-        self._before = record.trajectories + len(record.waiting.sample)
+        self._style, self._before = style, 0
         self._started = self._shown = time.monotonic()
         self._first: tuple[float, int] | None = None  # rates count from the first chunk, to leave out compiling
-        self._latest = record, 0
+        self._latest: tuple[Record, int] | None = None
         self._bar: Any = None
 
     def __enter__(self) -> Self:
@@ -39,10 +38,17 @@ class Progress:
 
     def __exit__(self, *failure: object) -> None:
         if self._bar is not None:
-            self._show(time.monotonic())
+            if self._first:
+                self._show(time.monotonic())
             self._bar.close()
 
+    def note(self, text: str) -> None:
+        if self._style != "none":
+            self._print(time.monotonic(), text)
+
     def update(self, record: Record, propagated: int) -> None:
+        if not self._latest or propagated < self._latest[1]:  # a run begins
+            self._before, self._first = record.trajectories + len(record.waiting.sample), None
         now, self._latest = time.monotonic(), (record, propagated)
         if propagated and not self._first:
             self._first = now, propagated
@@ -50,17 +56,22 @@ class Progress:
         if self._style != "none" and self._first and now - self._shown >= every:
             self._show(now)
 
+    def _print(self, now: float, text: str) -> None:
+        with contextlib.suppress(OSError):  # after a hang-up nobody reads, and the checkpoint is still to come
+            print(f"[{clock(now - self._started)}] {text}", file=sys.stderr, flush=True)
+
     def _show(self, now: float) -> None:
-        assert self._first
+        assert self._first and self._latest
         (record, propagated), self._shown = self._latest, now
-        total = record.trajectories if record.is_finished else expected_total(record, self._sampling)
+        targets = {key: record.inputs.get(f"sampling.{key}") for key in ("trajectories", "target_error")}
+        sampling = Sampling.parse(targets)
+        total = record.trajectories if record.is_finished else expected_total(record, sampling)
         count = min(self._before + propagated, total)
         rate = (propagated - self._first[1]) / max(now - self._first[0], 1e-9)
         pace = f"{rate:,.{0 if rate >= 100 else 2}f}/s, {clock((total - count) / rate)} left, " if rate else ""
-        text = f"{count:,} of {total:,} trajectories, {pace}error {percent(record.estimate.spectral_error)}"
+        text = f"{count:,} of {total:,} trajectories, {pace}error {percent(record.statistical_error)}"
         if self._style == "lines":
-            with contextlib.suppress(OSError):  # after a hang-up nobody reads, and the checkpoint is still to come
-                print(f"[{clock(now - self._started)}] {text}", file=sys.stderr, flush=True)
+            self._print(now, text)
             return
         if self._bar is None:
             from tqdm import tqdm

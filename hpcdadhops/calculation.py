@@ -1,0 +1,211 @@
+"""From a request to a record, as rank 0 carries it out. The commands and the Python functions both stand on this."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hpcdadhops.convergence.bench import Bench, StoppedError, Value
+from hpcdadhops.convergence.cost import sample_seconds
+from hpcdadhops.convergence.resuming import chosen_problem, require_same_request, stored_environment
+from hpcdadhops.convergence.search import LONGER, MOST_ATTEMPTS, Outcome, Search
+from hpcdadhops.convergence.shares import TOLERATED, Shares
+from hpcdadhops.convergence.stated import monomer_error, with_selected_basis
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.caveats import cut_off_error
+from hpcdadhops.ensemble.record import Record
+from hpcdadhops.ensemble.stopping import finish_reason
+from hpcdadhops.hops.footprint import lanes
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import BasisLimitError, InputError
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
+from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
+from hpcdadhops.parallel.machine import memory_per_rank
+from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.parallel.world import World
+
+POLL_SECONDS = 0.05
+SHARED_SECONDS = 0.5  # nominal; a shorter trial is not worth sending to other ranks
+LEAST_DURATION = "least duration"  # in the journal
+
+
+class Calculation:
+    def __init__(self, request: Request, world: World, hooks: Hooks, stored: Record | None = None) -> None:
+        """Refuses a request that cannot be carried out. `stored` is a record to continue."""
+        self.request, self.provenance = request, dict[str, str]()
+        self._world, self._hooks, self._stored = world, hooks, stored
+        self._bench, self._last_checkpoint = Bench(self), time.monotonic()
+        self._stated: Problem | None = None
+        self._search: Search | None = None
+        if request.accuracy is None:
+            self._stated = request.stated_problem(stored_environment(request, stored.inputs) if stored else None)
+            require_memory(self._stated, world)
+
+    def require_stored_to_match(self) -> None:
+        if self._stored and self._stated:
+            make_plan(self._stated, self._world, self._resumed(self._stated))
+        elif self._stored:
+            require_same_request(self.request, self._stored)
+
+    def is_finished(self) -> bool:
+        """Whether the stored record already holds all that is asked for."""
+        if not (self._stored and self._stored.budget.is_final):
+            return False
+        plan = self.plan()
+        return bool(finish_reason(plan.record, plan.problem.sampling))
+
+    def run(self) -> Record:
+        """Finished, or stopped early and stored."""
+        if self._stored and not self._stored.budget.is_final:
+            self._bench.journal, self._bench.best = dict(self._stored.journal), self._stored
+        try:
+            for attempt in range(1, MOST_ATTEMPTS + 1):
+                record = self._propagated(self.plan())
+                if attempt == MOST_ATTEMPTS or not self._lengthen(record):
+                    break
+            return record
+        except StoppedError as stop:
+            record = self._record_of_search(stop.args[0])
+            self._hooks.checkpoint(record)
+            return record
+
+    def plan(self) -> Plan:
+        """Ready to propagate: with its basis selected and its settings chosen, or as the stored record has them."""
+        stored = self._stored
+        if stored and stored.budget.is_final:
+            problem = replace(self._stated, elements=stored.elements) if self._stated else None
+            return make_plan(problem or chosen_problem(self.request, stored), self._world, stored, **self.provenance)
+        if not self._stated:
+            problem, budget, *_ = self.search()
+        elif self._stated.propagation.basis_tolerance:
+            problem, budget = with_selected_basis(self._stated, self._bench)
+        else:
+            self._bench.latest = problem = self._stated
+            budget = Budget(monomer_error=monomer_error(problem, Bench(self)))
+        plan = make_plan(problem, self._world, None, **self.provenance)
+        return plan._replace(record=replace(plan.record, budget=budget))
+
+    def first_problem(self) -> Problem:
+        """As far as it is known without a trial."""
+        return self._stated or self._searcher().first_problem()
+
+    def search(self, counts_noise: bool = True) -> Outcome:
+        search = self._searcher(counts_noise)
+        self.request.check_baths(search.first_problem())
+        return search.run(float(self._bench.journal.get(LEAST_DURATION, {}).get("fs", 0.0)))
+
+    def unfinished_search(self) -> Outcome:
+        """What a search that was stopped had come to."""
+        return self._searcher().best_outcome()
+
+    @property
+    def best(self) -> Record | None:
+        """The trial of least error so far."""
+        return self._bench.best
+
+    def _searcher(self, counts_noise: bool = True) -> Search:
+        assert self.request.accuracy
+        self._search = self._search or Search(self.request, self._bench, Shares(self.request.accuracy, counts_noise))
+        return self._search
+
+    def _resumed(self, problem: Problem) -> Record:
+        """The stored record, whose samples are the trials' and not the run's if it was still being prepared."""
+        assert self._stored
+        if self._stored.budget.is_final:
+            return self._stored
+        return replace(self._stored, streams={problem.sampling.seed: 0})
+
+    def _propagated(self, plan: Plan) -> Record:
+        if self._stored and plan.record.trajectories and (reason := finish_reason(plan.record, plan.problem.sampling)):
+            if self._stored.grid != plan.problem.grid or not self._stored.is_finished:
+                self._hooks.checkpoint(
+                    self._reviewed(replace(self._stored, grid=plan.problem.grid, stop_reason=reason))
+                )
+            return self._reviewed(replace(plan.record, stop_reason=reason))
+        hooks = replace(self._hooks, checkpoint=lambda record: self._hooks.checkpoint(self._reviewed(record)))
+        return self._reviewed(lead(self._world, plan, hooks))
+
+    def _reviewed(self, record: Record) -> Record:
+        """The end of C(t) may have been lost in the noise of the trials, and show only in the whole ensemble."""
+        is_as_tried = record.holds_every_start and record.grid.window == "none"
+        if not (self.request.accuracy and record.is_finished) or is_as_tried:
+            return record
+        seen, errors = cut_off_error(record), record.budget.errors
+        if not seen.lower or seen.size <= errors["duration"]:
+            return record
+        obstacle = record.budget.obstacle or "propagation.duration or spectrum.window cuts C(t) off"
+        return replace(
+            record, budget=replace(record.budget, errors=errors | {"duration": seen.size}, obstacle=obstacle)
+        )
+
+    def _lengthen(self, record: Record) -> bool:
+        """Begin again for a longer time, if that is what kept the record from its accuracy."""
+        accuracy = self.request.accuracy
+        if not (accuracy and record.is_finished and record.total_error > accuracy) or record.holds_every_start:
+            return False
+        is_too_short = record.budget.errors["duration"] > TOLERATED * Shares(accuracy).duration
+        if not (is_too_short and len(record.streams) == 1 and self._searcher().may_lengthen):
+            return False
+        self._stored, self._bench.best = None, record
+        self._bench.journal = {LEAST_DURATION: {"fs": np.asarray(LONGER * record.time[-1])}}
+        return True
+
+    def _record_of_search(self, stop_reason: str) -> Record:
+        bench = self._bench
+        problem = bench.latest or self.first_problem()
+        record = bench.best or make_plan(problem, self._world).record
+        provenance = record.provenance | self.provenance
+        budget = replace(record.budget, is_final=False)
+        return replace(record, stop_reason=stop_reason, budget=budget, journal=bench.journal, provenance=provenance)
+
+    # What follows is `Services`.
+
+    @property
+    def memory(self) -> float:
+        return memory_per_rank(self._world.ranks_on_node)
+
+    def calculate(self, problem: Problem, stored: Record | None) -> Record:
+        try:
+            require_memory(problem, self._world)
+        except InputError as error:
+            raise BasisLimitError(str(error)) from None
+        samples = problem.sampling.trajectories
+        is_shared = samples > lanes(problem) and samples * sample_seconds(problem) > SHARED_SECONDS
+        world = self._world if is_shared else World()
+        record = lead(world, make_plan(problem, self._world, stored), Hooks(self._hooks.stop_reason))
+        if not record.is_finished:
+            raise StoppedError(record.stop_reason)
+        return record
+
+    def interruptibly(self, work: Callable[[Array], Value]) -> Value:
+        halt, outcome = np.zeros(1, bool), list[Value | BaseException]()
+
+        def attempt() -> None:
+            try:
+                outcome.append(work(halt))
+            except BaseException as error:
+                outcome.append(error)
+
+        thread = threading.Thread(target=attempt, daemon=True)  # nothing can interrupt a compilation
+        thread.start()
+        try:
+            while thread.is_alive():
+                if reason := self._hooks.stop_reason():
+                    raise StoppedError(reason)
+                thread.join(POLL_SECONDS)
+        finally:
+            halt[0] = True
+        if isinstance(outcome[0], BaseException):
+            raise outcome[0]
+        return outcome[0]
+
+    def note(self, text: str) -> None:
+        self._hooks.note(text)
+
+    def may_checkpoint(self) -> None:
+        if self._bench.latest and time.monotonic() - self._last_checkpoint >= self._hooks.checkpoint_seconds:
+            self._hooks.checkpoint(self._record_of_search("running"))
+            self._last_checkpoint = time.monotonic()

@@ -1,0 +1,92 @@
+"""What a search works with: trial calculations, a journal of what they showed, and the best spectrum so far.
+
+A search depends on neither the clock, the ranks nor the run's seed. To resume one is therefore to do it again, with
+the journal answering in place of the calculations that it has seen.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.record import Journal, Record
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.problem import Problem
+
+TRIAL_SEED = 2**62  # no run is likely to have it, and the tasks of a job array then all choose alike
+REMEMBERED_RUNS = 3
+
+Value = TypeVar("Value")
+
+
+class StoppedError(Exception):
+    """The work was cut short. Its one argument is the stop reason."""
+
+
+class Services(Protocol):
+    @property
+    def memory(self) -> float:
+        """The bytes that a rank may take."""
+
+    def calculate(self, problem: Problem, stored: Record | None) -> Record:
+        """Begin a problem or continue a record of it, to its end or to a StoppedError."""
+
+    def interruptibly(self, work: Callable[[Array], Value]) -> Value:
+        """Do long work on this rank alone. It is handed a flag that tells it to stop."""
+
+    def note(self, text: str) -> None:
+        """Show progress."""
+
+    def may_checkpoint(self) -> None:
+        """Called whenever the journal has grown."""
+
+
+@dataclass
+class Bench:
+    services: Services
+    journal: Journal = field(default_factory=dict)
+    best: Record | None = None
+    best_problem: Problem | None = None
+    latest: Problem | None = None  # stands for the calculation in a checkpoint until there is a spectrum
+    _runs: dict[str, Record] = field(default_factory=dict)
+
+    def remembered(self, label: str, find: Callable[[], dict[str, Any]]) -> dict[str, Array]:
+        if label not in self.journal:
+            self.journal[label] = {name: np.asarray(value) for name, value in find().items()}
+            self.services.may_checkpoint()
+        return self.journal[label]
+
+    def run(self, problem: Problem, samples: int) -> Record:
+        """The first so many trial samples. Two problems with one label see the same noise and disorder."""
+        label = describe(problem)
+        earlier = self._runs.pop(label, None)
+        if earlier and earlier.trajectories > samples:
+            earlier = None
+        if not earlier or not (earlier.holds_every_start or earlier.trajectories == samples):
+            # Roulette would end a trajectory in one of a pair and not in the other.
+            plain = {"seed": TRIAL_SEED, "target_error": None, "contributions": False, "roulette": False}
+            sampling = problem.sampling.model_copy(update=plain | {"trajectories": samples})
+            earlier = self.services.calculate(replace(problem, sampling=sampling), earlier)
+        self._runs = dict([*self._runs.items(), (label, earlier)][-REMEMBERED_RUNS:])
+        return earlier
+
+    def offer(self, problem: Problem, budget: Budget) -> None:
+        """Keep the problem's trial if it is the best so far. One that the journal answered for is kept already."""
+        if record := self._runs.get(describe(problem)):
+            record = replace(record, budget=budget)
+            if not (self.best and self.best.trajectories and self.best.total_error < record.total_error):
+                self.best, self.best_problem = record, problem
+
+
+def describe(problem: Problem) -> str:
+    """What tells the trials of one search apart."""
+    propagation, elements = problem.propagation, problem.elements
+    basis = (propagation.depth, propagation.aux_tolerance, propagation.state_tolerance, propagation.basis_tolerance)
+    words = [problem.averaging, propagation.duration, propagation.steps, problem.noise_refinement, *basis]
+    words.append(f"{math.fsum(np.abs(problem.environment.padded_terms()[0]).ravel()):.9g}")  # stands for the fit
+    if elements is not None:
+        words += [len(elements), "leaky" if elements.leaky else "closed"]
+    return " ".join(map(str, words))

@@ -1,0 +1,34 @@
+"""What a calculation costs, counted and not timed, so that no choice depends on the machine or on its load."""
+
+import numpy as np
+
+from hpcdadhops.hops.footprint import full_auxiliaries, lanes
+from hpcdadhops.model.elements import NO_MODE
+from hpcdadhops.model.problem import Problem
+
+# Nominal seconds for one step with every lane in use. They are only ever compared with each other and with our limits.
+HOP_SECONDS = 3e-9
+ELEMENT_SECONDS = 8 * HOP_SECONDS
+ADAPTIVE_TRAJECTORY_SECONDS = 0.2  # for want of a count
+
+
+def batch_seconds(problem: Problem) -> float:
+    """For as many trajectories as are propagated together."""
+    pigments, elements = problem.aggregate, problem.elements
+    neighbours = pigments.couplings.nnz / pigments.sites
+    if problem.propagation.adaptive:
+        return ADAPTIVE_TRAJECTORY_SECONDS
+    if elements is None:
+        count = float(min(full_auxiliaries(problem.environment.modes, problem.propagation.depth), 10**15))
+        count *= pigments.sites
+        hops = count * neighbours
+    else:
+        # The elements of an auxiliary follow each other.
+        is_first = np.diff(elements.quanta, axis=0, prepend=NO_MODE - 1).any(axis=1) | (np.arange(len(elements)) == 0)
+        members = np.diff(np.flatnonzero(is_first), append=len(elements))
+        count, hops = len(elements), float(members @ np.minimum(members - 1, neighbours))
+    return problem.propagation.steps * (count * ELEMENT_SECONDS + hops * HOP_SECONDS)
+
+
+def sample_seconds(problem: Problem) -> float:
+    return batch_seconds(problem) / lanes(problem)

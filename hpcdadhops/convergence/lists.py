@@ -1,0 +1,78 @@
+"""The ladder of selected bases, from a loose tolerance to a tight one."""
+
+from dataclasses import replace
+from typing import Any
+
+from hpcdadhops.convergence.bench import Bench, describe
+from hpcdadhops.hops.selected.growth import TOLERANCES, Selection, Selector, ladder_to
+from hpcdadhops.hops.selected.patch import Reach, patch_around
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.elements import Elements
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.time_step import STABLE_TURN
+from hpcdadhops.model.units import HBAR
+
+FIRST_TRIAL = 3e-3
+
+
+class Lists:
+    # The true error was 0.7 to 1.5 times the difference that the leak makes, on every model with an exact answer.
+    safety = 1.5
+
+    def __init__(self, bench: Bench, problem: Problem, reach: Reach | None, fixed: dict[str, Any]) -> None:
+        """`fixed` are the settings that the user gave."""
+        self._bench, self._fixed = bench, fixed
+        self._patch = patch_around(problem, reach) if reach else None
+        self.error_of_patch = reach.error if reach and self._patch is not None else 0.0
+        self._rungs = ladder_to(fixed.get("basis_tolerance") or TOLERANCES[-1])
+        self._climbed = 0
+        self._selection: Selection | None = None
+
+    def first(self, problem: Problem) -> Problem:
+        if "basis_tolerance" in self._fixed:
+            return self.tighter(problem, len(self._rungs))
+        return self.tighter(problem, self._rungs.index(FIRST_TRIAL) + 1)
+
+    @property
+    def is_at_end(self) -> bool:
+        return self._climbed == len(self._rungs)
+
+    def tighter(self, problem: Problem, rungs: int) -> Problem:
+        for tolerance in self._rungs[self._climbed : self._climbed + rungs]:
+            propagation = problem.propagation.model_copy(update={"basis_tolerance": tolerance})
+            problem = self._selected(replace(problem, propagation=propagation), tolerance)
+            self._climbed += 1
+        return problem
+
+    def probe(self, problem: Problem) -> Problem:
+        assert problem.elements is not None
+        return replace(problem, elements=replace(problem.elements, leaky=True))
+
+    @property
+    def wanted_step(self) -> float:
+        """In fs: one that would let in the elements that were too fast for the present step, if there were any."""
+        refused = self._selection.fastest_refused if self._selection else 0.0
+        return STABLE_TURN * HBAR / refused if refused else float("inf")
+
+    def restraint(self, problem: Problem) -> str:
+        """The key of the user's that keeps the list from growing as it would, if one does."""
+        assert problem.elements is not None
+        if "basis_tolerance" in self._fixed and problem.elements.depth < problem.propagation.depth:
+            return "step" if self.wanted_step < problem.propagation.step else "basis_tolerance"
+        if problem.elements.depth >= problem.propagation.depth:
+            return "depth"
+        return "step" if "step" in self._fixed and self.wanted_step < problem.propagation.step else ""
+
+    def _selected(self, problem: Problem, tolerance: float) -> Problem:
+        services, earlier = self._bench.services, self._selection
+
+        def select(halt: Array) -> dict[str, Any]:
+            selector = Selector(problem, self._patch, halt, services.memory)
+            elements, importance, refused = selector.refined(earlier or selector.first(), tolerance)
+            services.note(f"{len(elements):,} elements at a basis_tolerance of {tolerance:g}")
+            return {"site": elements.site, "quanta": elements.quanta, "importance": importance, "refused": refused}
+
+        entry = self._bench.remembered(f"list after {describe(problem)}", lambda: services.interruptibly(select))
+        elements = Elements(entry["site"], entry["quanta"], self._patch)
+        self._selection = Selection(elements, entry["importance"], float(entry["refused"]))
+        return replace(problem, elements=elements)

@@ -1,0 +1,141 @@
+"""The settings with which a route begins, told from the model before anything is propagated."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcdadhops.convergence.bench import Bench
+from hpcdadhops.convergence.shares import Shares
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
+from hpcdadhops.hops.selected.patch import Reach, patch_around
+from hpcdadhops.model.bath import Environment, Fit
+from hpcdadhops.model.clusters import make_clusters
+from hpcdadhops.model.environment import FitRequest
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
+from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS
+from hpcdadhops.model.time_step import longest_accurate_step, longest_stable_step, round_down
+from hpcdadhops.model.units import HBAR
+from hpcdadhops.signals.starts import bright_starts
+
+UNLIMITED = 10**9  # trajectories
+WORTH_DRAWING = 2  # times the samples needed; fewer starts than that are each taken once
+FEWEST_STEPS = 20
+FEW_TERMS = 4  # given exponentials are propagated as they are up to this many…
+FAST_RATE = 5000.0  # …and up to this rate in cm⁻¹; others are cheaper as a fit
+FIRST_LEVELS = 3  # that the first step must be able to follow
+PATCH_OVER_REACH = 1.7  # in sites: larger clusters waste less on their surroundings, but make the selection longer
+CLUSTER_SIZES = sorted({factor * 2**power for factor in (1, 3) for power in range(13)})
+
+
+class Outline(NamedTuple):
+    """What all routes of one attempt share."""
+
+    duration: float
+    fit_tolerance: float
+    expected_cut_off: float  # the spectral error that the duration should cause
+    reach: Reach | None
+
+
+def fit_tolerances(request: Request, tolerance: float) -> dict[int, float]:
+    """For the entries of the bath, by their index, that are to be fitted and have no tolerance of the user's."""
+    parts = request.baths.parts
+    exact = [[terms for part in group if (terms := parts[part].exact_terms)] for group in request.baths.groups]
+    rates = [np.abs(np.concatenate([[], *(terms.gamma for terms in group)])) for group in exact]
+    fits_all = any(len(rate) > FEW_TERMS or rate.max(initial=0) > FAST_RATE for rate in rates)
+    if any(part.tolerance for part in parts):
+        return {}
+    return {index: tolerance for index, part in enumerate(parts) if part.is_fitted or fits_all}
+
+
+def first_problem(request: Request, bench: Bench, outline: Outline, averaging: str) -> Problem:
+    """With no basis yet."""
+    environment = _environment(request, bench, outline, averaging == "bath")
+    pigments, sigma = request.aggregate, request.sigma * (averaging != "bath")
+    limits = [
+        longest_accurate_step(pigments, environment, sigma),
+        longest_stable_step(pigments, environment, sigma, FIRST_LEVELS),
+        outline.duration / FEWEST_STEPS,
+    ]
+    if request.spectrum.range:
+        limits.append(0.9 * math.pi * HBAR / max(abs(end - pigments.energy_offset) for end in request.spectrum.range))
+    if np.any(rates := np.abs(environment.padded_terms()[1].imag)):
+        limits.append(HBAR / rates.max())  # so that the range can hold the side bands
+    keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
+    problem = request.problem(
+        environment,
+        equation="noise-free",
+        duration=outline.duration,
+        step=step_below(min(limits), outline.duration),
+        depth=MAX_DEPTH,
+        averaging=averaging,
+        trajectories=UNLIMITED,
+        cluster_size=1 if keeps_sites_apart else "all",
+    )
+    if outline.reach and not keeps_sites_apart and "cluster_size" not in request.given:
+        return _in_patches(problem, outline.reach)
+    return problem
+
+
+def with_count(request: Request, problem: Problem, budget: Budget, spread: float = math.inf) -> Problem:
+    """With as many samples as the rest of the accuracy needs. `spread` is the statistical error of one."""
+    if "trajectories" in request.given:
+        return problem
+    assert request.accuracy
+    target = 0.995 * Shares(request.accuracy).for_noise(budget)  # a little under, so that rounding cannot take it over
+    changes = {"trajectories": UNLIMITED, "target_error": request.given.get("target_error") or float(f"{target:.3g}")}
+    starts = len(bright_starts(problem).share)
+    if problem.is_repeatable and starts > WORTH_DRAWING * max(FEWEST_TO_TELL, (spread / target) ** 2):
+        changes["trajectories"] = starts - 1  # with room for them all, each would be taken once
+    return replace(problem, sampling=problem.sampling.model_copy(update=changes))
+
+
+def step_below(longest: float, duration: float) -> float:
+    return duration / min(MAX_STEPS // 2, math.ceil(duration / round_down(longest) * (1 - 1e-9)))
+
+
+def with_step(problem: Problem, longest: float) -> Problem:
+    return _with(problem, step=step_below(longest, problem.propagation.duration))
+
+
+def with_clusters_of(problem: Problem, size: int) -> Problem:
+    sampling = problem.sampling.model_copy(update={"cluster_size": size})
+    return replace(problem, sampling=sampling, clusters=make_clusters(problem.aggregate, sampling))
+
+
+def _with(problem: Problem, **propagation: Any) -> Problem:
+    return replace(problem, propagation=problem.propagation.model_copy(update=propagation))
+
+
+def _in_patches(problem: Problem, reach: Reach) -> Problem:
+    chosen = problem
+    for size in (size for size in CLUSTER_SIZES if size <= len(reach.distances)):
+        candidate = with_clusters_of(problem, size)
+        patch = patch_around(candidate, reach)
+        if patch is not None and len(patch) <= PATCH_OVER_REACH * len(reach.distances):
+            chosen = candidate
+    return chosen
+
+
+def _environment(request: Request, bench: Bench, outline: Outline, holds_disorder: bool) -> Environment:
+    def fitted() -> dict[str, Any]:
+        baths = request.baths.with_tolerances(fit_tolerances(request, outline.fit_tolerance))
+        found = request.environment(FitRequest(outline.duration, request.spectrum.window, holds_disorder), baths)
+        g, gamma = found.padded_terms()
+        markovian, fits = [bath.markovian for bath in found.baths], [fit or Fit(0, 0, 0, 0) for fit in found.fits]
+        return {
+            "g": g,
+            "gamma": gamma,
+            "markovian": markovian,
+            "of_site": found.bath_of_site,
+            "fits": np.array(fits, float),
+        }
+
+    label = f"fit for {outline.duration} fs to {outline.fit_tolerance}" + " with the disorder" * holds_disorder
+    entry = bench.remembered(label, fitted)
+    terms = (entry[name] for name in ("g", "gamma", "markovian", "of_site"))
+    fits = tuple(Fit(*fit) if fit[-1] else None for fit in entry["fits"].tolist())
+    return replace(Environment.from_terms(*terms, definition=request.baths.definition), fits=fits)

@@ -1,0 +1,177 @@
+"""One way to the spectrum, followed from a loose basis until its errors fit in the accuracy."""
+
+import math
+from dataclasses import replace
+
+from hpcdadhops.convergence.bench import Bench
+from hpcdadhops.convergence.cost import batch_seconds, sample_seconds
+from hpcdadhops.convergence.lists import Lists
+from hpcdadhops.convergence.outline import Outline, first_problem, with_clusters_of, with_step
+from hpcdadhops.convergence.pairs import Comparison, compare, with_half_the_step
+from hpcdadhops.convergence.rectangles import Rectangles
+from hpcdadhops.convergence.shares import Shares
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
+from hpcdadhops.hops.selected.patch import patch_around
+from hpcdadhops.model.errors import BasisLimitError, PropagationError
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
+
+MOST_LISTED_SITES = 30_000  # without a patch; beyond them a trajectory is cheaper on an adaptive basis
+RECOGNISABLE = 0.1  # the error of the basis below which a trial says something of the step and the duration
+STEP_SAFETY = {"noise-free": 1.1, "dyadic": 4 / 3}  # half the step leaves a sixteenth, or with rough noise a quarter
+STEP_ORDER = {"noise-free": 4, "dyadic": 2}
+MOST_STEP_CHANGES = 6  # in one trial
+STALLED = 0.8  # of the last error
+MOST_DIVERGENCES = 8
+USUAL_GAIN, USUAL_GROWTH = 2.3, 2.0  # of one rung: by which the error falls, and the cost rises
+TRIAL_BATCHES = 12  # that the selection and the trials of all rungs cost, in those of the last
+
+
+class Route:
+    def __init__(self, request: Request, bench: Bench, shares: Shares, outline: Outline, averaging: str) -> None:
+        self._given, self._bench, self._shares, self._outline = request.given, bench, shares, outline
+        self._next = bench.latest = first_problem(request, bench, outline, averaging)
+        self._ladder = self._choose_ladder()
+        self.problem: Problem | None = None  # that the budget is of
+        self.budget = Budget()
+        self.comparison: Comparison | None = None
+        self.is_settled = False
+        self._history: list[tuple[int, float, float]] = []  # the rung, the error of the basis, and the cost
+        self._rung, self._rungs_ahead, self._divergences = 0, 0, 0
+        self._step_error: float | None = None
+
+    @property
+    def first_problem(self) -> Problem:
+        return self._next
+
+    def advance(self) -> None:
+        """Make the next trial."""
+        try:
+            self._climb()
+            self._try()
+        except BasisLimitError as error:
+            self._give_up(error, str(error))
+        except PropagationError as error:
+            self._divergences += 1
+            if self._divergences > MOST_DIVERGENCES or (self._ladder.is_at_end and "step" in self._given):
+                self._give_up(error, "its trajectories diverge")
+            else:
+                self._shorten_step(0.8 * self._next.propagation.step)
+                self._rungs_ahead = 1
+
+    def remaining_seconds(self) -> float:
+        """Nominal, to the end of the run, if errors and costs go on changing as they last did."""
+        if not (self.problem and self.comparison):
+            return 0.0
+        samples = max(FEWEST_TO_TELL, (self.comparison.spread / self._shares.usual_noise) ** 2)
+        if self.problem.is_repeatable:
+            samples = min(samples, len(self.problem.clusters))
+        if self.is_settled:
+            return samples * sample_seconds(self.problem)
+        growth = self._trend()[1] ** self._rungs_needed()
+        return growth * (TRIAL_BATCHES * batch_seconds(self.problem) + samples * sample_seconds(self.problem))
+
+    def next_seconds(self) -> float:
+        """Nominal, of the next trial."""
+        return TRIAL_BATCHES * batch_seconds(self.problem) if self.problem else 0.0
+
+    def _choose_ladder(self) -> Lists | Rectangles:
+        given, problem, reach = self._given, self._next, self._outline.reach
+        is_adaptive = bool(given.get("aux_tolerance") or given.get("state_tolerance"))
+        if is_adaptive or given.get("basis_tolerance") == 0:
+            return Rectangles(problem, given, is_adaptive)
+        has_patch = reach and patch_around(problem, reach) is not None
+        if has_patch or "basis_tolerance" in given or problem.aggregate.sites <= MOST_LISTED_SITES:
+            return Lists(self._bench, problem, reach, given)
+        if "cluster_size" not in given:
+            self._next = with_clusters_of(problem, 1)
+        return Rectangles(problem, {key: value for key, value in given.items() if value}, True)
+
+    def _climb(self) -> None:
+        if not self._rung:
+            self._next, self._rung = self._ladder.first(self._next), 1
+        elif self._rungs_ahead and not self._ladder.is_at_end:
+            if isinstance(self._ladder, Lists):  # which leaves out what is too fast, until the step lets it in
+                self._shorten_step(self._ladder.wanted_step)
+            self._next = self._ladder.tighter(self._next, self._rungs_ahead)
+            self._rung += self._rungs_ahead
+        if isinstance(self._ladder, Rectangles):
+            self._shorten_step(self._ladder.wanted_step)
+
+    def _try(self) -> None:
+        problem, ladder = self._next, self._ladder
+        allowed = self._allowed_for_basis()
+        found = compare(self._bench, problem, ladder.probe(problem), (allowed - ladder.error_of_patch) / ladder.safety)
+        basis = ladder.safety * found.error.upper + ladder.error_of_patch
+        self.comparison = found
+        self._history.append((self._rung, basis, batch_seconds(problem)))
+        self._set_budget(problem, basis)
+        restraint = ladder.restraint(problem)
+        has_stalled = bool(restraint) and len(self._history) > 1 and basis > STALLED * self._history[-2][1]
+        self.is_settled = basis <= self._allowed_for_basis() or ladder.is_at_end or has_stalled
+        if self.is_settled or (self._step_error is None and basis < RECOGNISABLE):
+            self._settle_step()
+            self._set_budget(self._next, basis)
+        self._bench.services.note(f"{_name(problem)}: the systematic error is at most {self.budget.systematic:.2%}")
+        if self.is_settled and basis > self._allowed_for_basis():
+            cause = f"propagation.{restraint} limits the basis" if restraint else "no basis is large enough"
+            self.budget = replace(self.budget, obstacle=cause)
+        self._rungs_ahead = 2 if self._rungs_needed() > 2.5 else 1
+
+    def _set_budget(self, problem: Problem, basis: float) -> None:
+        assert self.comparison
+        seen = self.comparison.cut_off
+        errors = {
+            "fit": problem.environment.fit_error * self.comparison.concentration,
+            "duration": max(self._outline.expected_cut_off, seen.size if seen.lower and basis < RECOGNISABLE else 0.0),
+            "basis": basis,
+        }
+        self.problem = problem
+        self.budget = Budget(errors if self._step_error is None else errors | {"step": self._step_error})
+        self._bench.offer(problem, self.budget)
+
+    def _settle_step(self) -> None:
+        allowed, equation = self._shares.step, self._next.propagation.equation
+        for changes in range(MOST_STEP_CHANGES + 1):
+            found = compare(self._bench, *with_half_the_step(self._next), allowed / STEP_SAFETY[equation]).error
+            self._step_error = error = STEP_SAFETY[equation] * found.upper
+            if error <= allowed or changes == MOST_STEP_CHANGES:
+                return
+            shrinking = (0.7 * allowed / error) ** (1 / STEP_ORDER[equation])
+            if not self._shorten_step(max(0.4, shrinking) * self._next.propagation.step):
+                return
+
+    def _shorten_step(self, longest: float) -> bool:
+        before = self._next.propagation.step
+        if "step" not in self._given and longest < before:
+            self._next = with_step(self._next, longest)
+        return self._next.propagation.step < before
+
+    def _allowed_for_basis(self) -> float:
+        is_exact = self.comparison is not None and not self.comparison.spread
+        return self._shares.for_basis(self.budget.errors, is_exact)
+
+    def _trend(self) -> tuple[float, float]:
+        """By how much the last rung lowered the error, and raised the cost."""
+        if len(self._history) < 2 or self._history[-1][0] == self._history[-2][0]:
+            return USUAL_GAIN, USUAL_GROWTH
+        (first, old_error, old_cost), (last, error, cost) = self._history[-2:]
+        gain, growth = ((a / b) ** (1 / (last - first)) for a, b in ((old_error, error or 1e-12), (cost, old_cost)))
+        return min(max(gain, 1.2), 3.0), min(max(growth, 1.5), 4.0)
+
+    def _rungs_needed(self) -> float:
+        excess = self._history[-1][1] / self._allowed_for_basis()
+        return math.log(max(excess, 1.0)) / math.log(self._trend()[0])
+
+    def _give_up(self, error: PropagationError, cause: str) -> None:
+        if self.problem is None:
+            raise error
+        self.budget, self.is_settled = replace(self.budget, obstacle=cause), True
+
+
+def _name(problem: Problem) -> str:
+    propagation = problem.propagation
+    basis = f"depth {propagation.depth}" if problem.elements is None else f"{len(problem.elements):,} elements"
+    disorder = " with the disorder in the bath" * (problem.averaging == "bath")
+    return f"{basis}{disorder}, {propagation.steps} steps of {propagation.step:.3g} fs"

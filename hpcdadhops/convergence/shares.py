@@ -1,0 +1,44 @@
+"""How an accuracy is shared among the sources of error. The dearer a source is to reduce, the more it gets."""
+
+from dataclasses import dataclass
+
+from hpcdadhops.ensemble.budget import Budget
+
+FIT, DURATION, STEP = 0.3, 0.1, 0.1
+USUAL_BASIS, LEAST_BASIS = 0.3, 0.1
+SYSTEMATIC_WITH_NOISE, SYSTEMATIC_ALONE = 0.8, 0.98
+LEAST_NOISE = 0.15
+TOLERATED = 2.0  # times their shares, before the fit or the duration is chosen anew and all trials with it
+
+
+@dataclass(frozen=True)
+class Shares:
+    accuracy: float
+    counts_noise: bool = True  # false where only the settings are wanted
+
+    @property
+    def fit(self) -> float:
+        return FIT * self.accuracy
+
+    @property
+    def duration(self) -> float:
+        return DURATION * self.accuracy
+
+    @property
+    def step(self) -> float:
+        return STEP * self.accuracy
+
+    @property
+    def usual_noise(self) -> float:
+        return Budget({"all": SYSTEMATIC_WITH_NOISE * self.accuracy}).room_for_noise(self.accuracy)
+
+    def for_basis(self, errors: dict[str, float], is_exact: bool) -> float:
+        """What the others leave. If they leave next to nothing the accuracy is lost anyway, and the usual will do."""
+        whole = (SYSTEMATIC_ALONE if is_exact or not self.counts_noise else SYSTEMATIC_WITH_NOISE) * self.accuracy
+        others = errors.get("fit", self.fit) + errors.get("duration", self.duration)
+        left = whole - others - max(self.step, errors.get("step", 0.0))
+        return left if left >= LEAST_BASIS * self.accuracy else USUAL_BASIS * self.accuracy
+
+    def for_noise(self, budget: Budget) -> float:
+        room = budget.room_for_noise(self.accuracy)
+        return room if room >= LEAST_NOISE * self.accuracy else self.usual_noise

@@ -1,0 +1,59 @@
+"""The lines that a fitted bath must reproduce: a lone pigment's, and those of the aggregate's bright states."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import Exponentials
+from hpcdadhops.model.bright_states import exponents
+
+FITTED_LINES = 5  # that stand for all while the parameters move; the verdict is on all of them
+PADDING = 4  # of the Fourier transform
+LEAST_WINDOW = 0.05
+
+
+class Misfit(NamedTuple):
+    """Spectral errors."""
+
+    monomer: float
+    aggregate: float  # the mean over the bright states, by their strengths
+
+
+class Target:
+    """In every array of lines the monomer's comes first."""
+
+    def __init__(
+        self, time: Array, line_shape: Array, memory: Array, lines: Array, strength: Array, window: Array
+    ) -> None:
+        """`line_shape` is G of what is fitted. `lines` are the exact ones, with every bath and the disorder in them."""
+        self.time, self.line_shape = time, line_shape
+        self._memory, self._lines, self._strength = memory, lines * window, strength
+        chosen, share = _most_unlike(memory[1:] * np.abs(lines[1:]).mean(axis=0), strength)
+        chosen, share = np.append(0, chosen + 1), np.append(1.0, share)
+        weight = np.abs(lines[chosen]) * np.sqrt(window.clip(LEAST_WINDOW))
+        self._weight = weight * (np.sqrt(share) / np.linalg.norm(weight, axis=1))[:, None]
+        self._fitted_memory = memory[chosen]
+
+    def weighted(self, line_shapes: Array) -> Array:
+        """What each of these G would add to the exponents, weighted by how much of each line is left, as one row."""
+        added = exponents(self._fitted_memory, line_shapes[..., None, :]) * self._weight
+        return added.reshape(*line_shapes.shape[:-1], self._weight.size)
+
+    def misfit(self, terms: Exponentials) -> Misfit:
+        with np.errstate(over="ignore", invalid="ignore"):
+            change = self._lines * np.expm1(-exponents(self._memory, terms.line_shape(self.time) - self.line_shape))
+            # The real part of a line's transform has a mean of half the line's first value, which is 1.
+            errors = 2 * np.abs(np.fft.fft(change, PADDING * len(self.time)).real).mean(axis=1)
+        errors = np.nan_to_num(errors, nan=np.inf)
+        return Misfit(float(errors[0]), float(self._strength @ errors[1:]))
+
+
+def _most_unlike(features: Array, strength: Array) -> tuple[Array, Array]:
+    """A few rows that leave no strong row far from them all, and the strength that each stands for."""
+    chosen = [int(strength.argmax())]
+    distances = [np.linalg.norm(features - features[chosen[0]], axis=1)]
+    while len(chosen) < FITTED_LINES and (neglect := strength * np.min(distances, axis=0)).max() > 1e-9:
+        chosen.append(int(neglect.argmax()))
+        distances.append(np.linalg.norm(features - features[chosen[-1]], axis=1))
+    return np.array(chosen), np.bincount(np.argmin(distances, axis=0), strength, len(chosen))

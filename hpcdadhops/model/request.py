@@ -1,0 +1,117 @@
+"""What the user asked for: a model, and either every numerical setting or an accuracy with some of them."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import Environment, require_noise
+from hpcdadhops.model.baths import Baths
+from hpcdadhops.model.bright_states import BrightStates, bright_states
+from hpcdadhops.model.coarse_table import warn_if_coarse
+from hpcdadhops.model.environment import FitRequest, describe_bath, make_environment
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.problem import Problem, make_problem, warn_of_doubtful_settings
+from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
+from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.model.time_step import fastest_stable_rate, longest_stable_step
+
+log = logging.getLogger(__name__)
+
+HOPELESS_FIT = 4.0  # times the tolerance; a fit that misses it by less draws a warning
+_NO_CONSTRAINTS = {"accuracy", "trajectories", "target_error", "seed", "max_basis", "window"}
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    aggregate: Pigments
+    baths: Baths
+    sigma: Array  # [site]
+    polarization: Array | None  # a unit vector, or None for the isotropic mean
+    spectrum: SpectrumSettings
+    given: dict[str, Any]  # the keys of [propagation] and [sampling] that were stated, `averaging` and `window`
+
+    @property
+    def accuracy(self) -> float | None:
+        return self.given.get("accuracy")
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        """The settings that bind a search for the accuracy."""
+        return tuple(sorted(self.given.keys() - _NO_CONSTRAINTS)) if self.accuracy else ()
+
+    @cached_property
+    def bright_states(self) -> BrightStates:
+        return bright_states(self.aggregate, self.polarization)
+
+    def environment(self, fit: FitRequest, baths: Baths | None = None) -> Environment:
+        """`baths` are the request's own with other tolerances."""
+        return make_environment(baths or self.baths, lambda: self.bright_states, self.sigma, fit)
+
+    def problem(self, environment: Environment, **choices: Any) -> Problem:
+        """The choices fill in what was not given."""
+        settings = choices | self.given
+        propagation, sampling = (
+            {key: value for key, value in settings.items() if key in table.model_fields}
+            for table in (Propagation, Sampling)
+        )
+        problem = make_problem(
+            self.aggregate,
+            environment,
+            self.sigma,
+            settings.get("averaging", "sampled"),
+            self.polarization,
+            Propagation.parse(propagation, "propagation"),
+            Sampling.parse(sampling, "sampling"),
+            self.spectrum,
+        )
+        return replace(problem, fixed=self.fixed)
+
+    def stated_problem(self, environment: Environment | None = None) -> Problem:
+        """Of a request that states every setting. A run that resumes brings the `environment` that it began with."""
+        problem = self.problem(environment or self._fitted_for_the_step())
+        self.check_baths(problem)
+        for number, fit in enumerate(problem.environment.fits):
+            if fit and fit.error > HOPELESS_FIT * fit.tolerance:
+                raise InputError(
+                    f"{describe_bath(problem.environment.bath_of_site, number)}: "
+                    f"{len(problem.environment.baths[number].g)} exponentials reach a line-shape error of "
+                    f"{fit.error:.2%}, not the tolerance of {fit.tolerance:.2%}. Raise tolerance or max_rate, "
+                    f"broaden the modes, or shorten the duration"
+                )
+            if fit and max(fit.error, fit.aggregate_error) > fit.tolerance:
+                log.warning(
+                    f"bath.tolerance: the fit does not reach {fit.tolerance:.2%}. It changes a lone pigment's line by "
+                    f"{fit.error:.2%}, and the aggregate's by about {fit.aggregate_error:.2%}; raise max_rate"
+                )
+        warn_of_doubtful_settings(problem, self.given["step"])
+        return problem
+
+    def check_baths(self, problem: Problem) -> None:
+        """Refuse a bath that has no noise where noise is drawn, and warn of tables that leave the line in doubt."""
+        environment = problem.environment
+        for number, bath in enumerate(environment.baths if problem.propagation.equation == "dyadic" else ()):
+            with concerning(describe_bath(environment.bath_of_site, number)):
+                require_noise(bath)
+        for number, (name, part, *_) in enumerate(self.baths.parts):
+            if isinstance(part, SpectralDensity) and part.table is not None:
+                acts = np.array([number in group for group in self.baths.groups])[self.baths.group_of_site]
+                totals = [environment.baths[bath] for bath in np.unique(environment.bath_of_site[acts])]
+                warn_if_coarse(f"{name}.file", part, totals, problem.propagation.duration)
+
+    def _fitted_for_the_step(self) -> Environment:
+        """If the best fit has terms that are too fast for the step and the depth, one with slower terms may do."""
+        given, in_bath = self.given, self.given.get("averaging") == "bath"
+        fit = FitRequest(given["duration"], self.spectrum.window, in_bath)
+        best, sigma = self.environment(fit), self.sigma * (not in_bath)
+        depth = 1 if given.get("basis_tolerance") else given["depth"]
+        if not any(best.fits) or given["step"] <= longest_stable_step(self.aggregate, best, sigma, depth):
+            return best
+        limit = fastest_stable_rate(self.aggregate, sigma, given["step"], depth) / math.sqrt(2)
+        slower = self.environment(fit._replace(rate_limit=limit)) if limit > 1 else best
+        return slower if all(fit.error <= fit.tolerance for fit in slower.fits if fit) else best

@@ -1,0 +1,62 @@
+"""The error budget and the choices behind it, as text that a paper can quote."""
+
+from hpcdadhops.ensemble.budget import SOURCES, Budget
+from hpcdadhops.ensemble.inputs import Inputs
+from hpcdadhops.ensemble.record import Record
+from hpcdadhops.model.elements import Elements
+from hpcdadhops.progress import counted, percent
+
+Row = tuple[str, str, str]  # a source of error, its size, and the setting that it comes from
+
+
+def describe_basis(inputs: Inputs, elements: Elements | None) -> str:
+    depth, aux, state = (inputs[f"propagation.{key}"] for key in ("depth", "aux_tolerance", "state_tolerance"))
+    if tolerance := inputs["propagation.basis_tolerance"]:
+        if elements is None:
+            return f"selected at {tolerance:g}"
+        patch = "" if elements.patch is None else f", for a patch of {counted(len(elements.patch), 'site')}"
+        return f"{counted(len(elements), 'element')} selected at {tolerance:g}, up to depth {elements.depth}{patch}"
+    return f"adaptive at {aux:g} and {state:g}, depth {depth}" if aux or state else f"full, depth {depth}"
+
+
+def describe_mean_basis(record: Record) -> str:
+    if record.elements is not None:
+        return describe_basis(record.inputs, record.elements)
+    return f"{record.statistics.mean_auxiliaries:.0f} auxiliaries, {record.statistics.mean_sites:.1f} sites"
+
+
+def systematic_rows(budget: Budget, inputs: Inputs, elements: Elements | None, window: str) -> list[Row]:
+    is_fitted = inputs["bath.fit_error"].any()
+    terms = counted(inputs["bath.g"].shape[1], "exponential") + ", as given" * (not is_fitted)
+    choices = {
+        "fit": terms + ", the disorder among them" * (inputs["disorder.averaging"] == "bath"),
+        "duration": f"{inputs['propagation.duration']:g} fs, window {window}",
+        "basis": describe_basis(inputs, elements),
+        "step": f"{inputs['propagation.step']:.4g} fs",
+    }
+    return [(name, percent(budget.errors[key]), choices[key]) for key, name in SOURCES.items() if key in budget.errors]
+
+
+def budget_rows(record: Record) -> list[Row]:
+    """Of a run with an accuracy."""
+    assert record.accuracy
+    inputs, size = record.inputs, record.inputs["sampling.cluster_size"]
+    samples = "each start once" if record.holds_every_start else f"{record.trajectories:,} samples"
+    origin = "the whole aggregate" if size == "all" else f"clusters of {size}"
+    is_met = record.budget.is_final and record.total_error <= record.accuracy
+    verdict = f"the accuracy of {100 * record.accuracy:g}% is {'met' if is_met else 'NOT shown to be met'}"
+    return [
+        *systematic_rows(record.budget, inputs, record.elements, record.grid.window),
+        (
+            "statistics",
+            percent(record.statistical_error),
+            f"{inputs['propagation.equation']}, {samples}, from {origin}",
+        ),
+        ("total", percent(record.total_error), verdict),
+    ]
+
+
+def as_table(rows: list[Row]) -> str:
+    return "\n".join(
+        f"{source:17}{size:>9}  {choice}" for source, size, choice in [("source", "error", "choice"), *rows]
+    )
