@@ -16,8 +16,8 @@ FIRST_TRIAL = 3e-3
 
 
 class Lists:
-    # The true error was 0.7 to 1.5 times the difference that the leak makes, on every model with an exact answer.
-    safety = 1.5
+    # The true error was 0.7 to 1.7 times the difference that the leak makes, on every model with an exact answer.
+    safety = 2.0
 
     def __init__(self, bench: Bench, problem: Problem, reach: Reach | None, fixed: dict[str, Any]) -> None:
         """`fixed` are the settings that the user gave."""

@@ -116,7 +116,7 @@ def _describe_baths(stored: str, given: str, differing: list[str]) -> list[str]:
                 described.append(_describe(f"{name}.{key}", *values))
             elif new["type"] == "exponentials":
                 lists = [f"{name}.{terms}" for terms in ("g", "gamma") if f"bath.{terms}" in differing]
-                described.append(" or ".join(lists) or name)
+                described.append(" or ".join(lists) or f"{name}.g or {name}.gamma")
             elif new["type"] in ("modes", "table") and "damping" not in keys:
                 readers = "unit or columns" if new["type"] == "modes" else "unit, columns or convention"
                 described.append(f"{name}.file (its numbers, or their {readers})")

@@ -18,6 +18,8 @@ from hpcdadhops.model.residues import require_every_site, sites_named
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.validation import suggestion
 
+UNDAMPED = 1e-4  # a damping below this is meant as none, and not as eV
+
 
 def parse_entry(given: Any, name: str) -> BathEntry:
     if not isinstance(given, dict):
@@ -66,8 +68,8 @@ def _magnitude(entry: BathEntry, part: Exponentials | SpectralDensity, key: str)
     """Of the entry's key, or infinite if it has none: a faint entry may stand beside a strong one of another type."""
     if key == "gamma" and isinstance(part, Exponentials):
         return float(np.abs(part.gamma).max(initial=0))
-    if key == "gamma" and isinstance(entry, Brownian):
-        return max(entry.gamma, entry.frequency)  # a mode may well be undamped
+    if key == "gamma" and isinstance(entry, Brownian) and entry.gamma < UNDAMPED:
+        return entry.frequency
     return getattr(entry, key, np.inf)
 
 

@@ -200,14 +200,16 @@ def distance(record, exact):
     return spectral_distance(record.estimate.spectrum, transform(exact, record.time, record.energy_offset, record.grid))
 
 
-@pytest.mark.parametrize("bath, step, duration", [(PBI, 0.5, 100.0), (ISHIZAKI, 4.0, 400.0)], ids=["PBI", "cancelling"])
+@pytest.mark.parametrize(
+    "bath, step, duration", [(PBI, 0.25, 100.0), (ISHIZAKI, 4.0, 400.0)], ids=["PBI", "cancelling"]
+)
 def test_a_tighter_list_is_closer_to_exact_and_knows_its_error(bath, step, duration):
     errors, exact = [], None
     for tolerance in (1e-3, 1e-4, 1e-6):
         record, of = selected(
             tolerance, aggregate=chain(2, -300.0), bath=bath, propagation={"duration": duration, "step": step}
         )
-        exact = reference.noise_free_correlation(of, 14) if exact is None else exact
+        exact = reference.noise_free_correlation(of, 13) if exact is None else exact
         errors.append(distance(record, exact))
         assert errors[-1] - 5e-4 < record.budget.errors["basis"] < 4 * errors[-1] + 5e-4
     assert errors[0] > errors[1] > errors[2] and errors[2] < 1e-3
@@ -246,7 +248,9 @@ def test_a_list_does_not_grow_with_the_chain_and_gives_its_spectrum():
     (short, of), (long, _) = on_chain(160), on_chain(100_000)
     assert len(long.elements) == pytest.approx(len(short.elements), rel=0.1) and len(long.elements.patch) < 60
     finer = replace(of, propagation=of.propagation.model_copy(update={"step": 2.0}))
-    assert distance(short, reference.classical_noise_correlation(finer, 150)[0][::4]) < 0.02
+    mean, error = (values[::4] for values in reference.classical_noise_correlation(finer, 150))
+    assert (abs(short.estimate.correlation - mean) < 3 * error + short.budget.errors["basis"] * short.strength).all()
+    assert short.budget.errors["basis"] < 0.02
 
 
 def test_the_depth_and_the_step_cap_a_list_and_are_blamed():

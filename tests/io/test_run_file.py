@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.commands import write_run_file
-from support.models import DRUDE, MODE, PBI, build_problem, chain, document, load_problem, problem
+from support.models import DRUDE, MODE, PBI, chain, document, load_problem, problem
 
 from hpcdadhops.hops.footprint import require_fit
-from hpcdadhops.io.run_file import apply_overrides
+from hpcdadhops.io.run_file import apply_overrides, build_request
 from hpcdadhops.model.errors import InputError
 
 NAN = float("nan")
@@ -56,6 +56,9 @@ BAD = [
     ({"propagation": {"step": 1e-9}}, "propagation: duration / step must be from 2 to 100,000"),
     ({"propagation": {"depth": 2.5}}, "propagation.depth: must be a valid integer"),
     ({"propagation": {"aux_tolerance": 5}}, "propagation.aux_tolerance: must be 0"),
+    ({"propagation": {"accuracy": 2}}, "propagation.accuracy: must be less than 1"),
+    ({"propagation": {"basis_tolerance": 1e-4, "aux_tolerance": 1e-3}}, "propagation: basis_tolerance asks for a"),
+    ({"disorder": {"averaging": "none"}}, "disorder.averaging: must be 'sampled' or 'bath'"),
     ({"bath": PBI, "propagation": {"depth": 6}}, "propagation.step: 2 fs cannot be stable"),
     ({"sampling": {"cluster_size": 0}}, 'sampling.cluster_size: expected a whole number from 1 or "all"'),
     ({"sampling": {"clustering": [[1]]}}, "sampling.clustering: site 2 is in no cluster"),
@@ -150,6 +153,14 @@ def test_a_bath_or_disorder_left_in_electronvolts_draws_a_warning(caplog, change
     assert [message.split(":")[0] for message in caplog.messages] == keys
 
 
-def test_a_missing_step_points_to_converge():
-    with pytest.raises(InputError, match=r"propagation\.step: this key is required; `hpcdadhops converge`"):
-        build_problem(document() | {"propagation": {"duration": 100.0}}, Path())
+def test_a_file_states_all_its_settings_or_means_an_accuracy():
+    def accuracy(**propagation):
+        return build_request(document() | {"propagation": propagation}, Path()).accuracy
+
+    assert accuracy() == accuracy(duration=100.0) == accuracy(step=1.0) == accuracy(depth=3) == 0.02
+    assert accuracy(duration=100.0, step=1.0, depth=3, accuracy=0.01) == 0.01
+    assert accuracy(duration=100.0, step=1.0, depth=3) is accuracy(duration=9.0, step=1.0, basis_tolerance=1e-4) is None
+    with pytest.raises(
+        InputError, match=r"propagation\.duration: this key is required .* unless propagation\.accuracy"
+    ):
+        accuracy(step=1.0, depth=3)

@@ -40,6 +40,7 @@ def test_a_strong_pair_among_weak_ones_is_right_and_dark_bystanders_change_nothi
         aggregate={"hamiltonian": crowded, "dipoles": np.outer([1, 1, 0, 0, 0], [0, 0, 1])},
         bath=DRUDE,
         propagation=NOISE_FREE,
+        **WHOLE,
     )
     assert np.array_equal(alone.environment.padded_terms(), beside.environment.padded_terms())
     terms, rest = matsubara_terms(100.0, 300.0, 300.0, 4)

@@ -97,7 +97,8 @@ def noise_free_correlation(problem, depth, modes=None):
     generator = sparse.kron(sparse.eye(size), -1j * hamiltonian) - sparse.diags(np.repeat(hierarchy.decay, sites))
     for m, (site, g, gamma) in enumerate(hierarchy.modes):
         projector = sparse.diags(1.0 * (np.arange(sites) == site))
-        generator = generator + sparse.kron(gamma * hierarchy.lift[m] - g / gamma * hierarchy.lower[m], projector)
+        scale = np.sqrt(abs(g))  # any will do in place of γ, and this one keeps the norm of the generator small
+        generator = generator + sparse.kron(scale * hierarchy.lift[m] - g / scale * hierarchy.lower[m], projector)
     m = _projections(problem)
     start = np.zeros((size * sites, m.shape[1]), complex)
     start[:sites] = m
