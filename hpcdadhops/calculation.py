@@ -64,7 +64,7 @@ class Calculation:
         try:
             for attempt in range(1, MOST_ATTEMPTS + 1):
                 record = self._propagated(self.plan())
-                if attempt == MOST_ATTEMPTS or not self._lengthen(record):
+                if attempt == MOST_ATTEMPTS or not self._goes_on(record):
                     break
             return record
         except StoppedError as stop:
@@ -133,25 +133,24 @@ class Calculation:
         is_as_tried = record.holds_every_start and record.grid.window == "none"
         if not (self.request.accuracy and record.is_finished) or is_as_tried:
             return record
-        seen, errors = cut_off_error(record), record.budget.errors
-        if not seen.lower or seen.size <= errors["duration"]:
+        seen, errors = cut_off_error(record).lower, record.budget.errors  # what noise may explain is counted as such
+        if seen <= errors["duration"]:
             return record
         obstacle = record.budget.obstacle or "propagation.duration or spectrum.window cuts C(t) off"
-        return replace(
-            record, budget=replace(record.budget, errors=errors | {"duration": seen.size}, obstacle=obstacle)
-        )
+        return replace(record, budget=replace(record.budget, errors=errors | {"duration": seen}, obstacle=obstacle))
 
-    def _lengthen(self, record: Record) -> bool:
-        """Begin again for a longer time, if that is what kept the record from its accuracy."""
+    def _goes_on(self, record: Record) -> bool:
+        """If the review has cost the record its accuracy: prepare a longer duration, or more samples."""
         accuracy = self.request.accuracy
         if not (accuracy and record.is_finished and record.total_error > accuracy) or record.holds_every_start:
             return False
         is_too_short = record.budget.errors["duration"] > TOLERATED * Shares(accuracy).duration
-        if not (is_too_short and len(record.streams) == 1 and self._searcher().may_lengthen):
-            return False
-        self._stored, self._bench.best = None, record
-        self._bench.journal = {LEAST_DURATION: {"fs": np.asarray(LONGER * record.time[-1])}}
-        return True
+        if is_too_short and len(record.streams) == 1 and self._searcher().may_lengthen:
+            self._stored, self._bench.best = None, record
+            self._bench.journal = {LEAST_DURATION: {"fs": np.asarray(LONGER * record.time[-1])}}
+            return True
+        self._stored = record
+        return not self.is_finished()
 
     def _record_of_search(self, stop_reason: str) -> Record:
         bench = self._bench

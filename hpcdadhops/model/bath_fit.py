@@ -66,10 +66,11 @@ class _Fitter:
 
     def refined(self, guess: Array, thrift: float = 1.0) -> Fitted:
         penalty = thrift * PENALTY * self._allowed.monomer / self._variance
+        # SciPy's "lm" gave different results from one call to the next, and every rerun must find the same fit.
         # With fixed scales, since those from the Jacobian explode where a rate sits at its bound.
         scale = np.r_[1.0, 1.0, np.tile([0.3, 0.05, 0.3, 0.3], len(guess) // TERM_PARAMETERS)]
         solution = least_squares(
-            self.residuals, guess, self.jacobian, method="lm", x_scale=scale, ftol=3e-3, max_nfev=80, args=(penalty,)
+            self.residuals, guess, self.jacobian, method="trf", x_scale=scale, ftol=3e-3, max_nfev=80, args=(penalty,)
         )
         terms = self._terms.exponentials(solution.x)
         misfit = self._target.misfit(terms)

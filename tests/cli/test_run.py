@@ -7,10 +7,12 @@ import h5py
 import numpy as np
 import pytest
 from support import commands
-from support.models import ROOT
+from support.models import ROOT, calculate
 
 from hpcdadhops import Result
 from hpcdadhops.cli.example import examples
+from hpcdadhops.ensemble.inputs import environment_of
+from hpcdadhops.io.result_file import read_record
 from hpcdadhops.io.run_file import load_request
 
 
@@ -184,5 +186,6 @@ def test_a_result_of_format_1_opens_resumes_and_merges(command):
     assert Result.load("all.h5").trajectories == old.trajectories + 200
 
     assert "Resuming" in command("run format-1.toml -o format-1.h5")
-    command("run format-1.toml -o fresh.h5")
-    assert Result.load("format-1.h5").correlation == pytest.approx(Result.load("fresh.h5").correlation, abs=1e-5)
+    resumed, stored = Result.load("format-1.h5"), read_record(ROOT / "tests" / "data" / "format-1.h5")
+    fresh = calculate(load_request(Path("format-1.toml")).stated_problem(environment_of(stored.inputs)))
+    assert resumed.correlation == pytest.approx(fresh.estimate.correlation, abs=1e-5)

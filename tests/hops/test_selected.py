@@ -200,12 +200,10 @@ def distance(record, exact):
     return spectral_distance(record.estimate.spectrum, transform(exact, record.time, record.energy_offset, record.grid))
 
 
-@pytest.mark.parametrize(
-    "bath, step, duration", [(PBI, 0.25, 100.0), (ISHIZAKI, 4.0, 400.0)], ids=["PBI", "cancelling"]
-)
+@pytest.mark.parametrize("bath, step, duration", [(PBI, 0.4, 100.0), (ISHIZAKI, 4.0, 400.0)], ids=["PBI", "cancelling"])
 def test_a_tighter_list_is_closer_to_exact_and_knows_its_error(bath, step, duration):
     errors, exact = [], None
-    for tolerance in (1e-3, 1e-4, 1e-6):
+    for tolerance in (1e-3, 1e-4, 1e-7):
         record, of = selected(
             tolerance, aggregate=chain(2, -300.0), bath=bath, propagation={"duration": duration, "step": step}
         )
@@ -242,7 +240,7 @@ def test_a_list_does_not_grow_with_the_chain_and_gives_its_spectrum():
     def on_chain(sites):
         changes = {"bath": ISHIZAKI, "field": {"polarization": [0, 0, 1]}, "sampling": {"cluster_size": 10}}
         return selected(
-            1e-5, trajectories=16, aggregate=chain(sites), propagation={"duration": 200.0, "step": 8.0}, **changes
+            3e-6, trajectories=16, aggregate=chain(sites), propagation={"duration": 200.0, "step": 8.0}, **changes
         )
 
     (short, of), (long, _) = on_chain(160), on_chain(100_000)

@@ -123,7 +123,7 @@ def test_twenty_kills_change_nothing(tmp_path):
 
 def test_a_slow_trajectory_holds_up_the_mean_but_neither_the_checkpoint_nor_the_others(tmp_path):
     output, sampling = tmp_path / "result.h5", {"sampling": {"trajectories": 300}}
-    program = before_each_chunk("time.sleep(1000 if 2 in samples['index'] else 0)")
+    program = before_each_chunk("time.sleep(1000 if 2 in samples['index'] and len(self.system.energy) > 1 else 0)")
     process = start(*arguments(tmp_path, **ADAPTIVE, **sampling), "--checkpoint-every", "0.1", ranks=3, program=program)
     wait_until(lambda: output.exists() and len(read_record(output).waiting.sample) > 280 and stored_count(output) == 2)
     os.kill(rank_processes(process)[0], signal.SIGTERM)

@@ -95,7 +95,7 @@ def noise_free_correlation(problem, depth, modes=None):
     hierarchy, hamiltonian = Hierarchy(modes or bath_modes(problem), depth), dense_hamiltonian(problem)
     sites, size = len(hamiltonian), len(hierarchy.k)
     generator = sparse.kron(sparse.eye(size), -1j * hamiltonian) - sparse.diags(np.repeat(hierarchy.decay, sites))
-    for m, (site, g, gamma) in enumerate(hierarchy.modes):
+    for m, (site, g, _) in enumerate(hierarchy.modes):
         projector = sparse.diags(1.0 * (np.arange(sites) == site))
         scale = np.sqrt(abs(g))  # any will do in place of γ, and this one keeps the norm of the generator small
         generator = generator + sparse.kron(scale * hierarchy.lift[m] - g / scale * hierarchy.lower[m], projector)
