@@ -91,7 +91,8 @@ def absorption(
     """A(ω) = Re ∫ C(t) Θ(t) exp(iωt/ħ) dt, with C(t) the dipole correlation function, and its statistical error.
 
     Several baths add up. `settings` are the keys of the tables [disorder], [field], [propagation], [sampling] and
-    [spectrum]; the program chooses those that `accuracy` leaves open. With an mpi4py communicator
+    [spectrum]; the program chooses those that `accuracy` leaves open. `circular_dichroism=True` and
+    `linear_dichroism=axis` add those spectra, from the same trajectories. With an mpi4py communicator
     as `comm`, every rank of it must call, the arguments of rank 0 count, and every rank gets the result.
 
     Raises InputError before any work, and PropagationError if a trajectory diverges or outgrows `max_basis`.

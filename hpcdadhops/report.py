@@ -4,9 +4,11 @@ from hpcdadhops.ensemble.budget import SOURCES, Budget
 from hpcdadhops.ensemble.inputs import Inputs
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.elements import Elements
+from hpcdadhops.model.signal import LINEAR, name_in_words
 from hpcdadhops.progress import counted, percent
 
 Row = tuple[str, str, str]  # a source of error, its size, and the setting that it comes from
+ZERO, _OF_YARDSTICK = "zero within its error", "of a pronounced one"
 
 
 def describe_basis(inputs: Inputs, elements: Elements | None) -> str:
@@ -23,6 +25,24 @@ def describe_mean_basis(record: Record) -> str:
     if record.elements is not None:
         return describe_basis(record.inputs, record.elements)
     return f"{record.statistics.mean_auxiliaries:.0f} auxiliaries, {record.statistics.mean_sites:.1f} sites"
+
+
+def statistical_errors(record: Record) -> str:
+    """Of absorption, and then of each dichroism."""
+    text = f"statistical error {percent(record.estimate.spectral_error)}"
+    others = [
+        f"{name_in_words(name)} {ZERO if estimate.vanishes else percent(estimate.spectral_error)}"
+        for name, estimate in record.estimates.items()
+        if estimate is not record.estimate
+    ]
+    return f"{text} ({', '.join(others)})" if others else text
+
+
+def describe_dichroism(record: Record, name: str) -> str:
+    estimate = record.estimates[name]
+    axis = f"about {record.inputs[f'signal.{LINEAR}'].round(4).tolist()}, " if name == LINEAR else ""
+    error = f"statistical error {percent(estimate.spectral_error)}"
+    return axis + (f"{ZERO}; {error} {_OF_YARDSTICK}" if estimate.vanishes else error)
 
 
 def systematic_rows(budget: Budget, inputs: Inputs, elements: Elements | None, window: str) -> list[Row]:
@@ -53,10 +73,22 @@ def budget_rows(record: Record) -> list[Row]:
             f"{inputs['propagation.equation']}, {samples}, from {origin}",
         ),
         ("total", percent(record.total_error), verdict),
+        *(_row_of_spectrum(record, name) for name in record.channels if len(record.channels) > 1),
     ]
 
 
-def as_table(rows: list[Row]) -> str:
-    return "\n".join(
-        f"{source:17}{size:>9}  {choice}" for source, size, choice in [("source", "error", "choice"), *rows]
+def _row_of_spectrum(record: Record, name: str) -> Row:
+    """Its own total. The systematic errors are those of the spectrum in which each is largest."""
+    estimate = record.estimates[name]
+    remark = (
+        f"{_OF_YARDSTICK}: it is {ZERO}"
+        if estimate.vanishes
+        else f"with statistics of {percent(estimate.spectral_error)}"
     )
+    return f"  {name_in_words(name)}", percent(record.budget.total(estimate.spectral_error)), remark
+
+
+def as_table(rows: list[Row]) -> str:
+    rows = [("source", "error", "choice"), *rows]
+    width = max(17, *(len(source) for source, _, _ in rows))
+    return "\n".join(f"{source:{width}}{size:>9}  {choice}" for source, size, choice in rows)

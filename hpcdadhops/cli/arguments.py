@@ -89,7 +89,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     command("info", "describe a result").add_argument("result", type=Path, metavar="RESULT.h5")
 
-    export = command("export", "write the spectrum of a result as CSV")
+    export = command("export", "write the spectra of a result as CSV")
     export.add_argument("result", type=Path, metavar="RESULT.h5")
     _add_output(export, "SPECTRUM.csv", "replace a file that is not an earlier export")
     export.add_argument("--correlation", action="store_true", help="write C(t) in the rotating frame instead")
@@ -103,6 +103,8 @@ def make_parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "--measured", metavar="FILE", help="a table of position and absorbance, or { file = ..., columns = ... }"
     )
+    plot.add_argument("--measured-cd", metavar="FILE", help="the same for circular dichroism")
+    plot.add_argument("--measured-ld", metavar="FILE", help="the same for linear dichroism")
     plot.add_argument("--measured-unit", choices=_UNITS, help="default: told from where its peak is")
     _add_view(plot)
 
@@ -132,3 +134,7 @@ def _add_view(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--unit", choices=_UNITS, default="cm-1", help="of the horizontal axis")
     parser.add_argument("--shift", type=float, default=0.0, metavar="CM-1", help="add this to our frequencies")
     parser.add_argument("--omega-factor", action="store_true", help="multiply by the frequency, as absorbance is")
+    parser.add_argument(
+        "--molar", action="store_true", help="give molar extinction in L/(mol cm); needs dipoles in debye"
+    )
+    parser.add_argument("--dipole-unit", choices=["debye"], help="for --molar, where the run file did not say so")

@@ -94,6 +94,10 @@ def _describe(problem: Problem) -> list[tuple[str, str]]:
         ("disorder", f"sigma up to {inputs['disorder.sigma'].max():g} cm-1"),
         ("polarization", "isotropic" if problem.polarization is None else str(problem.polarization.round(4))),
     ]
+    if problem.signal.circular:
+        rows.append(("circular dichroism", "left less right"))
+    if problem.signal.axis is not None:
+        rows.append(("linear dichroism", f"about {problem.signal.axis.round(4)}"))
     environment = problem.environment
     for number, (bath, fit) in enumerate(zip(environment.baths, environment.fits, strict=True)):
         reorganization = bath.reorganization + (fit.missed_reorganization if fit else 0)

@@ -2,27 +2,30 @@
 
 import argparse
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hpcdadhops.ensemble.axes import View
+from hpcdadhops.ensemble.axes import Curve, View
 from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
 from hpcdadhops.ensemble.record import Record, merged
 from hpcdadhops.io.export import as_csv, cluster_names, correlation_columns, is_export, spectrum_columns, view_notes
-from hpcdadhops.io.figure import draw, new_axes, save_figure
+from hpcdadhops.io.figure import Curves, draw, new_panels, save_figure
 from hpcdadhops.io.measured import read_measured
 from hpcdadhops.io.result_file import read_record, write_record
 from hpcdadhops.io.run_file import apply_overrides, parse_value
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import SpectrumSettings
+from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, LINEAR, name_in_words
 from hpcdadhops.parallel.launch import needs_mpi
 from hpcdadhops.progress import clock, percent
-from hpcdadhops.report import as_table, budget_rows, describe_mean_basis
+from hpcdadhops.report import as_table, budget_rows, describe_dichroism, describe_mean_basis, statistical_errors
 
 log = logging.getLogger(__name__)
 
+_MEASURED_FLAGS = {ABSORPTION: "measured", CIRCULAR: "measured-cd", LINEAR: "measured-ld"}
 _STATES = {
     "trajectories": "finished: the number of trajectories was reached",
     "target_error": "finished: the target error was met",
@@ -42,6 +45,7 @@ def info(arguments: argparse.Namespace) -> int:
         "state": _STATES[record.stop_reason],
         "trajectories": f"{record.trajectories} (seed {', '.join(map(str, record.streams))})",
         "statistical error": percent(record.estimate.spectral_error),
+        **{name_in_words(name): describe_dichroism(record, name) for name in record.channels[1:]},
         "sites": len(inputs["aggregate.energies"]),
         "bath terms": inputs["bath.g"].shape[1],
         "spectrum": f"{grid.low:g} to {grid.high:g} cm-1, {grid.points} points, window {grid.window}",
@@ -72,7 +76,7 @@ def info(arguments: argparse.Namespace) -> int:
 
 
 def export(arguments: argparse.Namespace) -> int:
-    record, output = _read(arguments.result, arguments.overrides), arguments.output
+    record, output = _read(arguments.result, arguments.overrides, arguments.dipole_unit), arguments.output
     with concerning(arguments.result):
         view = _view(arguments)
         spectrum = as_csv(spectrum_columns(record, view), view_notes(view))
@@ -86,28 +90,40 @@ def export(arguments: argparse.Namespace) -> int:
 
 
 def plot(arguments: argparse.Namespace) -> int:
-    view, curves, stems = _view(arguments), {}, [path.stem for path in arguments.results]
+    view, stems = _view(arguments), [path.stem for path in arguments.results]
+    curves: Curves = {channel: {} for channel in _MEASURED_FLAGS}
     for path in arguments.results:
-        record = _read(path, arguments.overrides)
+        record = _read(path, arguments.overrides, arguments.dipole_unit)
         label = path.stem if stems.count(path.stem) == 1 else str(path)
         with concerning(path):
-            curves[label] = view.curve(record)
+            for channel in record.channels:
+                curves[channel][label] = view.curve(record, channel)
             if arguments.contributions:
                 if not record.contributions:
                     raise InputError("it holds no contributions; run with sampling.contributions = true")
                 for name, part in zip(cluster_names(record), record.contributions, strict=True):
-                    curves[f"{label}: {name}"] = view.curve(record, part)
+                    curves[ABSORPTION][f"{label}: {name}"] = view.curve(record, part=part)
         warn_of_hidden_errors(record, str(path))
-    measured = {}
-    if arguments.measured:
-        with concerning("--measured"):
-            source = parse_value(arguments.measured) if arguments.measured.startswith("{") else arguments.measured
-            measured["measured"] = read_measured(source, arguments.measured_unit, view.unit)
-    axes = new_axes()
-    draw(axes, curves, view, arguments.normalize, measured)
-    save_figure(axes.figure, arguments.output)
+    curves = {channel: found for channel, found in curves.items() if found}
+    measured, panels = _measured(arguments, curves), new_panels(len(curves))
+    draw(panels, curves, view, arguments.normalize, measured)
+    save_figure(panels[0].figure, arguments.output)
     log.info(f"Wrote {arguments.output}.")
     return 0
+
+
+def _measured(arguments: argparse.Namespace, computed: Curves) -> dict[str, Curve]:
+    measured = {}
+    for channel, flag in _MEASURED_FLAGS.items():
+        if given := getattr(arguments, flag.replace("-", "_")):
+            with concerning(f"--{flag}"):
+                if channel not in computed:
+                    raise InputError(f"no result holds {name_in_words(channel)}; run with signal.{channel}")
+                source = parse_value(given) if given.startswith("{") else given
+                measured[channel] = read_measured(
+                    source, arguments.measured_unit, arguments.unit, channel != ABSORPTION
+                )
+    return measured
 
 
 def merge(arguments: argparse.Namespace) -> int:
@@ -123,8 +139,7 @@ def merge(arguments: argparse.Namespace) -> int:
         if output.exists() and not (arguments.overwrite or (needs_mpi() and _holds_merge(output, record))):
             raise InputError(f"{output}: the file exists; pass --overwrite to replace it")
         write_record(output, record)
-    error = percent(record.estimate.spectral_error)
-    log.info(f"Wrote {output}: {record.trajectories:,} trajectories, statistical error {error}.")
+    log.info(f"Wrote {output}: {record.trajectories:,} trajectories, {statistical_errors(record)}.")
     warn_of_hidden_errors(record)
     return 0
 
@@ -139,14 +154,16 @@ def _holds_merge(output: Path, record: Record) -> bool:
 
 
 def _view(arguments: argparse.Namespace) -> View:
-    return View(arguments.unit, arguments.shift, arguments.omega_factor)
+    return View(arguments.unit, arguments.shift, arguments.omega_factor, arguments.molar)
 
 
-def _read(path: Path, overrides: list[str]) -> Record:
+def _read(path: Path, overrides: list[str], dipole_unit: str | None = None) -> Record:
     changes = apply_overrides({"spectrum": {}}, overrides)
     if len(changes) > 1:
         raise InputError(f"--set {list(changes)[1]}: only keys of [spectrum] can change without propagating again")
     record = read_record(path)
+    if dipole_unit:
+        record = replace(record, inputs=record.inputs | {"aggregate.dipoles_in_debye": True})
     if not record.is_finished:
         log.warning(f"{path} holds {record.trajectories:,} trajectories: {_STATES[record.stop_reason]}")
     with concerning(path):

@@ -22,8 +22,8 @@ from hpcdadhops.model.units import HBAR
 from hpcdadhops.parallel.launch import writes_to_terminal
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
-from hpcdadhops.progress import Progress, clock, counted, percent
-from hpcdadhops.report import as_table, budget_rows, describe_basis
+from hpcdadhops.progress import Progress, clock, counted
+from hpcdadhops.report import as_table, budget_rows, describe_basis, statistical_errors
 
 log = logging.getLogger(__name__)
 
@@ -119,4 +119,4 @@ def _report(record: Record, output: Path) -> int:
 
 def _summary(record: Record) -> str:
     trajectories = f"{record.trajectories:,} trajector{'y' if record.trajectories == 1 else 'ies'}"
-    return f"{trajectories}, statistical error {percent(record.statistical_error)}"
+    return f"{trajectories}, {statistical_errors(record)}"

@@ -65,6 +65,7 @@ def first_problem(request: Request, bench: Bench, outline: Outline, averaging: s
     if np.any(rates := np.abs(environment.padded_terms()[1].imag)):
         limits.append(HBAR / rates.max())  # so that the range can hold the side bands
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
+    keeps_sites_apart = keeps_sites_apart or request.signal.needs_lone_sites(pigments)
     problem = request.problem(
         environment,
         equation="noise-free",

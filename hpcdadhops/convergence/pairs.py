@@ -55,6 +55,7 @@ def _measured(own: Record, other: Record) -> dict[str, Any]:
     concentrations = [
         math.pi * HBAR * np.abs(estimate.correlation).max() / (width * np.abs(estimate.spectrum).mean())
         for estimate in own.estimates.values()
+        if not estimate.vanishes
     ]
     return {
         "error": largest_difference(own, other),

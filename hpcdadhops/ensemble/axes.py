@@ -1,5 +1,6 @@
 """A spectrum on the axes of an experiment."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,9 +10,13 @@ from hpcdadhops.ensemble.bootstrap import Estimate
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.units import WAVENUMBERS
+from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, name_in_words
+from hpcdadhops.model.units import HBAR, WAVENUMBERS
 
 AXES = {"cm-1": "frequency", "eV": "energy", "nm": "wavelength"}
+MOLAR_UNIT = "L/(mol cm)"
+EXTINCTION = 108.86  # ∫ ε/ν dν of a line, in that unit, for a dipole strength of 1 D²
+ANGSTROM = 1e-8  # cm
 
 
 class Curve(NamedTuple):
@@ -19,6 +24,7 @@ class Curve(NamedTuple):
     value: Array
     error: Array
     peak: float  # what the curve is divided by to compare shapes
+    vanishes: bool = False  # if so, its `peak` is that which a pronounced dichroism would have
 
 
 def from_wavenumbers(frequency: Array, unit: str) -> Array:
@@ -29,7 +35,8 @@ def from_wavenumbers(frequency: Array, unit: str) -> Array:
 class View:
     unit: str = "cm-1"
     shift: float = 0.0  # cm⁻¹
-    omega_factor: bool = False  # absorbance is ω times the line shape
+    omega_factor: bool = False  # absorbance is ω times the line shape, and circular dichroism ω² times
+    molar: bool = False  # ε and Δε, which hold those factors
 
     def __post_init__(self) -> None:
         if self.unit not in AXES:
@@ -37,17 +44,35 @@ class View:
         if not np.isfinite(self.shift):
             raise InputError(f"shift: expected a finite number, got {self.shift}")
 
-    def curve(self, record: Record, part: Estimate | None = None) -> Curve:
+    @property
+    def has_omega_factor(self) -> bool:
+        return self.omega_factor or self.molar
+
+    def curve(self, record: Record, channel: str = ABSORPTION, part: Estimate | None = None) -> Curve:
         """Absorbance is no density, so a wavelength axis brings no Jacobian."""
         if not record.trajectories:
             raise InputError("no trajectory has finished yet, so there is no spectrum")
-        estimate, frequency = part or record.estimate, record.grid.frequency + self.shift
-        if (self.unit == "nm" or self.omega_factor) and frequency[0] <= 0:
+        if channel not in record.channels:
+            raise InputError(f"it holds no {name_in_words(channel)}; run with signal.{channel}")
+        if self.molar and not record.inputs["aggregate.dipoles_in_debye"]:
+            raise InputError(
+                "molar units need dipoles in debye, and the unit of these is not known. If they are, say so with "
+                'aggregate.dipole_unit = "debye" before a run, or with --dipole-unit debye in export and plot'
+            )
+        whole, frequency = record.estimates[channel], record.grid.frequency + self.shift
+        if (self.unit == "nm" or self.has_omega_factor) and frequency[0] <= 0:
             raise InputError(
                 f"wavelengths and the factor of ω need positive frequencies, and these start at {frequency[0]:g} cm⁻¹; "
                 f"shift the spectrum by the optical energy that the site energies leave out"
             )
-        factor = frequency if self.omega_factor else 1.0
-        peak = float((factor * record.estimate.spectrum).max())
-        position = from_wavenumbers(frequency, self.unit)
-        return Curve(position, factor * estimate.spectrum, factor * estimate.spectrum_error, peak)
+        factor, estimate = self._factor(channel, frequency), part or whole
+        tallest = record.yardsticks[channel] * record.estimate.spectrum if whole.vanishes else whole.spectrum
+        position, peak = from_wavenumbers(frequency, self.unit), float(np.abs(factor * tallest).max())
+        return Curve(position, factor * estimate.spectrum, factor * estimate.spectrum_error, peak, whole.vanishes)
+
+    def _factor(self, channel: str, frequency: Array) -> Array | float:
+        if not self.molar:
+            return frequency ** (2 if channel == CIRCULAR else 1) if self.omega_factor else 1.0
+        # A line has the area πħ times its weight, which in absorption is a third of the dipole strength.
+        per_weight = 2 * math.pi * ANGSTROM * frequency if channel == CIRCULAR else 3.0
+        return EXTINCTION * frequency * per_weight / (math.pi * HBAR)

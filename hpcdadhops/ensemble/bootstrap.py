@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdadhops.ensemble.sizes import size_of
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Grid
@@ -17,6 +18,7 @@ class Estimate(NamedTuple):
     spectrum: Array
     spectrum_error: Array
     spectral_error: float
+    vanishes: bool  # it cannot be told from zero, and its spectral error is relative to a yardstick
 
 
 def resampling(weights: Array, exact: bool) -> Array:
@@ -41,14 +43,16 @@ def standard_error(means: Array) -> Array:
     return np.sqrt(np.mean(np.abs(means[1:] - means[0]) ** 2, axis=0))
 
 
-def estimate(averaging: Array, sums: Array, time: Array, energy_offset: float, grid: Grid) -> Estimate:
-    """`sums` is [block, time], and `averaging` is `resampling` times C(0)."""
+def estimate(
+    averaging: Array, sums: Array, time: Array, energy_offset: float, grid: Grid, yardstick: float = 0.0
+) -> Estimate:
+    """`sums` is [block, time], and `averaging` is `resampling` times C(0). Only a dichroism has a `yardstick`."""
     correlations = (averaging @ np.ascontiguousarray(sums).view(float)).view(complex)
     spectra = averaging @ transform(sums, time, energy_offset, grid)
-    return Estimate(
-        correlations[0],
-        standard_error(correlations),
-        spectra[0],
-        standard_error(spectra),
-        float(spectral_distance(spectra[1:], spectra[0]).mean()),
-    )
+    if yardstick:
+        noise = float(np.abs(spectra[1:] - spectra[0]).sum(axis=1).mean())
+        size, vanishes = size_of(float(np.abs(spectra[0]).sum()), yardstick, noise)
+        error = noise / size
+    else:
+        error, vanishes = float(spectral_distance(spectra[1:], spectra[0]).mean()), False
+    return Estimate(correlations[0], standard_error(correlations), spectra[0], standard_error(spectra), error, vanishes)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.ensemble.difference import Difference, difference, largest_difference
+from hpcdadhops.ensemble.difference import Difference, largest_difference
 from hpcdadhops.ensemble.record import Record
 
 log = logging.getLogger(__name__)
@@ -19,15 +19,20 @@ LAST_SHARE = 0.1  # of the duration; what it adds to a spectrum stands for all t
 
 
 def tail(record: Record) -> float:
-    """What is left of |C(t)| / C(0) at the end, beyond noise. Beats may hide it at any one time."""
+    """The most that any |C(t)| has left of its height at the end, beyond noise. Beats may hide it at any one time."""
     end = slice(-max(1, len(record.time) // 20), None)
-    excess = np.abs(record.estimate.correlation[end]) - 2 * record.estimate.correlation_error[end]
-    return max(0.0, float(excess.max())) / record.strength
+    left = [0.0]
+    for estimate in record.estimates.values():
+        if not estimate.vanishes:
+            modulus = np.abs(estimate.correlation)
+            height = record.strength if estimate is record.estimate else modulus.max()
+            left.append(float((modulus - 2 * estimate.correlation_error)[end].max() / height))
+    return max(left)
 
 
 def window_error(record: Record) -> Difference:
     """How far the window moves the spectrum. It does so even where C(t) has long decayed."""
-    return difference(record, _without_window(record))
+    return largest_difference(record, _without_window(record))
 
 
 def cut_off_error(record: Record) -> Difference:
@@ -75,9 +80,10 @@ def duration_caveat(record: Record, allowed: float) -> str | None:
     if record.trajectories < 2 and not record.holds_every_start:
         return None
     if (left := tail(record)) > UNDECAYED:
+        height = "its height" if record.yardsticks else "C(0)"
         return (
-            f"C(t) has not decayed: {left:.0%} of C(0) is left at {record.time[-1]:g} fs, which distorts the lines. "
-            f"No error bar shows that; raise propagation.duration"
+            f"C(t) has not decayed: {left:.0%} of {height} is left at {record.time[-1]:g} fs, which distorts the "
+            f"lines. No error bar shows that; raise propagation.duration"
         )
     if record.grid.window == "none":
         return None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.ensemble.record import Record
+from hpcdadhops.ensemble.sizes import size_of
 from hpcdadhops.ensemble.spectrum import transform
 
 
@@ -29,7 +30,9 @@ def difference(a: Record, b: Record, channel: int = 0) -> Difference:
         @ transform(record.sums[:, channel].sum(axis=1), record.time, record.energy_offset, record.grid)
         for record in (a, b)
     )
-    change = (first - second) / np.abs(second[0]).sum()
+    yardstick = b.yardsticks[b.channels[channel]] * np.abs(b.estimate.spectrum).sum() if channel else 0.0
+    # With no allowance for noise: a spectrum that a short trial cannot tell from zero may well show in the run.
+    change = (first - second) / size_of(np.abs(second[0]).sum(), yardstick).value
     seen, scatter = np.abs(change[0]).sum(), np.abs(change[1:]).sum(axis=1).std()
     # Noise alone gives a distance too. It adds to the real one nearly as squares do.
     noise = np.abs(change[1:] - change[0]).sum(axis=1).mean()

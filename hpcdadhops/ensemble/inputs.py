@@ -10,6 +10,7 @@ from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import Propagation, Sampling
+from hpcdadhops.model.signal import CIRCULAR, LINEAR
 
 Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 
@@ -19,6 +20,7 @@ _FREE = {
     "sampling.target_error",
     "propagation.max_basis",
     "aggregate.labels",
+    "aggregate.dipoles_in_debye",
     "bath.fit_error",
     "bath.aggregate_error",
 }
@@ -58,17 +60,21 @@ def describe_request(request: Request) -> Inputs:
 
 
 def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> Inputs:
-    pigments = model.aggregate
-    return {
+    pigments, signal = model.aggregate, model.signal
+    positions = {"aggregate.positions": pigments.positions} if signal.circular else {}
+    return positions | {
         "aggregate.energies": pigments.energies,
         "aggregate.couplings.indptr": pigments.couplings.indptr,
         "aggregate.couplings.indices": pigments.couplings.indices,
         "aggregate.couplings.data": pigments.couplings.data,
         "aggregate.dipoles": pigments.dipoles,
         "aggregate.labels": np.array(pigments.labels, object),
+        "aggregate.dipoles_in_debye": pigments.dipoles_in_debye,
         "bath.definition": definition,
         "disorder.sigma": sigma,
         "field.polarization": "isotropic" if model.polarization is None else model.polarization,
+        f"signal.{CIRCULAR}": signal.circular,
+        f"signal.{LINEAR}": False if signal.axis is None else signal.axis,
         FIXED: " ".join(model.fixed),
     }
 
@@ -81,6 +87,8 @@ def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
     """The run-file keys in which two calculations differ, each with both values where these are short."""
     keys = [key for key in stored | given if key not in _FREE and key != ignore]
     differing = [key for key in keys if not _same(stored.get(key), given.get(key))]
+    if f"signal.{CIRCULAR}" in differing:  # only one of the two has kept its positions
+        differing = [key for key in differing if key != "aggregate.positions"]
     # A fit may come out differently with other libraries, and the same terms can be asked for in several ways.
     of_bath = [key for key in differing if key.startswith("bath.")]
     described = [_describe(key, stored.get(key), given.get(key)) for key in differing if key not in of_bath]

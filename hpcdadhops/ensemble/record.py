@@ -68,6 +68,7 @@ class Record:
     elements: Elements | None = None  # the selected basis
     budget: Budget = field(default_factory=Budget)
     journal: Journal = field(default_factory=dict)  # of a search that has not ended
+    yardsticks: dict[str, float] = field(default_factory=dict)  # of each dichroism, over the size of absorption
 
     @property
     def trajectories(self) -> int:
@@ -96,13 +97,19 @@ class Record:
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
-        totals = zip(self.channels, self.sums.sum(axis=2).swapaxes(0, 1), strict=True)
-        return {name: estimate(self.averaging, sums, self.time, self.energy_offset, self.grid) for name, sums in totals}
+        found = {self.channels[0]: self.estimate}
+        for channel, name in enumerate(self.channels[1:], 1):
+            yardstick = self.yardsticks[name] * float(np.abs(self.estimate.spectrum).sum())
+            found[name] = self._estimate(self.sums[:, channel].sum(axis=1), yardstick)
+        return found
 
-    @property
+    @cached_property
     def estimate(self) -> Estimate:
         """Of the first channel."""
-        return self.estimates[self.channels[0]]
+        return self._estimate(self.sums[:, 0].sum(axis=1))
+
+    def _estimate(self, sums: Array, yardstick: float = 0.0) -> Estimate:
+        return estimate(self.averaging, sums, self.time, self.energy_offset, self.grid, yardstick)
 
     @property
     def statistical_error(self) -> float:
@@ -123,7 +130,7 @@ class Record:
     def contributions(self) -> list[Estimate]:
         """One for each cluster, if the run asked for them."""
         groups = list(self.sums[:, 0].swapaxes(0, 1)) if self.inputs["sampling.contributions"] else []
-        return [estimate(self.averaging, sums, self.time, self.energy_offset, self.grid) for sums in groups]
+        return [self._estimate(sums) for sums in groups]
 
     def with_spectrum(self, settings: SpectrumSettings) -> "Record":
         return replace(self, grid=self.grid.changed(settings, self.energy_offset, self.inputs["propagation.step"]))
@@ -142,6 +149,7 @@ def empty_record(problem: Problem, sampler: Sampler) -> Record:
         streams={problem.sampling.seed: 0},
         waiting=joined([], len(channels), times),
         elements=problem.elements,
+        yardsticks=problem.signal.yardsticks(problem.aggregate),
     )
 
 

@@ -1,12 +1,15 @@
 """Drawing (cluster, polarisation, noise, disorder) tuples. Sample i depends only on the seed and on i.
 
-A start, which is a cluster with a polarisation, is drawn in proportion to its share A² of C(0), so every sample has
-the same weight and dark starts never come up. Sample i belongs to block i mod BLOCKS. Each block walks through the
-starts in golden-ratio strides from a random point of its own: it covers them evenly, yet blocks are independent,
-which keeps the bootstrap honest however few samples a cluster gets.
+A start, which is a cluster with a polarisation, is drawn in proportion to its share A² of C(0), so every sample has the
+same weight and dark starts never come up. Only a dim start that matters to a dichroism is drawn more often, and weighs
+less. Sample i belongs to block i mod BLOCKS. Each block walks through the starts in golden-ratio strides from a random
+point of its own: it covers them evenly, yet blocks are independent, which keeps the bootstrap honest however few
+samples a cluster gets.
 
 Where nothing else is random, each start is instead taken once, with its share as its weight.
 """
+
+import math
 
 import numpy as np
 
@@ -14,22 +17,27 @@ from hpcdadhops.hops.streams import subkey, uniform
 from hpcdadhops.hops.system import SAMPLE
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.signals.starts import bright_starts
+from hpcdadhops.signals.starts import bright_starts, chances
 
 BLOCKS = 128
+_PIECE = 2**20  # samples, to bound the memory
 _GOLDEN_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Sampler:
     def __init__(self, problem: Problem, exhaustive: bool | None = None) -> None:
         """`exhaustive` overrides the choice of scheme, since a resumed run must keep the one it began with."""
-        self._cluster, self._polarization, self._share = bright_starts(problem)
+        starts = bright_starts(problem)
+        self._cluster, self._polarization, self._share = starts
         self.strength = float(self._share.sum())  # C(0)
         self.starts = len(self._share)
         if exhaustive is None:
             exhaustive = problem.is_repeatable and self.starts <= problem.sampling.trajectories
         self.exhaustive = exhaustive
-        self._boundaries = np.cumsum(self._share)[:-1] / self.strength
+        chance = chances(problem, starts)
+        self._boundaries = np.cumsum(chance)[:-1] / chance.sum()
+        self._weight = self._share if exhaustive else self._share / chance
+        self._weigh_alike = bool((self._weight == 1).all())
         streams = subkey(subkey(np.array([problem.sampling.seed], np.uint64), _counting(1)), _counting(3))
         self._noise_stream, self._disorder_stream = streams[0:1], streams[1:2]
         self._block_origin = subkey(streams[2:3], _counting(BLOCKS))
@@ -40,11 +48,18 @@ class Sampler:
         index = np.arange(first, stop, dtype=np.uint64)
         start = self._order[first:stop] if self.exhaustive else self._drawn_starts(index)
         samples = np.empty(len(index), SAMPLE)
-        samples["index"], samples["weight"] = index, self._share[start] if self.exhaustive else 1.0
+        samples["index"], samples["weight"] = index, self._weight[start]
         samples["cluster"], samples["polarization"] = self._cluster[start], self._polarization[start]
         samples["noise_key"] = subkey(self._noise_stream, index)
         samples["disorder_key"] = subkey(self._disorder_stream, index)
         return samples
+
+    def weight_of(self, first: int, stop: int) -> float:
+        """Of these drawn samples together."""
+        if self._weigh_alike:
+            return stop - first
+        pieces = (np.arange(at, min(at + _PIECE, stop), dtype=np.uint64) for at in range(first, stop, _PIECE))
+        return math.fsum(self._weight[self._drawn_starts(index)].sum() for index in pieces)
 
     def _drawn_starts(self, index: Array) -> Array:
         turn, block = np.divmod(index, np.uint64(BLOCKS))

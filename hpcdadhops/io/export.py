@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcdadhops.ensemble.axes import AXES, View
+from hpcdadhops.ensemble.axes import AXES, MOLAR_UNIT, View
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.arrays import Array
 
@@ -17,14 +17,21 @@ _FIRST_HEADINGS = (*(f"{name}_{unit}," for unit, name in AXES.items()), "time_fs
 def spectrum_columns(record: Record, view: View) -> dict[str, Array]:
     curve = view.curve(record)
     columns = {f"{AXES[view.unit]}_{view.unit}": curve.position, "spectrum": curve.value, "spectrum_error": curve.error}
+    for name in record.channels[1:]:
+        curve = view.curve(record, name)
+        columns |= {name: curve.value, f"{name}_error": curve.error}
     for name, part in zip(cluster_names(record), record.contributions, strict=True):
-        _, columns[name], columns[f"{name} error"], _ = view.curve(record, part)
+        curve = view.curve(record, part=part)
+        columns |= {name: curve.value, f"{name} error": curve.error}
     return columns
 
 
 def correlation_columns(record: Record) -> dict[str, Array]:
-    correlation, error = record.estimate.correlation, record.estimate.correlation_error
-    return {"time_fs": record.time, "real": correlation.real, "imaginary": correlation.imag, "error": error}
+    columns = {"time_fs": record.time}
+    for name, (correlation, error, *_) in record.estimates.items():
+        prefix = "" if name == record.channels[0] else f"{name}_"
+        columns |= {f"{prefix}real": correlation.real, f"{prefix}imaginary": correlation.imag, f"{prefix}error": error}
+    return columns
 
 
 def cluster_names(record: Record) -> list[str]:
@@ -40,9 +47,10 @@ def cluster_names(record: Record) -> list[str]:
 
 def view_notes(view: View) -> list[str]:
     """What was done to the spectrum that the headings do not tell, if anything."""
-    if not (view.shift or view.omega_factor):
+    if not (view.shift or view.has_omega_factor):
         return []
-    return [f"shift_cm-1={view.shift} omega_factor={str(view.omega_factor).lower()}"]
+    unit = f" unit={MOLAR_UNIT}" * view.molar
+    return [f"shift_cm-1={view.shift} omega_factor={str(view.has_omega_factor).lower()}{unit}"]
 
 
 def as_csv(columns: dict[str, Array], notes: Sequence[str] = ()) -> bytes:

@@ -28,12 +28,13 @@ _EDGE_ROWS = 3  # at either end, which may be metadata
 _FAR, _HUGE = 2, 100  # factors by which a position and a value differ from those of the scan
 
 
-def read_measured(value: Any, unit: str | None, shown_in: str) -> Curve:
-    """Two columns: the position in `unit`, and absorbance."""
+def read_measured(value: Any, unit: str | None, shown_in: str, is_signed: bool = False) -> Curve:
+    """Two columns: the position in `unit`, and absorbance or, if it `is_signed`, a dichroism."""
     source = Source.of(value)
-    cells = read_table(source, Path(), lambda cells: _as_spectrum(cells, source, unit), frame=frame_export)
-    position, absorbance = cells.values.T
-    peak = position[absorbance.argmax()]
+    cells = read_table(source, Path(), lambda cells: _as_spectrum(cells, source, unit, is_signed), frame=frame_export)
+    position, values = cells.values.T
+    heights = _heights(cells.values, is_signed)
+    peak = position[heights.argmax()]
     likely = cells.unit or next((name for name, (low, high) in _OPTICAL_RANGES.items() if low <= peak <= high), None)
     if unit is None:
         if likely is None:
@@ -42,18 +43,22 @@ def read_measured(value: Any, unit: str | None, shown_in: str) -> Curve:
     elif likely not in (unit, None):
         log.warning(f"{source.file}: its peak at {peak:g} looks like {likely}, not {unit}")
     position = from_wavenumbers(to_wavenumbers(position, unit or str(likely)), shown_in)
-    return Curve(position, absorbance, np.zeros_like(absorbance), float(absorbance.max()))
+    return Curve(position, values, np.zeros_like(values), float(heights.max()))
 
 
-def _as_spectrum(cells: Cells, source: Source, unit: str | None) -> Cells:
+def _heights(rows: Array, is_signed: bool) -> Array:
+    return np.abs(rows[:, 1]) if is_signed else rows[:, 1]
+
+
+def _as_spectrum(cells: Cells, source: Source, unit: str | None, is_signed: bool) -> Cells:
     if cells.values.shape[1] == 2:
         cells = cells if source.columns else _with_position_first(cells)
         cells = cells if source.rows else _without_strays(cells)
-    cells = as_columns(cells, 2, _check)
+    cells = as_columns(cells, 2, lambda values, lines: _check(values, lines, is_signed))
     if cells.headings and _TRANSMITTANCE.search(cells.headings[1]):
         cells = cells.noted(f'its column "{cells.headings[1]}" is drawn as absorbance')
     headed = energy_units_in(cells.headings[0]) if cells.headings else set()
-    peak = cells.values[[cells.values[:, 1].argmax()], 0]
+    peak = cells.values[[_heights(cells.values, is_signed).argmax()], 0]
     suiting = [name for name in headed & _UNITS if are_optical(peak, name)]
     if len(suiting) == 1:
         return replace(cells, unit=suiting[0])
@@ -66,9 +71,9 @@ def _with_position_first(cells: Cells) -> Cells:
     return cells.with_columns([1, 0]) if is_swapped else cells
 
 
-def _check(values: Array, lines: Array) -> None:
+def _check(values: Array, lines: Array, is_signed: bool) -> None:
     require_rows(values[:, 0] > 0, lines, "a wavelength or an energy must be above 0")
-    if values[:, 1].max() <= 0:
+    if _heights(values, is_signed).max() <= 0:
         raise InputError("its second column has no peak to scale to")
 
 

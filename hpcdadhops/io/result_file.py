@@ -16,27 +16,31 @@ from hpcdadhops.io.storage import replace_file
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid
-from hpcdadhops.signals.linear import ABSORPTION
+from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, LINEAR
 
 FORMAT = "hpcdadhops result"
 FORMAT_VERSION = 2
-_ESTIMATE_UNITS = {
-    "correlation": "dipole^2",
-    "correlation_error": "dipole^2",
-    "spectrum": "dipole^2 fs",
-    "spectrum_error": "dipole^2 fs",
-}
+_ESTIMATE_UNITS = {"correlation": "{}", "correlation_error": "{}", "spectrum": "{} fs", "spectrum_error": "{} fs"}
+_CHANNEL_UNITS = {ABSORPTION: "dipole^2", CIRCULAR: "dipole^2 angstrom", LINEAR: "dipole^2"}
 _INPUT_UNITS = {
     "aggregate.energies": "cm^-1",
     "aggregate.couplings.data": "cm^-1",
     "aggregate.dipoles": "dipole",
+    "aggregate.positions": "angstrom",
     "bath.g": "cm^-2",
     "bath.gamma": "cm^-1",
     "bath.markovian": "cm^-1",
     "disorder.sigma": "cm^-1",
 }
 # What the files of earlier releases meant by not having a key.
-_LATER_INPUTS = {"propagation.basis_tolerance": 0.0, "disorder.averaging": "sampled", FIXED: ""}
+_LATER_INPUTS = {
+    "propagation.basis_tolerance": 0.0,
+    "disorder.averaging": "sampled",
+    FIXED: "",
+    "aggregate.dipoles_in_debye": False,
+    f"signal.{CIRCULAR}": False,
+    f"signal.{LINEAR}": False,
+}
 
 
 def write_record(path: Path, record: Record) -> None:
@@ -67,6 +71,7 @@ def _write_spectrum(file: h5py.File, record: Record) -> None:
     file.attrs.update(
         format=FORMAT,
         format_version=FORMAT_VERSION,
+        signal=record.channels[0],
         energy_offset=record.energy_offset,
         trajectories=record.trajectories,
         stop_reason=record.stop_reason,
@@ -75,10 +80,16 @@ def _write_spectrum(file: h5py.File, record: Record) -> None:
     )
     _put(file, "time", record.time, "fs")
     _put(file, "frequency", record.grid.frequency, "cm^-1")
-    for name, units in _ESTIMATE_UNITS.items():
+    for name, form in _ESTIMATE_UNITS.items():
+        units = form.format(_CHANNEL_UNITS[record.channels[0]])
         _put(file, name, getattr(record.estimate, name), units)
         if record.contributions:
             _put(file, f"contributions/{name}", [getattr(part, name) for part in record.contributions], units)
+    for channel, yardstick in record.yardsticks.items():
+        group, estimate = file.create_group(channel), record.estimates[channel]
+        group.attrs.update(spectral_error=estimate.spectral_error, vanishes=estimate.vanishes, yardstick=yardstick)
+        for name, form in _ESTIMATE_UNITS.items():
+            _put(group, name, getattr(estimate, name), form.format(_CHANNEL_UNITS[channel]))
 
 
 def _write_inputs(root: h5py.Group, inputs: Inputs) -> None:
@@ -153,13 +164,15 @@ def _read(file: h5py.File) -> Record:
     sums, waiting = state["block_sums"][:], Finished(*(state["waiting"][name][:] for name in Finished._fields))
     if root["format_version"] == 1:  # which has absorption alone, and no axis of channels
         sums, waiting = sums[:, None], waiting._replace(correlation=waiting.correlation[:, None])
+    channels = tuple(state.attrs.get("channels", [ABSORPTION]))
     return Record(
         inputs=_LATER_INPUTS | _read_inputs(file["inputs"]),
         grid=Grid(float(frequency[0]), float(frequency[-1]), len(frequency), root["window"]),
         energy_offset=root["energy_offset"],
         strength=float(state.attrs["strength"]),
         all_starts=int(state.attrs["all_starts"]),
-        channels=tuple(state.attrs.get("channels", [ABSORPTION])),
+        channels=channels,
+        yardsticks={name: float(file[name].attrs["yardstick"]) for name in channels[1:]},
         sums=sums,
         streams=dict(zip(state["seeds"][:].tolist(), state["counts"][:].tolist(), strict=True)),
         waiting=waiting,

@@ -10,6 +10,7 @@ import numpy as np
 from hpcdadhops.io.aggregate_input import read_aggregate
 from hpcdadhops.io.bath_input import read_baths
 from hpcdadhops.io.residue_values import read_residue_values
+from hpcdadhops.io.signal_input import SignalTable
 from hpcdadhops.io.tables.quantities import SIGMA
 from hpcdadhops.io.text import read_text
 from hpcdadhops.model.aggregate import Pigments
@@ -18,6 +19,7 @@ from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.problem import unit_polarization
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import DEFAULT_ACCURACY, Propagation, Sampling, SpectrumSettings
+from hpcdadhops.model.signal import CIRCULAR, LINEAR, check_signal
 from hpcdadhops.model.validation import Table
 
 Document = dict[str, Any]
@@ -38,6 +40,7 @@ class RunFile(Table):
     bath: Any
     disorder: Disorder = Disorder()
     field: Field = Field()
+    signal: SignalTable = SignalTable()
     propagation: Propagation
     sampling: Sampling
     spectrum: SpectrumSettings = SpectrumSettings()
@@ -51,7 +54,15 @@ _FLAT_TABLES: dict[str, type[Table]] = {
     "spectrum": SpectrumSettings,
 }
 SECTION_OF = {key: section for section, table in _FLAT_TABLES.items() for key in table.model_fields}
-_PHYSICAL_KEYS = {"sigma", "polarization", "range", "points"}  # which a request holds in forms of their own
+SECTION_OF |= {CIRCULAR: "signal", LINEAR: "signal"}  # but not its `type`, since a bath has one too
+_PHYSICAL_KEYS = {
+    "sigma",
+    "polarization",
+    "range",
+    "points",
+    CIRCULAR,
+    LINEAR,
+}  # which a request holds in forms of their own
 
 
 def load_request(path: Path, overrides: Sequence[str] = ()) -> Request:
@@ -147,7 +158,9 @@ def build_request(document: Document, folder: Path) -> Request:
     warn_if_not_wavenumbers("disorder.sigma", sigma.max())
     with concerning("field.polarization"):
         polarization = unit_polarization(run.field.polarization, pigments)
-    return Request(pigments, baths, sigma, polarization, spectrum, given)
+    signal = run.signal.signal()
+    check_signal(signal, pigments, polarization)
+    return Request(pigments, baths, sigma, polarization, spectrum, given, signal)
 
 
 def states_its_settings(document: Document) -> bool:

@@ -3,22 +3,34 @@
 State a decays as exp(−Φ_a), with Φ_a(t) = ∫₀ᵗ (t − s) α(s) K_a(s) ds / ħ² and K_a(s) = Σ_b O_ab exp(i(E_a − E_b)s/ħ),
 where O_ab = Σ_n |c_na|² |c_nb|². So each state samples the bath at its own gaps, and for its own lifetime. A lone
 pigment has K = 1, and then Φ is exact. These lines guide the fit and the choice of a duration, and no more.
+
+A state that is dark in absorption may be bright in a dichroism, and lines of either sign may all but cancel there.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.signal import CIRCULAR, Signal
 from hpcdadhops.model.units import HBAR
 
 MOST_DIAGONALISED = 600  # sites; a larger aggregate is known by pieces
 PIECES, PIECE_SITES = 8, 100
 MOST_LINES = 48
 FAINT = 1e-4  # of the whole strength
+CANCELLED = 1e-3  # of its lines; a dichroism that is smaller still is not followed down to its own size
 UNRESOLVED_TURN = 2.5  # gap × time step, beyond which a state counts as too far off to matter
+
+
+class Dichroism(NamedTuple):
+    """Roughly, its C(t) is `beats` times the mean of the lines by their shares."""
+
+    share: Array  # [line], summing to 1
+    beats: Array  # [time]: its C(t) without baths, where the moduli of the states' weights sum to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +39,27 @@ class BrightStates:
     population: Array  # [site, state]: |c|²
     energy: Array  # [state]
     line: Array  # the states that stand for all the bright ones
-    strength: Array  # [line], summing to 1
+    strength: Array  # [line], of absorption, summing to 1
+    signed_weight: Array  # [dichroism, state], whose moduli sum to 1
+    dichroic_share: Array  # [dichroism, line], summing to 1
+
+    @property
+    def relevance(self) -> Array:
+        """Of each line, to all the spectra together."""
+        return np.vstack([self.strength, self.dichroic_share]).mean(axis=0)
+
+    def dichroisms(self, time: Array) -> list[Dichroism]:
+        if not len(self.signed_weight):
+            return []
+        detuning = self.energy - self.energy[self.line].mean()
+        beats = self.signed_weight @ np.exp(-1j * np.outer(detuning, time / HBAR))
+        return [Dichroism(*pair) for pair in zip(self.dichroic_share, beats, strict=True)]
 
     @property
     def widest_gap(self) -> float:
         """In cm⁻¹. The lines have 99% of their overlap with states no further off than this."""
         gaps = np.abs(self.energy[self.line, None] - self.energy).ravel()
-        weight = (self.strength[:, None] * (self.population[:, self.line].T @ self.population)).ravel()
+        weight = (self.relevance[:, None] * (self.population[:, self.line].T @ self.population)).ravel()
         order = np.argsort(gaps)
         return float(gaps[order[np.searchsorted(np.cumsum(weight[order]), 0.99 * weight.sum())]])
 
@@ -58,28 +84,45 @@ def exponents(memory: Array, line_shape: Array) -> Array:
     return result
 
 
-def bright_states(pigments: Pigments, polarization: Array | None) -> BrightStates:
+def bright_states(pigments: Pigments, polarization: Array | None, signal: Signal | None = None) -> BrightStates:
     amplitudes = pigments.dipoles if polarization is None else (pigments.dipoles @ polarization)[:, None]
-    brightness = (amplitudes**2).sum(axis=1)
-    pieces = _pieces(pigments, brightness)
-    populations, energies, strengths = [], [], []
+    brightness, signal = (amplitudes**2).sum(axis=1), signal or Signal()
+    pieces, yardsticks = _pieces(pigments, brightness), signal.yardsticks(pigments)
+    populations, energies, weights = [], [], []
     for sites in pieces:
         energy, vectors = linalg.eigh(pigments.couplings[sites][:, sites].toarray() + np.diag(pigments.energies[sites]))
         strength = (np.abs(vectors.conj().T @ amplitudes[sites]) ** 2).sum(axis=1)
+        signed = [_dichroic_weights(name, signal, pigments, sites, vectors) / size for name, size in yardsticks.items()]
         populations.append(np.abs(vectors) ** 2)
         energies.append(energy)
-        strengths.append(strength / strength.sum() / len(pieces))
-    energy = np.concatenate(energies)
-    line, strength = _representatives(energy, np.concatenate(strengths))
-    return BrightStates(np.concatenate(pieces), linalg.block_diag(*populations), energy, line, strength)
+        weights.append(np.array([strength, *signed]) / strength.sum() / len(pieces))
+    energy, weight = np.concatenate(energies), np.hstack(weights)
+    dichroic = weight[1:][np.abs(weight[1:]).sum(axis=1) > FAINT]  # the others vanish by symmetry
+    dichroic /= np.abs(dichroic).sum(axis=1, keepdims=True)
+    line, shares = _representatives(energy, np.vstack([weight[0], np.abs(dichroic)]))
+    population = linalg.block_diag(*populations)
+    return BrightStates(np.concatenate(pieces), population, energy, line, shares[0], dichroic, shares[1:])
 
 
-def _representatives(energy: Array, strength: Array) -> tuple[Array, Array]:
-    line = np.flatnonzero(strength > FAINT)
+def _dichroic_weights(name: str, signal: Signal, pigments: Pigments, sites: Array, vectors: Array) -> Array:
+    """Of each state."""
+    dipoles = pigments.dipoles[sites]
+    electric = vectors.conj().T @ dipoles
+    if name != CIRCULAR:
+        return ((electric.conj() @ signal.anisotropy) * electric).real.sum(axis=1)
+    assert pigments.positions is not None
+    magnetic = vectors.conj().T @ np.cross(pigments.positions[sites] - pigments.positions[sites[0]], dipoles)
+    return 2 * (electric.conj() * magnetic).real.sum(axis=1)
+
+
+def _representatives(energy: Array, shares: Array) -> tuple[Array, Array]:
+    """A few states, and the share of each spectrum that each stands for. `shares` is [spectrum, state]."""
+    line = np.flatnonzero(shares.max(axis=0) > FAINT)
     if 0 < len(line) <= MOST_LINES:
-        return line, strength[line] / strength[line].sum()
-    line, count = np.unique(_evenly_by_weight(energy, strength, MOST_LINES), return_counts=True)
-    return line, count / MOST_LINES
+        return line, shares[:, line] / shares[:, line].sum(axis=1, keepdims=True)
+    chosen = np.array([_evenly_by_weight(energy, share, MOST_LINES) for share in shares])
+    line = np.unique(chosen)
+    return line, (chosen[:, :, None] == line).sum(axis=1) / MOST_LINES
 
 
 def _evenly_by_weight(rank: Array, weight: Array, count: int) -> Array:

@@ -115,10 +115,11 @@ def _fit_group(
         exact,
         states.strength,
         np.cos(np.pi / 2 * time / request.duration) if request.window == "cosine" else np.ones(len(time)),
+        states.dichroisms(time),
     )
     tolerance = min((part.tolerance for part in parts if part.tolerance), default=DEFAULT_TOLERANCE)
     # The errors of the groups add up, so each gets the share that its sites have in the bright states.
-    share = max(float(states.strength @ memory[:, 0].real), 0.1 / len(baths.groups))
+    share = max(float(states.relevance @ memory[:, 0].real), 0.1 / len(baths.groups))
     allowed, widest = Misfit(tolerance, share * tolerance), max(baths.widest_frequency, 1.3 * states.widest_gap)
     given_rate = min((part.max_rate for part in parts if part.max_rate), default=None)
     trials = []

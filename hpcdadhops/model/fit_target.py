@@ -1,12 +1,13 @@
 """The lines that a fitted bath must reproduce: a lone pigment's, and those of the aggregate's bright states."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
-from hpcdadhops.model.bright_states import exponents
+from hpcdadhops.model.bright_states import CANCELLED, Dichroism, exponents
 
 FITTED_LINES = 5  # that stand for all while the parameters move; the verdict is on all of them
 PADDING = 4  # of the Fourier transform
@@ -17,19 +18,28 @@ class Misfit(NamedTuple):
     """Spectral errors."""
 
     monomer: float
-    aggregate: float  # the mean over the bright states, by their strengths
+    aggregate: float  # the mean over the bright states, by their strengths, in the spectrum where it is largest
 
 
 class Target:
     """In every array of lines the monomer's comes first."""
 
     def __init__(
-        self, time: Array, line_shape: Array, memory: Array, lines: Array, strength: Array, window: Array
+        self,
+        time: Array,
+        line_shape: Array,
+        memory: Array,
+        lines: Array,
+        strength: Array,
+        window: Array,
+        dichroisms: Sequence[Dichroism] = (),
     ) -> None:
         """`line_shape` is G of what is fitted. `lines` are the exact ones, with every bath and the disorder in them."""
         self.time, self.line_shape = time, line_shape
         self._memory, self._lines, self._strength = memory, lines * window, strength
-        chosen, share = _most_unlike(memory[1:] * np.abs(lines[1:]).mean(axis=0), strength)
+        self._dichroisms = [(each, max(_area(each, self._lines), CANCELLED)) for each in dichroisms]
+        relevance = np.mean([strength, *(each.share for each in dichroisms)], axis=0)
+        chosen, share = _most_unlike(memory[1:] * np.abs(lines[1:]).mean(axis=0), relevance)
         chosen, share = np.append(0, chosen + 1), np.append(1.0, share)
         weight = np.abs(lines[chosen]) * np.sqrt(window.clip(LEAST_WINDOW))
         self._weight = weight * (np.sqrt(share) / np.linalg.norm(weight, axis=1))[:, None]
@@ -43,10 +53,19 @@ class Target:
     def misfit(self, terms: Exponentials) -> Misfit:
         with np.errstate(over="ignore", invalid="ignore"):
             change = self._lines * np.expm1(-exponents(self._memory, terms.line_shape(self.time) - self.line_shape))
-            # The real part of a line's transform has a mean of half the line's first value, which is 1.
-            errors = 2 * np.abs(np.fft.fft(change, PADDING * len(self.time)).real).mean(axis=1)
-        errors = np.nan_to_num(errors, nan=np.inf)
-        return Misfit(float(errors[0]), float(self._strength @ errors[1:]))
+            errors = _areas(change)
+            spectra = [self._strength @ errors[1:], *(_area(each, change) / area for each, area in self._dichroisms)]
+        return Misfit(*np.nan_to_num([errors[0], np.max(spectra)], nan=np.inf).tolist())
+
+
+def _areas(lines: Array) -> Array:
+    """∫|S| dω of each, where a line that starts at 1 and has one sign has 1."""
+    spectra = 2 * np.fft.fft(lines, PADDING * lines.shape[1]).real - lines[:, :1].real
+    return np.abs(spectra).mean(axis=1)
+
+
+def _area(dichroism: Dichroism, lines: Array) -> float:
+    return float(dichroism.share @ _areas(dichroism.beats * lines[1:]))
 
 
 def _most_unlike(features: Array, strength: Array) -> tuple[Array, Array]:

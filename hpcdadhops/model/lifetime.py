@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths, exact_lines
-from hpcdadhops.model.bright_states import BrightStates
+from hpcdadhops.model.bright_states import CANCELLED, BrightStates, Dichroism
 from hpcdadhops.model.units import HBAR
 
 # In fs. The first is long enough to see a line come back after one period of a slow vibration.
@@ -15,7 +15,7 @@ SPANS = (2500.0, 7500.0, 22_500.0)
 
 class Decay(NamedTuple):
     time: Array
-    remainder: Array  # the most of |C| / C(0) that is seen from each time on
+    remainder: Array  # the most of its height that any spectrum's |C| has from each time on
 
     def time_below(self, level: float) -> float | None:
         """None if it does not get there."""
@@ -34,7 +34,16 @@ def expected_decay(baths: Baths, states: BrightStates, sigma: Array, level: floa
         with np.errstate(over="ignore", invalid="ignore"):
             total = states.strength @ np.exp(-lines.exponents - 1j * np.outer(detuning, lines.time / HBAR))
         modulus = np.nan_to_num(np.abs(total), nan=1.0).clip(max=1.0)
+        for dichroism in states.dichroisms(lines.time):
+            modulus = np.maximum(modulus, _envelope(dichroism, lines.exponents))
         decay = Decay(lines.time, np.maximum.accumulate(modulus[::-1])[::-1])
         if decay.time_below(level):
             break
     return decay
+
+
+def _envelope(dichroism: Dichroism, exponents: Array) -> Array:
+    """Lines that nearly cancel part only slowly, so |C| stays low, and its end counts for more."""
+    lines = np.exp(-np.nan_to_num(exponents.real).clip(min=0))
+    envelope = np.maximum.accumulate(np.abs(dichroism.beats)) * (dichroism.share @ lines)
+    return envelope / max(envelope.max(), CANCELLED)

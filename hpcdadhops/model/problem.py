@@ -2,7 +2,8 @@
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hpcdadhops.model.clusters import Clusters, make_clusters
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
+from hpcdadhops.model.signal import CIRCULAR, Signal
 from hpcdadhops.model.time_step import (
     line_width,
     longest_accurate_step,
@@ -69,6 +71,7 @@ class Problem:
     elements: Elements | None = None  # the selected basis, once it has been chosen
     sigma_in_bath: Array | None = None  # of the disorder, if it is instead a term of the baths
     fixed: tuple[str, ...] = ()  # the settings that the user gave beside an accuracy
+    signal: Signal = field(default_factory=Signal)
 
     @property
     def time(self) -> Array:
@@ -88,6 +91,15 @@ class Problem:
         """The number of parts of C(t) that are summed apart."""
         return len(self.clusters) if self.sampling.contributions else 1
 
+    @cached_property
+    def cluster_centres(self) -> Array:
+        """As [cluster, 3]. Sites count by their dipole strengths, which keeps the levers of the bright ones short."""
+        pigments, (first, sites) = self.aggregate, (self.clusters.first[:-1], self.clusters.sites)
+        assert pigments.positions is not None
+        strength = (pigments.dipoles[sites] ** 2).sum(axis=1, keepdims=True)
+        total = np.add.reduceat(strength, first)
+        return np.add.reduceat(strength * pigments.positions[sites], first) / np.where(total > 0, total, 1.0)
+
 
 def make_problem(
     pigments: Pigments,
@@ -98,18 +110,25 @@ def make_problem(
     propagation: Propagation,
     sampling: Sampling,
     spectrum: SpectrumSettings,
+    signal: Signal,
 ) -> Problem:
     with concerning("sampling.clustering"):
         clusters = make_clusters(pigments, sampling)
-    if sampling.contributions and len(clusters) * propagation.steps > MAX_CONTRIBUTION_POINTS:
+    if signal.needs_lone_sites(pigments) and np.diff(clusters.first).max() > 1:
+        raise InputError(
+            f"signal.{CIRCULAR}: with a complex Hamiltonian it needs clusters of one site; "
+            f"set sampling.cluster_size = 1, and list no clustering"
+        )
+    most_points = MAX_CONTRIBUTION_POINTS // (1 + len(signal.dichroisms))
+    if sampling.contributions and len(clusters) * propagation.steps > most_points:
         raise InputError(
             f"sampling.contributions: {len(clusters):,} clusters × {propagation.steps:,} steps are more than the "
-            f"limit of {MAX_CONTRIBUTION_POINTS:,}; use larger clusters"
+            f"limit of {most_points:,}; use larger clusters"
         )
     propagation = propagation.model_copy(update={"step": propagation.duration / propagation.steps})
     sigma, in_bath = (np.zeros(len(sigma)), sigma) if averaging == "bath" else (sigma, None)
     grid = _whole_band(pigments, environment, sigma, propagation)
-    problem = Problem(pigments, environment, sigma, polarization, clusters, propagation, sampling, grid)
+    problem = Problem(pigments, environment, sigma, polarization, clusters, propagation, sampling, grid, signal=signal)
     # Before the range, which an unstable step would be blamed for not resolving.
     _require_stable_step(problem)
     return replace(

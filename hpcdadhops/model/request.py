@@ -18,6 +18,7 @@ from hpcdadhops.model.environment import FitRequest, describe_bath, make_environ
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Problem, make_problem, warn_of_doubtful_settings
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.time_step import fastest_stable_rate, longest_stable_step
 
@@ -35,6 +36,7 @@ class Request:
     polarization: Array | None  # a unit vector, or None for the isotropic mean
     spectrum: SpectrumSettings
     given: dict[str, Any]  # the keys of [propagation] and [sampling] that were stated, `averaging` and `window`
+    signal: Signal
 
     @property
     def accuracy(self) -> float | None:
@@ -47,7 +49,7 @@ class Request:
 
     @cached_property
     def bright_states(self) -> BrightStates:
-        return bright_states(self.aggregate, self.polarization)
+        return bright_states(self.aggregate, self.polarization, self.signal)
 
     def environment(self, fit: FitRequest, baths: Baths | None = None) -> Environment:
         """`baths` are the request's own with other tolerances."""
@@ -69,6 +71,7 @@ class Request:
             Propagation.parse(propagation, "propagation"),
             Sampling.parse(sampling, "sampling"),
             self.spectrum,
+            self.signal,
         )
         return replace(problem, fixed=self.fixed)
 

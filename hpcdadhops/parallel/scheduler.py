@@ -148,7 +148,7 @@ class Scheduler:
         """Take in the sum if it has arrived. True if it was the last."""
         if reduction.replies_due or (total := reduction.total()) is None:
             return False
-        self._reduction, begun = None, time.monotonic()
+        self._reduction, begun, before = None, time.monotonic(), self._record.streams[self._sampling.seed]
         self._record = record = replace(
             self._record,
             sums=self._record.sums + total,
@@ -156,8 +156,12 @@ class Scheduler:
             waiting=joined(self._runner.tally.waiting, total.shape[1], total.shape[3]),
             statistics=self._statistics + Statistics(wall_seconds=begun - self._started),
         )
-        # Drawn samples weigh exactly 1, so a sample lost, doubled or garbled on its way shows here.
-        if not record.all_starts and record.weights.sum() != record.trajectories:
+        # The weights are known, so a sample lost, doubled or garbled on its way shows here.
+        weight = total[:, 0, :, 0].real.sum()
+        if not (
+            record.all_starts
+            or math.isclose(weight, self._sampler.weight_of(before, reduction.request.stop), rel_tol=1e-12)
+        ):
             raise RuntimeError(f"the block sums do not hold the {record.trajectories} samples that they should")
         if reduction.request.stop == self._decision and not record.is_finished:
             if reason := finish_reason(record, self._sampling):

@@ -8,6 +8,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem
 
 DARK = 1e-24  # of the brightest start
+LEAST_CHANCE = 1 / 3  # of that which would be best for a dichroism
 
 
 class Starts(NamedTuple):
@@ -29,3 +30,23 @@ def bright_starts(problem: Problem) -> Starts:
     along = dipoles[clusters.first[cluster[single[cluster]]]]
     polarization[single[cluster]] = along / np.linalg.norm(along, axis=1, keepdims=True)
     return Starts(cluster, polarization, strength[cluster, axis])
+
+
+def chances(problem: Problem, starts: Starts) -> Array:
+    """How often each start should be drawn, up to a factor. For absorption that is its share.
+
+    A dichroism is linear in the amplitude of the start, so one that hardly absorbs may carry half of it. Drawn by its
+    share, it would be missing from most runs, and from their error bars.
+    """
+    signal, dipoles, polarization = problem.signal, problem.aggregate.dipoles, starts.polarization
+    moments = dipoles.T @ dipoles
+    # Each is the matrix Q for which ε·Qε is the squared norm of the read-out, leaving its levers aside.
+    readouts = [np.trace(moments) * np.eye(3) - moments] * signal.circular
+    if signal.axis is not None:
+        readouts.append(signal.anisotropy @ moments @ signal.anisotropy)
+    chance = starts.share
+    for readout in readouts:
+        effect = np.sqrt(starts.share * ((polarization @ readout) * polarization).sum(axis=1).clip(min=0))
+        if effect.any():
+            chance = np.maximum(chance, LEAST_CHANCE * starts.share.sum() * effect / effect.sum())
+    return chance

@@ -80,6 +80,14 @@ def random_aggregate(sites, seed=0, complex_couplings=False):
     return {"hamiltonian": matrix + matrix.conj().T + 15000 * np.eye(sites), "dipoles": random.normal(size=(sites, 3))}
 
 
+def helix(sites, coupling=-100.0, turn=0.7, tilt=0.6):
+    """Along z and away from the origin, with couplings between neighbours."""
+    angle = turn * np.arange(sites)
+    positions = np.column_stack([30 + 6 * np.cos(angle), -10 + 6 * np.sin(angle), 100 + 7.0 * np.arange(sites)])
+    dipoles = np.column_stack([np.cos(angle + 0.9), np.sin(angle + 0.9), np.full(sites, tilt)])
+    return chain(sites, coupling, energy=15000.0) | {"dipoles": dipoles, "positions": positions}
+
+
 def trajectories(of, count, **options):
     return Propagator(of, **options)(Sampler(of).draw(0, count))[0][:, 0]
 

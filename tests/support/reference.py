@@ -92,6 +92,12 @@ def _projections(problem):
 
 def noise_free_correlation(problem, depth, modes=None):
     """Exact for absorption as the depth grows. The matrix exponential has no time step."""
+    m = _projections(problem)
+    return np.einsum("na,tna->t", m, noise_free_states(problem, depth, m, modes))
+
+
+def noise_free_states(problem, depth, starts, modes=None):
+    """G(t) times `starts`, which is [site, start]."""
     hierarchy, hamiltonian = Hierarchy(modes or bath_modes(problem), depth), dense_hamiltonian(problem)
     sites, size = len(hamiltonian), len(hierarchy.k)
     generator = sparse.kron(sparse.eye(size), -1j * hamiltonian) - sparse.diags(np.repeat(hierarchy.decay, sites))
@@ -99,12 +105,24 @@ def noise_free_correlation(problem, depth, modes=None):
         projector = sparse.diags(1.0 * (np.arange(sites) == site))
         scale = np.sqrt(abs(g))  # any will do in place of γ, and this one keeps the norm of the generator small
         generator = generator + sparse.kron(scale * hierarchy.lift[m] - g / scale * hierarchy.lower[m], projector)
-    m = _projections(problem)
-    start = np.zeros((size * sites, m.shape[1]), complex)
-    start[:sites] = m
+    start = np.zeros((size * sites, starts.shape[1]), complex)
+    start[:sites] = starts
     time = problem.time
     states = expm_multiply(sparse.csr_array(generator) / HBAR, start, start=0, stop=time[-1], num=len(time))
-    return np.einsum("na,tna->t", m, states[:, :sites])
+    return states[:, :sites]
+
+
+def dichroic_correlations(problem, depth, modes=None):
+    """C(t) of each spectrum as its definition has it: a sum over the pairs of sites, with no cluster in it."""
+    dipoles, positions, axis = problem.aggregate.dipoles, problem.aggregate.positions, problem.signal.axis
+    weights = {"absorption": dipoles @ dipoles.T / 3}
+    if problem.signal.circular:
+        pairs = (positions[:, None] - positions) * np.cross(dipoles[:, None], dipoles)
+        weights["circular_dichroism"] = pairs.sum(axis=2)
+    if axis is not None:
+        weights["linear_dichroism"] = (3 * np.outer(dipoles @ axis, dipoles @ axis) - dipoles @ dipoles.T) / 2
+    propagator = noise_free_states(problem, depth, np.eye(len(dipoles)), modes)
+    return {name: np.einsum("mn,tmn->t", weight, propagator) for name, weight in weights.items()}
 
 
 def monomer_correlation(g, gamma, sigma, time):

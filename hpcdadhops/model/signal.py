@@ -1,0 +1,97 @@
+"""Which spectra are asked for, and the models for which their formulas hold."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import InputError
+
+log = logging.getLogger(__name__)
+
+ABSORPTION, CIRCULAR, LINEAR = "absorption", "circular_dichroism", "linear_dichroism"
+SHORTEST_LEVER = 1.0  # Å
+STRONG = 0.3  # of the largest coupling
+OUT_OF_LINE, NEAR = 4.0, 30.0  # times the usual length of a strong coupling, and a length in Å that is never odd
+LONG_WAVE_LIMIT = 500.0  # Å, beyond which the phase of the light is no longer linear in the distance
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    circular: bool = False
+    axis: Array | None = None  # of linear dichroism: a unit vector
+
+    @property
+    def dichroisms(self) -> tuple[str, ...]:
+        return (CIRCULAR,) * self.circular + (LINEAR,) * (self.axis is not None)
+
+    @property
+    def anisotropy(self) -> Array:
+        """The matrix T for which μ·Tμ is the absorption along the axis less that across it."""
+        assert self.axis is not None
+        return (3 * np.outer(self.axis, self.axis) - np.eye(3)) / 2
+
+    def needs_lone_sites(self, pigments: Pigments) -> bool:
+        """A start on several sites gives circular dichroism only where the propagator is symmetric."""
+        return self.circular and np.iscomplexobj(pigments.couplings)
+
+    def yardsticks(self, pigments: Pigments) -> dict[str, float]:
+        """The size of each dichroism, over that of absorption, where it is pronounced."""
+        return {name: _lever(pigments) if name == CIRCULAR else 1.0 for name in self.dichroisms}
+
+
+def name_in_words(channel: str) -> str:
+    return channel.replace("_", " ")
+
+
+def check_signal(signal: Signal, pigments: Pigments, polarization: Array | None) -> None:
+    for name in signal.dichroisms:
+        if polarization is not None:
+            raise InputError(
+                f"signal.{name}: it is made from all polarisations, and field.polarization fixes one; leave that out"
+            )
+        if pigments.cyclic:
+            raise InputError(
+                f"signal.{name}: structure.cyclic keeps only the states that are alike in all copies, and dichroism "
+                f"depends on the others too; leave out cyclic to take the whole assembly"
+            )
+    if signal.circular:
+        if pigments.positions is None:
+            raise InputError(
+                f"signal.{CIRCULAR}: it needs the position of each site; give aggregate.positions in Å, or a structure"
+            )
+        _warn_of_long_couplings(pigments)
+
+
+def _coupled_pairs(pigments: Pigments) -> tuple[Array, Array, Array]:
+    """Their sites as [2, pair], their distances, and the moduli of their couplings."""
+    assert pigments.positions is not None
+    entries = pigments.couplings.tocoo()
+    distance = np.linalg.norm(pigments.positions[entries.row] - pigments.positions[entries.col], axis=1)
+    return np.array([entries.row, entries.col]), distance, np.abs(entries.data)
+
+
+def _lever(pigments: Pigments) -> float:
+    """The typical distance between coupled sites, in Å."""
+    assert pigments.positions is not None
+    _, distance, coupling = _coupled_pairs(pigments)
+    typical = np.average(distance, weights=coupling**2) if coupling.any() else np.ptp(pigments.positions, axis=0).max()
+    return max(float(typical), SHORTEST_LEVER)
+
+
+def _warn_of_long_couplings(pigments: Pigments) -> None:
+    """A periodic boundary joins sites that lie far apart, and that one lever can outweigh all the others."""
+    sites, distance, coupling = _coupled_pairs(pigments)
+    if not coupling.any():
+        return
+    strong = np.flatnonzero(coupling >= STRONG * coupling.max())
+    longest = strong[distance[strong].argmax()]
+    if distance[longest] > np.clip(OUT_OF_LINE * np.median(distance[strong]), NEAR, LONG_WAVE_LIMIT):
+        first, second = np.sort(sites[:, longest]) + 1
+        log.warning(
+            f"signal.{CIRCULAR}: sites {first} and {second} are {distance[longest]:.0f} Å apart, yet coupled by "
+            f"{coupling[longest]:.3g} cm⁻¹. The spectrum is wrong if that is a periodic boundary, or if the positions "
+            f"are not in Å or not in the order of the sites"
+        )
