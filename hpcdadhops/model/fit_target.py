@@ -54,7 +54,8 @@ class Target:
         with np.errstate(over="ignore", invalid="ignore"):
             change = self._lines * np.expm1(-exponents(self._memory, terms.line_shape(self.time) - self.line_shape))
             errors = _areas(change)
-            spectra = [self._strength @ errors[1:], *(_area(each, change) / area for each, area in self._dichroisms)]
+            spectra = [float(self._strength @ errors[1:])]
+            spectra += [_area(each, change) / area for each, area in self._dichroisms]
         return Misfit(*np.nan_to_num([errors[0], np.max(spectra)], nan=np.inf).tolist())
 
 

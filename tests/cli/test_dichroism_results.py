@@ -119,8 +119,7 @@ def test_molar_units_obey_the_sum_rules_of_the_textbooks(command):
     assert 22.97 * found[CD][lower] @ measure[lower] == pytest.approx(414.05, rel=3e-3)
     assert found[LD] == pytest.approx(-1.5 * found["spectrum"], abs=1e-5 * found["spectrum"].max())
     command("export a.h5 -o b.csv --omega-factor")
-    ratio = table("b.csv")[CD] / found[CD]
-    assert ratio == pytest.approx(ratio[0])
+    assert table("b.csv")[CD] == pytest.approx(frequency**2 * hd.Result.load("a.h5").circular_dichroism.spectrum)
 
 
 def test_molar_units_need_dipoles_in_debye(chiral):
@@ -148,7 +147,8 @@ def test_plot_stacks_the_spectra_and_takes_a_measurement_for_each(chiral):
 def test_a_measurement_keeps_its_sign_and_in_molar_units_its_size(chiral, molar, lowest):
     chiral("run run.toml -o a.h5 --set aggregate.dipole_unit=debye")
     view, panels = View(molar=molar), new_panels(1)
-    measured = read_measured(np.array([[660, 0.1], [667, -0.8], [675, -0.2]]), "nm", "cm-1", True)
+    Path("cd.csv").write_text("660,0.1\n667,-0.8\n675,-0.2\n")
+    measured = read_measured("cd.csv", "nm", "cm-1", True)
     curve = view.curve(read_record(Path("a.h5")), CD)
     draw(panels, {CD: {"ours": curve}}, view, False, {CD: measured})
     ours, *_, points = panels[0].lines
