@@ -107,14 +107,19 @@ def start_run(document, output, *flags, **options):
     return start_command("run", write_run_file(document, output.with_suffix(".toml")), "-o", output, *flags, **options)
 
 
-def time_run(document, output, **options):
-    """Of the whole command, begun afresh: seconds, and the peak memory of its largest process in MB."""
+def time_command(*words, allowed=(0,), **options):
+    """Seconds, and the peak memory of its largest process in MB."""
     start = time.perf_counter()
-    process = start_run(document, output, "--overwrite", "--progress", "none", **options)
-    _, status, resources = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"the run of {output} failed")
+    _, status, resources = os.wait4(start_command(*words, **options).pid, 0)
+    if os.waitstatus_to_exitcode(status) not in allowed:
+        sys.exit(f"hpcdadhops {' '.join(map(str, words))} failed")
     return time.perf_counter() - start, resources.ru_maxrss * 1024 / 1e6
+
+
+def time_run(document, output, **options):
+    """Of the whole command, begun afresh."""
+    run_file = write_run_file(document, output.with_suffix(".toml"))
+    return time_command("run", run_file, "-o", output, "--overwrite", "--progress", "none", **options)
 
 
 def report(name, rows, folder=RESULTS):

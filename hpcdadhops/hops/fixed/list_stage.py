@@ -8,11 +8,15 @@ import numpy as np
 
 from hpcdadhops.hops.compiling import inlined
 from hpcdadhops.hops.fixed.lanes import get, imaginary_parts, plus_i_times, real_parts
-from hpcdadhops.hops.fixed.list_tables import SLICE, Links, ListTables
+from hpcdadhops.hops.fixed.list_tables import SLICE, STRETCH, Links, ListTables
 from hpcdadhops.hops.fixed.sites import Index, Sites, finish_element
 from hpcdadhops.hops.integrator import States
+from hpcdadhops.hops.processor import prefetch
 from hpcdadhops.hops.simd import Array, Pack, multiply_add
 
+BEYOND_THE_CACHE = 100_000  # elements; in a shorter list, prefetching costs more than it gains
+# In rows. Links reach far ahead, in an order that the processor cannot foresee.
+LINKS_AHEAD, ROWS_AHEAD = 2 * STRETCH, 32
 Sums = tuple[Pack, Pack]  # plain and turned
 
 
@@ -22,6 +26,8 @@ def list_stage(tables: ListTables, sites: Sites, states: States, index: int, wei
     hops, fixed, varying = tables.hops, tables.fixed, tables.varying
     for part in range(np.uint64(tables.elements // SLICE)):
         row, following = np.uint64(SLICE) * part, part + np.uint64(1)
+        if tables.elements > BEYOND_THE_CACHE:
+            _prefetch_rows(states, source, target, np.int64(row), last)
         a, b = _diagonal(tables, sites, source, row), _diagonal(tables, sites, source, row + np.uint64(1))
         c, d = (
             _diagonal(tables, sites, source, row + np.uint64(2)),
@@ -40,6 +46,17 @@ def list_stage(tables: ListTables, sites: Sites, states: States, index: int, wei
         finish_element(states, source, target, row + np.uint64(1), weight, plus_i_times(b[0], b[1]), last)
         finish_element(states, source, target, row + np.uint64(2), weight, plus_i_times(c[0], c[1]), last)
         finish_element(states, source, target, row + np.uint64(3), weight, plus_i_times(d[0], d[1]), last)
+
+
+@inlined
+def _prefetch_rows(states: States, source: Array, target: Array, row: Index, last: bool) -> None:
+    for coming in range(row + ROWS_AHEAD, row + ROWS_AHEAD + SLICE):
+        prefetch(source, coming + LINKS_AHEAD)
+        prefetch(states[0], coming)
+        prefetch(target, coming)
+        if last:
+            prefetch(states[1], coming)
+            prefetch(states[2], coming)
 
 
 @inlined
