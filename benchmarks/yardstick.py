@@ -1,4 +1,4 @@
-"""The unit of the speed targets: the core time that release 0.1 takes for one trajectory of IsiA with its vibrations."""
+"""The unit of the speed targets: the core time of one trajectory of IsiA with its vibrations, at commit f5b3d56."""
 
 import os
 import subprocess

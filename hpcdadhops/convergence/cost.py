@@ -9,6 +9,7 @@ from hpcdadhops.model.problem import Problem
 # Nominal seconds for one step with every lane in use. They are only ever compared with each other and with our limits.
 HOP_SECONDS = 3e-9
 ELEMENT_SECONDS = 8 * HOP_SECONDS
+CACHED_ELEMENTS, MOST_SLOWING = 150_000, 3.0  # a long list waits for memory
 ADAPTIVE_TRAJECTORY_SECONDS = 0.2  # for want of a count
 
 
@@ -27,7 +28,8 @@ def batch_seconds(problem: Problem) -> float:
         is_first = np.diff(elements.quanta, axis=0, prepend=NO_MODE - 1).any(axis=1) | (np.arange(len(elements)) == 0)
         members = np.diff(np.flatnonzero(is_first), append=len(elements))
         count, hops = len(elements), float(members @ np.minimum(members - 1, neighbours))
-    return problem.propagation.steps * (count * ELEMENT_SECONDS + hops * HOP_SECONDS)
+    slowing = 1 + min(count / CACHED_ELEMENTS, MOST_SLOWING - 1)
+    return problem.propagation.steps * (slowing * count * ELEMENT_SECONDS + hops * HOP_SECONDS)
 
 
 def sample_seconds(problem: Problem) -> float:

@@ -25,7 +25,8 @@ MOST_STEP_CHANGES = 6  # in one trial
 STALLED = 0.8  # of the last error
 MOST_DIVERGENCES = 8
 USUAL_GAIN, USUAL_GROWTH = 2.3, 2.0  # of one rung: by which the error falls, and the cost rises
-TRIAL_BATCHES = 12  # that the selection and the trials of all rungs cost, in those of the last
+TRIAL_BATCHES = 30  # that a trial costs with its selection
+SHORT_TRIAL_SECONDS = 2.0  # nominal; after a shorter one, a rung may be climbed without a trial
 
 
 class Route:
@@ -74,7 +75,9 @@ class Route:
 
     def next_seconds(self) -> float:
         """Nominal, of the next trial."""
-        return TRIAL_BATCHES * batch_seconds(self.problem) if self.problem else 0.0
+        return (
+            TRIAL_BATCHES * batch_seconds(self.problem) * self._trend()[1] ** self._rungs_ahead if self.problem else 0.0
+        )
 
     def _choose_ladder(self) -> Lists | Rectangles:
         given, problem, reach = self._given, self._next, self._outline.reach
@@ -117,7 +120,8 @@ class Route:
         if self.is_settled and basis > self._allowed_for_basis():
             cause = f"propagation.{restraint} limits the basis" if restraint else "no basis is large enough"
             self.budget = replace(self.budget, obstacle=cause)
-        self._rungs_ahead = 2 if self._rungs_needed() > 2.5 else 1
+        is_short = TRIAL_BATCHES * batch_seconds(problem) < SHORT_TRIAL_SECONDS
+        self._rungs_ahead = 2 if is_short and self._rungs_needed() > 2.5 else 1
 
     def _set_budget(self, problem: Problem, basis: float) -> None:
         assert self.comparison

@@ -29,7 +29,7 @@ LONGER = 1.4
 MOST_ATTEMPTS = 5
 PATCH_SHARE = 0.05  # of the accuracy
 CHEAP_SECONDS = 15.0  # nominal; a route that promises to cost less is followed without a look at the other
-RIVAL_SHARE = 0.15
+RIVAL_SHARE = 0.1
 TIGHTEST_FIT, LOOSEST_FIT = 1e-4, 0.2
 NEVER_DECAYS = (
     "C(t) never decays, so the lines are as narrow as the duration lets them be. Add the disorder or the damping that "
