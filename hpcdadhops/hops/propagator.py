@@ -45,8 +45,13 @@ class Propagator:
         capacity: Capacity = FIRST_CAPACITY,
         lattice: Lattice | None = None,
         memory: float = math.inf,
+        width: int = 0,
     ) -> None:
-        """Another thread stops the kernels by setting `halt[0]`. A selected basis may take `memory` bytes."""
+        """Another thread stops the kernels by setting `halt[0]`. A selected basis may take `memory` bytes.
+
+        A fixed basis has `width` lanes, or by default as many as suit the problem's samples.
+        """
+        self._lanes = width or lanes(problem)
         self._problem, self._propagation = problem, problem.propagation
         self._halt = np.zeros(1, bool) if halt is None else halt
         self._capacity, self._memory = capacity, memory
@@ -86,7 +91,7 @@ class Propagator:
         The samples must fit in the lanes. They start on their clusters, or `everywhere` in the region.
         """
         work, steps = self.work, self.system.steps
-        importance = lane_array(work.tables.elements, lanes(self._problem), real_type(self._propagation))
+        importance = lane_array(work.tables.elements, self._lanes, real_type(self._propagation))
         work = work._replace(importance=importance, placement=work.placement._replace(starts_everywhere=everywhere))
         weights = (1 - (np.arange(steps) + 0.5) / steps) * 2 / steps * self._shared_damping[1:] ** 2
         work = work._replace(step_weights=weights)
@@ -121,7 +126,7 @@ class Propagator:
         else:
             assert not self._propagation.basis_tolerance, "the basis must be selected first"
             region, tables = make_region(problem), full_tables(self.system, real)
-        return fixed_workspace(self.system, tables, region, self._channels, lanes(problem), real)
+        return fixed_workspace(self.system, tables, region, self._channels, self._lanes, real)
 
     def _admit_hops(self, hops: int) -> None:
         assert self._lattice and self._problem.elements is not None
@@ -140,7 +145,7 @@ class Propagator:
             raise HaltedError
         if status == Status.DIVERGED:
             self.work = self._new_workspace()  # the kernels rely on every stale number being finite
-            companions = lanes(self._problem) - 1
+            companions = self._lanes - 1
             which = f"trajectory {number}" + f" or one of the next {companions}" * bool(companions)
             deeper = "lower propagation.basis_tolerance" if propagation.basis_tolerance else "raise propagation.depth"
             raise PropagationError(

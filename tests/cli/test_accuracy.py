@@ -38,6 +38,7 @@ def true_error(record, depth=10, **changes):
 
 MODELS = {
     "plain": {"bath": BROAD},
+    "one start for three polarisations": {"aggregate": {"hamiltonian": [[9e3]], "dipoles": [1, 2, 3]}, "bath": BROAD},
     "disorder in the bath": {"bath": BROAD, "disorder": {"sigma": [60.0, 20.0]}},
     "sampled disorder": {"bath": BROAD, "disorder": SAMPLED},
     "complex, with unequal baths": {

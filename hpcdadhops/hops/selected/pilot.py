@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcdadhops.hops.fixed.lanes import lanes_for
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.simd import Array
@@ -28,16 +29,13 @@ class Pilot:
         self._samples, self._weights = _samples(problem, lattice)
         steps = (problem.propagation.steps + 1) // 2
         changes = {"equation": "noise-free", "precision": "single", "duration": steps * problem.propagation.step}
-        self._problem = replace(
-            problem,
-            propagation=problem.propagation.model_copy(update=changes),
-            sampling=problem.sampling.model_copy(update={"trajectories": len(self._samples)}),
-        )
+        self._problem = replace(problem, propagation=problem.propagation.model_copy(update=changes))
 
     def __call__(self, elements: Elements) -> Array:
         """The mean of |ψ|² over time, where the start has a mean |ψ_n|² of 1."""
         problem, sites = replace(self._problem, elements=elements), self._lattice.sites
-        propagator = Propagator(problem, self._halt, lattice=self._lattice, memory=self._memory)
+        width = lanes_for(len(self._samples), np.float32)
+        propagator = Propagator(problem, self._halt, lattice=self._lattice, memory=self._memory, width=width)
         importance = sites * propagator.mean_squares(self._samples, everywhere=True) @ self._weights
         if self._lattice.region.slides:
             cluster = problem.clusters.first[1] * propagator.mean_squares(self._samples, everywhere=False)

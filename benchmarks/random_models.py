@@ -1,0 +1,299 @@
+"""Seeded random models, with exact answers that owe nothing to the product's fit, lists or kernels.
+
+Each family has its own way to the answer:
+
+- "lone": uncoupled pigments, whose lines are exp(−G) with G by quadrature of J;
+- "few": two or three coupled pigments, by a plain hierarchy of the poles of J and of Padé poles of the Bose function;
+- "weak": up to eight pigments with weakly coupled baths, by the same hierarchy at a lower depth;
+- "holstein": an undamped mode at 0 K or a little above, by diagonalising the vibronic Hamiltonian;
+- "classical": up to 500 pigments with a real α, by a Schrödinger equation with random site energies.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.integrate import solve_ivp
+
+HBAR, BOLTZMANN = 5308.837458876, 0.6950348
+FAMILIES = ("lone", "few", "classical", "weak", "few", "classical", "holstein", "few", "lone", "classical")
+CENTRE = 15000.0
+
+
+class Model(NamedTuple):
+    family: str
+    hamiltonian: np.ndarray  # less CENTRE
+    dipoles: np.ndarray
+    bath: list
+    sigma: float
+
+    @property
+    def document(self):
+        aggregate = {"hamiltonian": self.hamiltonian + CENTRE * np.eye(len(self.dipoles)), "dipoles": self.dipoles}
+        return {"aggregate": aggregate, "bath": self.bath, "disorder": {"sigma": self.sigma}}
+
+    def describe(self):
+        temperature = self.bath[0].get("temperature")
+        baths = " + ".join(entry["type"] for entry in self.bath) + (
+            "" if temperature is None else f", {temperature:g} K"
+        )
+        return {"family": self.family, "sites": len(self.dipoles), "bath": baths, "σ": round(self.sigma)}
+
+
+def _between(random, low, high):
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def _hamiltonian(random, sites, is_even):
+    coupling = _between(random, 30, 300)
+    if is_even:
+        bonds = np.diag(np.full(sites - 1, coupling * random.choice([-1, 1])), 1)
+        return bonds + bonds.T
+    index = np.arange(sites)
+    bonds = np.triu(random.normal(size=(sites, sites)) / np.maximum(abs(index[:, None] - index), 1) ** 3, 1)
+    bonds *= coupling * np.where(random.random((sites, sites)) < 0.25, 2.5, 0.4)  # a few strong pairs among weak ones
+    return bonds + bonds.T + np.diag(random.normal(size=sites) * _between(random, 20, 200))
+
+
+def _quantum_bath(random, kind, temperature, strength):
+    drude = {
+        "type": "drude",
+        "reorganization": strength,
+        "gamma": _between(random, 40, 250),
+        "temperature": temperature,
+    }
+    frequency, damping = _between(random, 150, 1400), _between(random, 20, 150)
+    if kind == "brownian":
+        mode = {"reorganization": strength, "frequency": _between(random, 120, 400), "gamma": damping}
+        return [{"type": "brownian", "temperature": temperature} | mode]
+    if kind == "modes":
+        modes = {"file": [[frequency, _between(random, 0.03, 0.25)]], "columns": ["frequency", "huang-rhys"]}
+        return [drude, {"type": "modes", "damping": damping, "temperature": temperature} | modes]
+    if kind == "drude-high-t":
+        return [drude | {"type": kind, "gamma": _between(random, 40, 120), "markov_gamma": 500.0, "temperature": 300.0}]
+    if kind == "table":
+        omega, cut_off = np.r_[0, np.geomspace(0.05, 4000, 1500)], _between(random, 80, 250)
+        density = np.pi * strength * (omega / cut_off) ** 3 / 2 * np.exp(-omega / cut_off)
+        return [drude, {"type": "table", "file": np.c_[omega, density], "convention": "J", "temperature": temperature}]
+    if kind == "exponentials":
+        g = [_between(random, 5e3, 3e4), 0.3 * frequency**2]
+        return [{"type": kind, "g": g, "gamma": [complex(_between(random, 50, 150), 100), complex(damping, frequency)]}]
+    return [drude]
+
+
+def random_model(seed):
+    random, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    sigma = _between(random, 20, 150) * (random.random() < 0.55)
+    if family == "classical":
+        sites = int(_between(random, 5, 500)) if seed % 10 != 9 else int(random.integers(150, 501))
+        bath = [{"type": "exponentials", "g": [_between(random, 8e3, 5e4)], "gamma": [_between(random, 40, 250)]}]
+        if random.random() < 0.4:
+            bath = [
+                {
+                    "type": "ishizaki",
+                    "reorganization": _between(random, 25, 70),
+                    "gamma": 60.0,
+                    "nu": 15.0,
+                    "temperature": 295.0,
+                }
+            ]
+    elif family == "holstein":
+        sites, frequency, sigma = 2, _between(random, 300, 1400), _between(random, 60, 200)
+        mode = {"reorganization": frequency * _between(random, 0.2, 1), "frequency": frequency, "gamma": 0.0}
+        bath = [{"type": "brownian", "temperature": float(random.choice([0, 4]))} | mode]
+    elif family == "lone":
+        sites, temperature = int(random.integers(1, 4)), float(random.choice([4, 4, 20, 77, 300]))
+        bath = _quantum_bath(
+            random,
+            random.choice(["drude", "brownian", "modes", "table", "table"]),
+            temperature,
+            _between(random, 20, 200),
+        )
+        sigma = sigma or 15.0 * (temperature < 50)
+    else:
+        sites = int(random.integers(4, 9)) if family == "weak" else int(random.integers(2, 4))
+        kinds = ["drude", "brownian"] + ["modes", "drude-high-t", "exponentials"] * (family == "few")
+        temperature = float(random.choice([150, 300] if family == "weak" else [20, 77, 77, 300]))
+        bath = _quantum_bath(
+            random, random.choice(kinds), temperature, _between(random, *((5, 15) if family == "weak" else (15, 70)))
+        )
+        sigma = sigma or 30.0 * (temperature < 50)
+    hamiltonian = _hamiltonian(random, sites, is_even=random.random() < 0.4)
+    if family == "lone":
+        hamiltonian = np.diag(150 * random.normal(size=sites))
+    dipoles = random.normal(size=(sites, 3)) if random.random() < 0.6 else np.tile([0.0, 0.0, 1.0], (sites, 1))
+    return Model(family, hamiltonian, dipoles, bath, sigma)
+
+
+def exact_correlation(model, time, closeness):
+    """In the frame of CENTRE. A `closeness` of 1 is a better answer than one of 0, so the two show its error."""
+    answer = {"lone": _by_quadrature, "holstein": _by_diagonalising, "classical": _by_classical_noise}
+    return answer.get(model.family, _by_hierarchy)(model, time, closeness)
+
+
+def _modes_of(entry):
+    """(frequency, reorganisation energy, damping) of each Brownian mode."""
+    if entry["type"] == "brownian":
+        return [(entry["frequency"], entry["reorganization"], entry["gamma"])]
+    return [(frequency, frequency * factor, entry["damping"]) for frequency, factor in entry["file"]]
+
+
+def _density(entry, omega):
+    if entry["type"] == "table":
+        return np.interp(omega, *entry["file"].T, right=0)
+    if entry["type"] == "drude":
+        return 2 * entry["reorganization"] * entry["gamma"] * omega / (omega**2 + entry["gamma"] ** 2)
+    return sum(2 * s * w**2 * d * omega / ((w**2 - omega**2) ** 2 + d**2 * omega**2) for w, s, d in _modes_of(entry))
+
+
+def _by_quadrature(model, time, closeness):
+    spacing = 0.5 / (1 + closeness)
+    omega = np.r_[np.arange(spacing / 2, 6000, spacing), np.geomspace(6001, 1e8, 2000)]
+    weight = np.gradient(omega) * sum(_density(entry, omega) for entry in model.bath) / (np.pi * omega**2)
+    thermal = weight / np.tanh(omega / (2 * BOLTZMANN * model.bath[0]["temperature"]))
+    phases = (omega * tau for tau in time / HBAR)
+    line_shape = np.array([thermal @ (1 - np.cos(phase)) + 1j * weight @ (np.sin(phase) - phase) for phase in phases])
+    lines = np.exp(-1j * np.outer(time / HBAR, np.diag(model.hamiltonian))) @ (model.dipoles**2).sum(axis=1) / 3
+    return lines * np.exp(-line_shape - (model.sigma * time / HBAR) ** 2 / 2)
+
+
+def _bose_poles(count):
+    """Rates over k_BT, and residues, of the [N−1/N] Padé approximant (Hu, Xu and Yan, doi:10.1063/1.3484491)."""
+
+    def roots(size, first):
+        index = np.arange(size - 1)
+        beside = 1 / np.sqrt((2 * index + first) * (2 * index + first + 2))
+        return np.sort(2 / linalg.eigvalsh_tridiagonal(np.zeros(size), beside)[-(size // 2) :])[: size // 2]
+
+    poles, zeros = roots(2 * count, 3), roots(2 * count - 1, 5)
+    others = poles**2 - poles[:, None] ** 2 + np.eye(count)
+    return poles, count * (2 * count + 3) / 2 * np.prod(zeros**2 - poles[:, None] ** 2, axis=1) / np.prod(
+        others, axis=1
+    )
+
+
+def _terms(model, poles):
+    """(g, γ) of a site's α."""
+    terms, thermal_terms = [], np.zeros(poles, complex)
+    for entry in model.bath:
+        if entry["type"] == "exponentials":
+            return list(zip(entry["g"], entry["gamma"], strict=True))
+        thermal = BOLTZMANN * entry["temperature"]
+        if entry["type"] in ("drude-high-t", "ishizaki"):
+            strength, gamma = entry["reorganization"], entry["gamma"]
+            if entry["type"] == "ishizaki":
+                rates = gamma + 1j * entry["nu"] * np.array([1, -1])
+                return list(
+                    zip(np.array([1j, -1j]) * strength * thermal * rates[::-1] / entry["nu"], rates, strict=True)
+                )
+            return [(strength * (2 * thermal - 1j * gamma), gamma), (1j * strength * gamma, entry["markov_gamma"])]
+        rates, residues = _bose_poles(poles)
+        rates = rates * thermal
+
+        def occupation(omega, thermal=thermal, rates=rates, residues=residues):
+            """n + 1, by the same approximant."""
+            return thermal / omega + 0.5 + (2 * residues * thermal * omega / (omega**2 + rates**2)).sum()
+
+        # Each term is −2i times the residue of J (n + 1) at ω = −iγ.
+        thermal_terms += -2j * thermal * residues * _density(entry, -1j * rates)
+        if entry["type"] == "drude":
+            terms.append(
+                (-2j * entry["reorganization"] * entry["gamma"] * occupation(-1j * entry["gamma"]), entry["gamma"])
+            )
+        for frequency, strength, damping in [] if entry["type"] == "drude" else _modes_of(entry):
+            for omega in np.array([1, -1]) * np.sqrt(complex(frequency**2 - damping**2 / 4)) - 0.5j * damping:
+                slope = 4 * omega * (omega**2 - frequency**2) + 2 * damping**2 * omega
+                terms.append((-4j * strength * frequency**2 * damping * omega / slope * occupation(omega), 1j * omega))
+    return terms + list(zip(thermal_terms, rates, strict=True))
+
+
+def _auxiliaries(costs, budget):
+    """Every k whose quanta cost no more than the budget."""
+    found = [((), 0.0)]
+    for cost in costs:
+        found = [((*k, n), used + n * cost) for k, used in found for n in range(int((budget - used) / cost + 1e-9) + 1)]
+    return np.array([k for k, _ in found])
+
+
+def _by_hierarchy(model, time, closeness):
+    sites, temperature = len(model.dipoles), model.bath[0].get("temperature", 300)
+    poles = closeness + (1 if temperature > 200 else 2 if temperature > 50 else 5)
+    terms = _terms(model, poles) + [(model.sigma**2, 0.0)] * bool(model.sigma)
+    modes = [(site, g, gamma) for site in range(sites) for g, gamma in terms]
+    # A weak or fast term needs few quanta, so each of its quanta costs more of the depth.
+    variance = abs(sum(g for g, _ in terms))
+    occupancy = [abs(g) / (abs(gamma) ** 2 + variance / 4) for _, g, gamma in modes]
+    depth = (3 if model.family == "weak" else 8 if sites > 2 else 11) + 1 + closeness
+    costs = [min(depth, max(1.0, -np.log(min(value, 0.9)) / 1.3)) for value in occupancy]
+    k = _auxiliaries(costs, depth)
+    keys = k.astype(np.uint64) @ (steps := np.random.default_rng(0).integers(0, 2**63, len(modes), np.uint64))
+    order = np.argsort(keys)
+    generator = sparse.kron(sparse.eye(len(k)), -1j * model.hamiltonian)
+    generator = generator - sparse.diags(np.repeat(k @ np.array([gamma for *_, gamma in modes], complex), sites))
+    for m, (site, g, _) in enumerate(modes):
+        upper = np.flatnonzero(k[:, m])
+        lower = order[np.searchsorted(keys, keys[upper] - steps[m], sorter=order)]
+        links = sparse.coo_array(
+            (-1j * np.sqrt(g * k[upper, m] + 0j), (upper * sites + site, lower * sites + site)), generator.shape
+        )
+        generator = generator + links + links.T
+    generator = sparse.csr_array(generator / HBAR)
+    total = np.zeros(len(time), complex)
+    # The dipoles of three polarisations, as the fewest vectors that give the same sum.
+    left, singular, _ = np.linalg.svd(model.dipoles / np.sqrt(3), full_matrices=False)
+    for start in (left * singular).T[singular > 1e-9]:
+        state = np.pad(start + 0j, (0, generator.shape[0] - sites))
+        total[0] += start @ start
+        for first in range(0, len(time) - 1, 100):  # in pieces, to bound the memory
+            piece = time[first : first + 101]
+            states = solve_ivp(
+                lambda _, y: generator @ y, piece[[0, -1]], state, t_eval=piece[1:], rtol=1e-4, atol=1e-7
+            ).y
+            total[first + 1 : first + 101] += start @ states[:sites]
+            state = states[:, -1]
+    return total
+
+
+def _by_diagonalising(model, time, closeness):
+    """A dimer. The sum of its two modes and of its two shifts factor out; their differences remain."""
+    (frequency, reorganization, _), tau = _modes_of(model.bath[0])[0], time / HBAR
+    factor, levels = reorganization / frequency / 2, 16 + 4 * closeness
+    lowering, contrast = np.diag(np.sqrt(np.arange(1, levels)), 1), np.diag([1.0, -1.0])
+    vibronic = np.kron(model.hamiltonian, np.eye(levels)) + np.kron(np.eye(2), frequency * np.diag(np.arange(levels)))
+    vibronic += np.kron(contrast, frequency * np.sqrt(factor) * (lowering + lowering.T))
+    shifts, total = np.linspace(-5, 5, 81 + 40 * closeness), np.zeros(len(time), complex)
+    for shift, weight in zip(shifts, np.exp(-(shifts**2) / 2) / np.exp(-(shifts**2) / 2).sum(), strict=True):
+        energies, states = np.linalg.eigh(
+            vibronic + shift * model.sigma / np.sqrt(2) * np.kron(contrast, np.eye(levels))
+        )
+        strengths = ((states[::levels].T @ model.dipoles) ** 2).sum(axis=1) / 3
+        total += weight * np.exp(-1j * np.outer(tau, energies)) @ strengths
+    common = factor * (1 - np.exp(-1j * frequency * tau) - 1j * frequency * tau) + (model.sigma * tau) ** 2 / 4
+    return total * np.exp(-common)
+
+
+def _by_classical_noise(model, time, closeness):
+    """Split steps. The two closenesses are independent ensembles, and the closer has three times the samples."""
+    sites, random, step = len(model.dipoles), np.random.default_rng(closeness), (time[1] - time[0]) / HBAR
+    lags = abs(np.subtract.outer(time[1:], time[1:]))[..., None] / HBAR
+    g, gamma = np.array(_terms(model, 0)).T
+    values, vectors = np.linalg.eigh((g * np.exp(-gamma * lags)).sum(axis=2).real + model.sigma**2)
+    mixing = (step * vectors * np.sqrt(values.clip(0))).astype(np.float32)
+    half = linalg.expm(-0.5j * step * model.hamiltonian).astype(np.complex64)
+    whole, left, singular = half @ half, *np.linalg.svd(model.dipoles / np.sqrt(3), full_matrices=False)[:2]
+    starts = ((left * singular).T[singular > 1e-9] @ half).astype(np.complex64)
+    batch, total = max(1, 4000 // sites), np.zeros(len(time), complex)
+    batches = 5 * (1 + 2 * closeness)
+    for _, sign in itertools.product(range(batches), (1, -1)):  # each noise, and its negative
+        if sign > 0:
+            phases = (mixing @ random.standard_normal((len(mixing), batch * sites), np.float32)).reshape(
+                -1, batch, 1, sites
+            )
+        state = np.tile(starts, (batch, 1, 1))
+        for index, phase in enumerate(phases, 1):
+            state = state * (np.cos(phase) - 1j * sign * np.sin(phase))
+            total[index] += (state * starts).sum(dtype=complex) / (2 * batch * batches)
+            state = (state.reshape(-1, sites) @ whole).reshape(state.shape)
+    total[0] = (singular**2).sum()
+    return total
