@@ -28,10 +28,13 @@ class Case(NamedTuple):
 
     def true_error(self, record):
         """The spectral distance from the exact answer: systematic and statistical error together."""
+        return spectral_distance(record.estimate.spectrum, self.exact_spectrum(record.grid))
+
+    def exact_spectrum(self, grid):
         table = self.run_file.with_suffix(".csv")
         time, real, imaginary = np.loadtxt(table, delimiter=",", unpack=True)
         offset = float(re.search(r"# energy_offset = (\S+)", table.read_text())[1])
-        return spectral_distance(record.estimate.spectrum, transform(real + 1j * imaginary, time, offset, record.grid))
+        return transform(real + 1j * imaginary, time, offset, grid)
 
 
 def case_parser(description):

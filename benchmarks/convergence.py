@@ -10,11 +10,10 @@ from hpcdadhops.io.result_file import read_record
 from hpcdadhops.io.run_file import load_document
 
 POOR = {"step": 50.0, "depth": 1, "aux_tolerance": 0.1, "state_tolerance": 0.1}
-UNSEEN_SEED = 2  # the searches have odd ones
 
 
-def search(case, seed, arguments):
-    poor = write_run_file(changed(case.document, propagation=POOR, sampling={"seed": seed}), RESULTS / "poor.toml")
+def search(case, arguments):
+    poor = write_run_file(changed(case.document, propagation=POOR), RESULTS / "poor.toml")
     converged = RESULTS / f"converged-{case.name}.toml"
     flags = ["--accuracy", str(arguments.accuracy), "--walltime", arguments.walltime, "--overwrite"]
     start = time.perf_counter()
@@ -25,7 +24,7 @@ def search(case, seed, arguments):
 
 def verify(case, document, arguments):
     output = RESULTS / f"verified-{case.name}.h5"
-    sampling = {"seed": UNSEEN_SEED, "trajectories": 10**7, "target_error": arguments.noise}
+    sampling = {"trajectories": 10**7, "target_error": arguments.noise}
     time_run(changed(document, sampling=sampling), output, ranks=arguments.ranks)
     record = read_record(output)
     distance, noise = case.true_error(record), record.estimate.spectral_error
@@ -37,14 +36,10 @@ def verify(case, document, arguments):
 
 
 def measure(case, arguments):
-    verified = {}
-    for seed in range(1, 2 * arguments.seeds, 2):
-        document, seconds, verdict = search(case, seed, arguments)
-        settings = ", ".join(f"{document['propagation'][knob]:g}" for knob in POOR)
-        if settings not in verified:
-            verified[settings] = verify(case, document, arguments)
-        found = {"case": case.name, "seconds": seconds, "step, depth, δ_A, δ_S": settings, "verdict": verdict}
-        yield found | verified[settings]
+    document, seconds, verdict = search(case, arguments)
+    settings = ", ".join(f"{document['propagation'][key]:.3g}" for key in ("step", "basis_tolerance", "depth"))
+    found = {"case": case.name, "seconds": seconds, "step, basis_tolerance, depth": settings, "verdict": verdict}
+    return found | verify(case, document, arguments)
 
 
 def main():
@@ -52,9 +47,8 @@ def main():
     parser.add_argument("--accuracy", type=float, default=0.02)
     parser.add_argument("--walltime", default="0:30:0", help="of each search")
     parser.add_argument("--noise", type=float, default=0.005, help="the statistical error of the run that verifies")
-    parser.add_argument("--seeds", type=int, default=1, help="the number of searches for each case")
     arguments = parser.parse_args()
-    report("convergence", [row for case in chosen_cases(arguments) for row in measure(case, arguments)])
+    report("convergence", [measure(case, arguments) for case in chosen_cases(arguments)])
 
 
 if __name__ == "__main__":

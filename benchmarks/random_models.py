@@ -4,7 +4,7 @@ Each family has its own way to the answer:
 
 - "lone": uncoupled pigments, whose lines are exp(−G) with G by quadrature of J;
 - "few": two or three coupled pigments, by a plain hierarchy of the poles of J and of Padé poles of the Bose function;
-- "weak": up to eight pigments with weakly coupled baths, by the same hierarchy at a lower depth;
+- "weak": up to six pigments with weakly coupled baths, by the same hierarchy at a lower depth;
 - "holstein": an undamped mode at 0 K or a little above, by diagonalising the vibronic Hamiltonian;
 - "classical": up to 500 pigments with a real α, by a Schrödinger equation with random site energies.
 """
@@ -110,15 +110,16 @@ def random_model(seed):
             temperature,
             _between(random, 20, 200),
         )
-        sigma = sigma or 15.0 * (temperature < 50)
     else:
-        sites = int(random.integers(4, 9)) if family == "weak" else int(random.integers(2, 4))
+        sites = int(random.integers(4, 7)) if family == "weak" else int(random.integers(2, 4))
         kinds = ["drude", "brownian"] + ["modes", "drude-high-t", "exponentials"] * (family == "few")
         temperature = float(random.choice([150, 300] if family == "weak" else [20, 77, 77, 300]))
         bath = _quantum_bath(
             random, random.choice(kinds), temperature, _between(random, *((5, 15) if family == "weak" else (15, 70)))
         )
-        sigma = sigma or 30.0 * (temperature < 50)
+    # Without disorder a cold bath, or a lone mode, leaves lines that last for tens of picoseconds.
+    if not sigma and (bath[0].get("temperature", 300) < 50 or bath[0]["type"] == "brownian"):
+        sigma = 25.0
     hamiltonian = _hamiltonian(random, sites, is_even=random.random() < 0.4)
     if family == "lone":
         hamiltonian = np.diag(150 * random.normal(size=sites))
@@ -164,7 +165,7 @@ def _bose_poles(count):
     def roots(size, first):
         index = np.arange(size - 1)
         beside = 1 / np.sqrt((2 * index + first) * (2 * index + first + 2))
-        return np.sort(2 / linalg.eigvalsh_tridiagonal(np.zeros(size), beside)[-(size // 2) :])[: size // 2]
+        return np.sort(2 / linalg.eigvalsh_tridiagonal(np.zeros(size), beside)[size - size // 2 :])
 
     poles, zeros = roots(2 * count, 3), roots(2 * count - 1, 5)
     others = poles**2 - poles[:, None] ** 2 + np.eye(count)
@@ -217,28 +218,33 @@ def _auxiliaries(costs, budget):
 
 
 def _by_hierarchy(model, time, closeness):
+    """The mean of the sites' baths shifts all energies alike, and factors out. The hierarchy holds the contrasts."""
     sites, temperature = len(model.dipoles), model.bath[0].get("temperature", 300)
     poles = closeness + (1 if temperature > 200 else 2 if temperature > 50 else 5)
     terms = _terms(model, poles) + [(model.sigma**2, 0.0)] * bool(model.sigma)
-    modes = [(site, g, gamma) for site in range(sites) for g, gamma in terms]
+    modes = [(contrast, g, gamma) for contrast in linalg.helmert(sites) for g, gamma in terms]
     # A weak or fast term needs few quanta, so each of its quanta costs more of the depth.
     variance = abs(sum(g for g, _ in terms))
     occupancy = [abs(g) / (abs(gamma) ** 2 + variance / 4) for _, g, gamma in modes]
-    depth = (3 if model.family == "weak" else 8 if sites > 2 else 11) + 1 + closeness
-    costs = [min(depth, max(1.0, -np.log(min(value, 0.9)) / 1.3)) for value in occupancy]
+    depth = {2: 16, 3: 9}.get(sites, 4) + 2 * closeness
+    costs = [
+        0.6 if not gamma else min(depth, max(1.0, -np.log(value) / 1.3))
+        for value, (*_, gamma) in zip(occupancy, modes, strict=True)
+    ]
     k = _auxiliaries(costs, depth)
     keys = k.astype(np.uint64) @ (steps := np.random.default_rng(0).integers(0, 2**63, len(modes), np.uint64))
     order = np.argsort(keys)
-    generator = sparse.kron(sparse.eye(len(k)), -1j * model.hamiltonian)
+    generator = sparse.kron(sparse.eye(len(k)), -1j * model.hamiltonian, format="csr")
     generator = generator - sparse.diags(np.repeat(k @ np.array([gamma for *_, gamma in modes], complex), sites))
-    for m, (site, g, _) in enumerate(modes):
+    for m, (contrast, g, _) in enumerate(modes):
         upper = np.flatnonzero(k[:, m])
         lower = order[np.searchsorted(keys, keys[upper] - steps[m], sorter=order)]
-        links = sparse.coo_array(
-            (-1j * np.sqrt(g * k[upper, m] + 0j), (upper * sites + site, lower * sites + site)), generator.shape
-        )
-        generator = generator + links + links.T
-    generator = sparse.csr_array(generator / HBAR)
+        links = sparse.coo_array((-1j * np.sqrt(g * k[upper, m] + 0j), (upper, lower)), (len(k), len(k)))
+        generator = generator + sparse.kron(links + links.T, sparse.diags(contrast), format="csr")
+    generator, tau = sparse.csr_array(generator / HBAR), time / HBAR
+    line_shape = sum(
+        g * (np.expm1(-gamma * tau) + gamma * tau) / gamma**2 if gamma else g * tau**2 / 2 for g, gamma in terms
+    )
     total = np.zeros(len(time), complex)
     # The dipoles of three polarisations, as the fewest vectors that give the same sum.
     left, singular, _ = np.linalg.svd(model.dipoles / np.sqrt(3), full_matrices=False)
@@ -252,7 +258,7 @@ def _by_hierarchy(model, time, closeness):
             ).y
             total[first + 1 : first + 101] += start @ states[:sites]
             state = states[:, -1]
-    return total
+    return total * np.exp(-line_shape / sites)
 
 
 def _by_diagonalising(model, time, closeness):
@@ -284,7 +290,7 @@ def _by_classical_noise(model, time, closeness):
     whole, left, singular = half @ half, *np.linalg.svd(model.dipoles / np.sqrt(3), full_matrices=False)[:2]
     starts = ((left * singular).T[singular > 1e-9] @ half).astype(np.complex64)
     batch, total = max(1, 4000 // sites), np.zeros(len(time), complex)
-    batches = 5 * (1 + 2 * closeness)
+    batches = 12 * (1 + 2 * closeness)
     for _, sign in itertools.product(range(batches), (1, -1)):  # each noise, and its negative
         if sign > 0:
             phases = (mixing @ random.standard_normal((len(mixing), batch * sites), np.float32)).reshape(

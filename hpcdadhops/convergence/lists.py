@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from hpcdadhops.convergence.bench import Bench, describe
+from hpcdadhops.convergence.outline import with_step
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selection, Selector, ladder_to
 from hpcdadhops.hops.selected.patch import Reach, patch_around
 from hpcdadhops.model.arrays import Array
@@ -13,6 +14,7 @@ from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
 
 FIRST_TRIAL = 3e-3
+STEP_MARGIN = 0.9  # of the step that the fastest element needs, since the next one is often just beyond it
 
 
 class Lists:
@@ -41,12 +43,17 @@ class Lists:
         for tolerance in self._rungs[self._climbed : self._climbed + rungs]:
             propagation = problem.propagation.model_copy(update={"basis_tolerance": tolerance})
             problem = self._selected(replace(problem, propagation=propagation), tolerance)
+            while "step" not in self._fixed and (shorter := self._with_wanted_step(problem)):
+                problem = self._selected(shorter, tolerance)
             self._climbed += 1
         return problem
 
-    def probe(self, problem: Problem) -> Problem:
+    def pair(self, problem: Problem) -> tuple[Problem, Problem]:
+        """The calculation, and one in which what flows out of the list is lost."""
         assert problem.elements is not None
-        return replace(problem, elements=replace(problem.elements, leaky=True))
+        if self.wanted_step < problem.propagation.step:  # then it cannot follow the loss from the fastest elements
+            problem = with_step(problem, problem.propagation.step / 2)
+        return problem, replace(problem, elements=replace(problem.elements, leaky=True))
 
     @property
     def wanted_step(self) -> float:
@@ -57,11 +64,17 @@ class Lists:
     def restraint(self, problem: Problem) -> str:
         """The key of the user's that keeps the list from growing as it would, if one does."""
         assert problem.elements is not None
-        if "basis_tolerance" in self._fixed and problem.elements.depth < problem.propagation.depth:
-            return "step" if self.wanted_step < problem.propagation.step else "basis_tolerance"
         if problem.elements.depth >= problem.propagation.depth:
             return "depth"
-        return "step" if "step" in self._fixed and self.wanted_step < problem.propagation.step else ""
+        if self.wanted_step < problem.propagation.step:
+            return "step"
+        return "basis_tolerance" if "basis_tolerance" in self._fixed else ""
+
+    def _with_wanted_step(self, problem: Problem) -> Problem | None:
+        if self.wanted_step >= problem.propagation.step:
+            return None
+        shorter = with_step(problem, STEP_MARGIN * self.wanted_step)
+        return shorter if shorter.propagation.steps > problem.propagation.steps else None
 
     def _selected(self, problem: Problem, tolerance: float) -> Problem:
         services, earlier = self._bench.services, self._selection

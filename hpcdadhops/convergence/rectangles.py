@@ -36,9 +36,10 @@ class Rectangles:
         """One rung at a time, since each costs several times the last."""
         return self._changed(problem, self._next(problem, DEPTH_PROBE if self._is_adaptive else 1), self._open)
 
-    def probe(self, problem: Problem) -> Problem:
-        """Tighter in every respect, whether or not the user has fixed it."""
-        return replace(problem, propagation=problem.propagation.model_copy(update=self._next(problem, DEPTH_PROBE)))
+    def pair(self, problem: Problem) -> tuple[Problem, Problem]:
+        """The calculation, and one that is tighter in every respect, whether or not the user has fixed it."""
+        tighter = problem.propagation.model_copy(update=self._next(problem, DEPTH_PROBE))
+        return problem, replace(problem, propagation=tighter)
 
     def restraint(self, problem: Problem) -> str:
         fixed = [key for key in ("depth", *self._loosest) if self._fixed.get(key)]

@@ -95,17 +95,14 @@ class Route:
         if not self._rung:
             self._next, self._rung = self._ladder.first(self._next), 1
         elif self._rungs_ahead and not self._ladder.is_at_end:
-            if isinstance(self._ladder, Lists):  # which leaves out what is too fast, until the step lets it in
-                self._shorten_step(self._ladder.wanted_step)
             self._next = self._ladder.tighter(self._next, self._rungs_ahead)
             self._rung += self._rungs_ahead
-        if isinstance(self._ladder, Rectangles):
-            self._shorten_step(self._ladder.wanted_step)
+        self._shorten_step(self._ladder.wanted_step)
 
     def _try(self) -> None:
         problem, ladder = self._next, self._ladder
         allowed = self._allowed_for_basis()
-        found = compare(self._bench, problem, ladder.probe(problem), (allowed - ladder.error_of_patch) / ladder.safety)
+        found = compare(self._bench, *ladder.pair(problem), (allowed - ladder.error_of_patch) / ladder.safety)
         basis = ladder.safety * found.error.upper + ladder.error_of_patch
         self.comparison = found
         self._history.append((self._rung, basis, batch_seconds(problem)))

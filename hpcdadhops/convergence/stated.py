@@ -34,9 +34,9 @@ def with_selected_basis(problem: Problem, bench: Bench) -> tuple[Problem, Budget
     propagation, bench.latest = problem.propagation, problem
     allowed = math.sqrt(propagation.basis_tolerance) / 3  # as much less than the list's own error as that falls
     reach = find_reach(problem.aggregate, propagation.duration, allowed) if len(problem.clusters) > 1 else None
-    lists = Lists(bench, problem, reach, {"basis_tolerance": propagation.basis_tolerance})
+    lists = Lists(bench, problem, reach, propagation.model_dump())
     problem = lists.first(problem)
-    error = lists.safety * compare(bench, problem, lists.probe(problem), NEGLIGIBLE / lists.safety).error.upper
+    error = lists.safety * compare(bench, *lists.pair(problem), allowed=NEGLIGIBLE / lists.safety).error.upper
     advice = {
         "step": f"shorten propagation.step to {round_down(min(lists.wanted_step, propagation.step)):g} fs, since this "
         f"one cannot follow some elements that the list needs",
@@ -59,7 +59,7 @@ def monomer_error(problem: Problem, bench: Bench) -> float:
         return 0.0
     monomer = _monomer(problem, environment.baths[worst])
     if monomer.propagation.basis_tolerance:
-        monomer = Lists(bench, monomer, None, {"basis_tolerance": MONOMER_TOLERANCE}).first(monomer)
+        monomer = Lists(bench, monomer, None, monomer.propagation.model_dump()).first(monomer)
     samples = 1 if monomer.is_repeatable else min(MONOMER_SAMPLES, int(MONOMER_SECONDS / sample_seconds(monomer)))
     try:
         found = bench.run(monomer, samples if monomer.is_repeatable else max(samples, FEWEST_MONOMER_SAMPLES))

@@ -46,6 +46,7 @@ MODELS = {
         "bath": [BROAD, MODE | {"sites": [2]}],
     },
     "terms that cancel": {"aggregate": chain(2), "bath": ISHIZAKI},
+    "a deep ladder of one mode": {"bath": {"type": "exponentials", "g": [2.7e5], "gamma": ["60+530j"]}},
     "fast terms": {"bath": DRUDE},
 }
 
@@ -53,7 +54,7 @@ MODELS = {
 @pytest.mark.parametrize("model", MODELS)
 def test_the_spectrum_is_within_its_bound_and_that_within_the_accuracy(model):
     record = carry_out(request(**MODELS[model], propagation={"accuracy": 0.01}))
-    assert true_error(record, 11, **MODELS[model]) < record.total_error <= 0.01
+    assert true_error(record, 18 if "deep" in model else 11, **MODELS[model]) < record.total_error <= 0.01
     assert set(record.budget.errors) == {"fit", "duration", "basis", "step"} and record.grid.window == "none"
 
 

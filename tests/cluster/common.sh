@@ -58,6 +58,8 @@ begin() {
     scratch=$(mktemp -d)
     cd "$scratch" || exit 1
     export PYTHONPATH=$repository
-    hpcdadhops example dimer > run.toml
+    # With stated settings, so that a run lasts as long as its number of trajectories says.
+    hpcdadhops example dimer | sed '/^accuracy/d' > run.toml
+    printf 'duration = 300.0\nstep = 2.0\ndepth = 5\n[sampling]\ntrajectories = 5000\n' >> run.toml
     hpcdadhops run run.toml -o alone.h5 2> alone.log
 }
