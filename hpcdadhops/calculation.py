@@ -15,7 +15,7 @@ from hpcdadhops.convergence.shares import TOLERATED, Shares
 from hpcdadhops.convergence.stated import monomer_error, with_selected_basis
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import cut_off_error
-from hpcdadhops.ensemble.record import Record
+from hpcdadhops.ensemble.record import Record, Statistics
 from hpcdadhops.ensemble.stopping import finish_reason
 from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.model.arrays import Array
@@ -78,6 +78,7 @@ class Calculation:
         if stored and stored.budget.is_final:
             problem = replace(self._stated, elements=stored.elements) if self._stated else None
             return make_plan(problem or chosen_problem(self.request, stored), self._world, stored, **self.provenance)
+        started = time.monotonic()
         if not self._stated:
             problem, budget, *_ = self.search()
         elif self._stated.propagation.basis_tolerance:
@@ -86,7 +87,8 @@ class Calculation:
             self._bench.latest = problem = self._stated
             budget = Budget(monomer_error=monomer_error(problem, Bench(self)))
         plan = make_plan(problem, self._world, None, **self.provenance)
-        return plan._replace(record=replace(plan.record, budget=budget))
+        preparing = Statistics(wall_seconds=time.monotonic() - started)
+        return plan._replace(record=replace(plan.record, budget=budget, statistics=preparing))
 
     def first_problem(self) -> Problem:
         """As far as it is known without a trial."""

@@ -25,7 +25,8 @@ class Lists:
         """`fixed` are the settings that the user gave."""
         self._bench, self._fixed = bench, fixed
         self._patch = patch_around(problem, reach) if reach else None
-        self.error_of_patch = reach.error if reach and self._patch is not None else 0.0
+        self.has_patch = self._patch is not None
+        self.error_of_patch = reach.error if reach and self.has_patch else 0.0
         self._rungs = ladder_to(fixed.get("basis_tolerance") or TOLERANCES[-1])
         self._climbed = 0
         self._selection: Selection | None = None
@@ -51,9 +52,10 @@ class Lists:
     def pair(self, problem: Problem) -> tuple[Problem, Problem]:
         """The calculation, and one in which what flows out of the list is lost."""
         assert problem.elements is not None
+        leaky = replace(problem.elements, leaky=True)
         if self.wanted_step < problem.propagation.step:  # then it cannot follow the loss from the fastest elements
             problem = with_step(problem, problem.propagation.step / 2)
-        return problem, replace(problem, elements=replace(problem.elements, leaky=True))
+        return problem, replace(problem, elements=leaky)
 
     @property
     def wanted_step(self) -> float:

@@ -17,7 +17,7 @@ from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS
-from hpcdadhops.model.time_step import longest_accurate_step, longest_stable_step, round_down
+from hpcdadhops.model.time_step import line_width, longest_accurate_step, longest_stable_step, round_down
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.starts import bright_starts
 
@@ -60,10 +60,11 @@ def first_problem(request: Request, bench: Bench, outline: Outline, averaging: s
         longest_stable_step(pigments, environment, sigma, FIRST_LEVELS),
         outline.duration / FEWEST_STEPS,
     ]
-    if request.spectrum.range:
-        limits.append(0.9 * math.pi * HBAR / max(abs(end - pigments.energy_offset) for end in request.spectrum.range))
-    if np.any(rates := np.abs(environment.padded_terms()[1].imag)):
-        limits.append(HBAR / rates.max())  # so that the range can hold the side bands
+    # The step must resolve the range, which by default holds the band with its wings and its side bands.
+    wings = 4 * line_width(environment, sigma) + np.abs(environment.padded_terms()[1].imag).max()
+    ends = request.spectrum.range or (pigments.band[0] - wings, pigments.band[1] + wings)
+    if furthest := max(abs(end - pigments.energy_offset) for end in ends):
+        limits.append(0.9 * math.pi * HBAR / furthest)
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
     keeps_sites_apart = keeps_sites_apart or request.signal.needs_lone_sites(pigments)
     problem = request.problem(

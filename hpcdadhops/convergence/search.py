@@ -32,8 +32,8 @@ CHEAP_SECONDS = 15.0  # nominal; a route that promises to cost less is followed 
 RIVAL_SHARE = 0.1
 TIGHTEST_FIT, LOOSEST_FIT = 1e-4, 0.2
 NEVER_DECAYS = (
-    "C(t) never decays, so the lines are as narrow as the duration lets them be. Add the disorder or the damping that "
-    "broadens them in your experiment, or give propagation.duration and a window"
+    "C(t) never decays, or not within 17 ps, so the lines are as narrow as the duration lets them be. Add the disorder "
+    "or the damping that broadens them in your experiment, or give propagation.duration and a window"
 )
 
 

@@ -17,13 +17,14 @@ from hpcdadhops.hops.footprint import full_auxiliaries
 from hpcdadhops.hops.selected.patch import find_reach
 from hpcdadhops.model.bath import Environment, Exponentials
 from hpcdadhops.model.clusters import make_clusters
-from hpcdadhops.model.errors import PropagationError
+from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.time_step import round_down
 from hpcdadhops.model.units import HBAR
 
 log = logging.getLogger(__name__)
 
+MANY_CLUSTERS = 50
 LARGEST_FULL_MONOMER = 5000  # auxiliaries
 MONOMER_TOLERANCE = 1e-6
 MONOMER_SAMPLES, MONOMER_SECONDS, FEWEST_MONOMER_SAMPLES = 4096, 0.1, 256
@@ -35,7 +36,18 @@ def with_selected_basis(problem: Problem, bench: Bench) -> tuple[Problem, Budget
     allowed = math.sqrt(propagation.basis_tolerance) / 3  # as much less than the list's own error as that falls
     reach = find_reach(problem.aggregate, propagation.duration, allowed) if len(problem.clusters) > 1 else None
     lists = Lists(bench, problem, reach, propagation.model_dump())
-    problem = lists.first(problem)
+    if not lists.has_patch and len(problem.clusters) > MANY_CLUSTERS:
+        log.warning(
+            "sampling.cluster_size: one list serves the whole aggregate, so a small cluster costs as much as all "
+            'sites. Set it to "all", or give propagation.accuracy in place of the numerical settings'
+        )
+    try:
+        problem = lists.first(problem)
+    except BasisLimitError as error:
+        raise BasisLimitError(
+            f"{error}. Raise that limit if memory allows, or loosen basis_tolerance. A long chain or lattice needs "
+            f"only a short list if it starts from small contiguous clusters"
+        ) from None
     error = lists.safety * compare(bench, *lists.pair(problem), allowed=NEGLIGIBLE / lists.safety).error.upper
     advice = {
         "step": f"shorten propagation.step to {round_down(min(lists.wanted_step, propagation.step)):g} fs, since this "

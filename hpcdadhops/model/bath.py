@@ -85,24 +85,34 @@ def drude_high_temperature(
 
 def require_noise(bath: Exponentials) -> None:
     """Refuse an α that no Gaussian process has. Clipping its power spectrum would give a wrong spectrum."""
-    if not len(bath.g):
-        return
-    imbalance = bath.g.sum().imag
-    if abs(imbalance) > 1e-9 * np.abs(bath.g).sum():
+    if not has_real_start(bath):
+        imbalance = bath.g.sum().imag
         raise InputError(
             f"no noise has this correlation function, because α(0) = Σ g must be real and its imaginary part is "
             f'{imbalance:.6g}; add a fast term with g = "{-imbalance:.10g}j", as the type drude-high-t does, '
             f'or set propagation.equation = "noise-free", which draws no noise'
         )
+    if fault := negative_power(bath):
+        raise InputError(f"no noise has this correlation function, because {fault}")
+
+
+def has_real_start(bath: Exponentials) -> bool:
+    return bool(abs(bath.g.sum().imag) <= 1e-9 * np.abs(bath.g).sum())
+
+
+def negative_power(bath: Exponentials) -> str | None:
+    """In words, where the power spectrum is negative, if it is."""
+    if not len(bath.g):
+        return None
     bath = Exponentials(bath.g, bath.gamma + SHARPEST * (bath.gamma.real == 0))
     frequency = bath.probe_frequencies()
     power = bath.power_spectrum(frequency)
-    if power.min() < -1e-12 * np.abs(bath.g / bath.gamma.real).sum():
-        raise InputError(
-            f"no noise has this correlation function, because its power spectrum is negative near "
-            f"{frequency[power.argmin()]:.0f} cm⁻¹; a high-temperature form does that when it is too cold, "
-            f'and the type "drude" holds at any temperature'
-        )
+    if power.min() >= -1e-12 * np.abs(bath.g / bath.gamma.real).sum():
+        return None
+    return (
+        f"its power spectrum is negative near {frequency[power.argmin()]:.0f} cm⁻¹; a high-temperature form does "
+        f'that when it is too cold, and the type "drude" holds at any temperature'
+    )
 
 
 class Fit(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.bath import Environment, require_noise
+from hpcdadhops.model.bath import Environment, has_real_start, negative_power, require_noise
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.bright_states import BrightStates, bright_states
 from hpcdadhops.model.coarse_table import warn_if_coarse
@@ -98,9 +98,14 @@ class Request:
     def check_baths(self, problem: Problem) -> None:
         """Refuse a bath that has no noise where noise is drawn, and warn of tables that leave the line in doubt."""
         environment = problem.environment
-        for number, bath in enumerate(environment.baths if problem.propagation.equation == "dyadic" else ()):
-            with concerning(describe_bath(environment.bath_of_site, number)):
-                require_noise(bath)
+        for number, bath in enumerate(environment.baths):
+            name = describe_bath(environment.bath_of_site, number)
+            if problem.propagation.equation == "dyadic":
+                with concerning(name):
+                    require_noise(bath)
+            # A lone Drude term has a complex α(0), and is negative only far from where anything happens.
+            elif has_real_start(bath) and (fault := negative_power(bath)):
+                log.warning(f"{name}: no real bath has this correlation function, because {fault}")
         for number, (name, part, *_) in enumerate(self.baths.parts):
             if isinstance(part, SpectralDensity) and part.table is not None:
                 acts = np.array([number in group for group in self.baths.groups])[self.baths.group_of_site]

@@ -1,6 +1,7 @@
 """A run with one stated accuracy, against independent answers."""
 
 import re
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -140,6 +141,11 @@ def test_the_tasks_of_a_job_array_merge(command, disorder):
 
 
 STATED_LIST = {"duration": 100.0, "step": 0.5, "basis_tolerance": 1e-4}
+SHARING_EVERY_TRIAL = (
+    sys.executable,
+    "-c",
+    "import hpcdadhops.calculation as c, hpcdadhops.cli.main as m; c.SHARED_SECONDS = 0; m.main()",
+)
 SEARCHES = {
     "accuracy": {"bath": BROAD, "disorder": SAMPLED, "propagation": {"accuracy": 0.02}},
     "stated list": {"bath": PBI, "propagation": STATED_LIST, "sampling": {"trajectories": 600}},
@@ -174,7 +180,9 @@ def test_the_ranks_change_nothing(tmp_path, monkeypatch, search):
     monkeypatch.chdir(tmp_path)
     whole = carry_out(request(**SEARCHES[search]))
     for ranks in (2, 3):
-        commands.run("run", run_file(**SEARCHES[search]), "-o", "a.h5", "--overwrite", ranks=ranks)
+        commands.run(
+            "run", run_file(**SEARCHES[search]), "-o", "a.h5", "--overwrite", ranks=ranks, program=SHARING_EVERY_TRIAL
+        )
         record = read_record(Path("a.h5"))
         assert (
             np.array_equal(record.elements.quanta, whole.elements.quanta) and record.trajectories == whole.trajectories

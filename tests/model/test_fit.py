@@ -93,6 +93,12 @@ def test_the_noise_free_equation_takes_an_alpha_that_has_no_noise():
     assert distance(calculate(of), reference.monomer_correlation(g, gamma, 0.0, of.time) / 3) < 1e-3
 
 
+def test_it_warns_of_a_high_temperature_form_that_is_too_cold(caplog):
+    cold = {"type": "drude-high-t", "reorganization": 35.0, "gamma": 50.0, "markov_gamma": 500.0, "temperature": 77.0}
+    problem(bath=cold, propagation={"equation": "noise-free"})
+    assert "no real bath has this correlation function, because its power spectrum is negative" in caplog.text
+
+
 def test_a_fit_takes_slower_terms_if_the_stated_step_needs_them():
     def fastest(step):
         of = problem(aggregate=chain(1), bath=DRUDE | {"tolerance": 0.01}, propagation=NOISE_FREE | {"step": step})
