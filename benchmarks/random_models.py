@@ -4,7 +4,7 @@ Each family has its own way to the answer:
 
 - "lone": uncoupled pigments, whose lines are exp(−G) with G by quadrature of J;
 - "few": two or three coupled pigments, by a plain hierarchy of the poles of J and of Padé poles of the Bose function;
-- "weak": up to six pigments with weakly coupled baths, by the same hierarchy at a lower depth;
+- "weak": four or five pigments with weakly coupled baths, by the same hierarchy at a lower depth;
 - "holstein": an undamped mode at 0 K or a little above, by diagonalising the vibronic Hamiltonian;
 - "classical": up to 500 pigments with a real α, by a Schrödinger equation with random site energies.
 """
@@ -111,7 +111,7 @@ def random_model(seed):
             _between(random, 20, 200),
         )
     else:
-        sites = int(random.integers(4, 7)) if family == "weak" else int(random.integers(2, 4))
+        sites = int(random.integers(4, 6)) if family == "weak" else int(random.integers(2, 4))
         kinds = ["drude", "brownian"] + ["modes", "drude-high-t", "exponentials"] * (family == "few")
         temperature = float(random.choice([150, 300] if family == "weak" else [20, 77, 77, 300]))
         bath = _quantum_bath(
@@ -226,7 +226,7 @@ def _by_hierarchy(model, time, closeness):
     # A weak or fast term needs few quanta, so each of its quanta costs more of the depth.
     variance = abs(sum(g for g, _ in terms))
     occupancy = [abs(g) / (abs(gamma) ** 2 + variance / 4) for _, g, gamma in modes]
-    depth = {2: 16, 3: 9}.get(sites, 4) + 2 * closeness
+    depth = {2: 16, 3: 9}.get(sites, 5) + 2 * closeness
     costs = [
         0.6 if not gamma else min(depth, max(1.0, -np.log(value) / 1.3))
         for value, (*_, gamma) in zip(occupancy, modes, strict=True)
@@ -280,7 +280,7 @@ def _by_diagonalising(model, time, closeness):
 
 
 def _by_classical_noise(model, time, closeness):
-    """Split steps. The two closenesses are independent ensembles, and the closer has three times the samples."""
+    """Split steps. The two closenesses are independent ensembles, and the closer has eight times the samples."""
     sites, random, step = len(model.dipoles), np.random.default_rng(closeness), (time[1] - time[0]) / HBAR
     lags = abs(np.subtract.outer(time[1:], time[1:]))[..., None] / HBAR
     g, gamma = np.array(_terms(model, 0)).T
@@ -290,7 +290,7 @@ def _by_classical_noise(model, time, closeness):
     whole, left, singular = half @ half, *np.linalg.svd(model.dipoles / np.sqrt(3), full_matrices=False)[:2]
     starts = ((left * singular).T[singular > 1e-9] @ half).astype(np.complex64)
     batch, total = max(1, 4000 // sites), np.zeros(len(time), complex)
-    batches = 12 * (1 + 2 * closeness)
+    batches = 12 * (1 + 7 * closeness)
     for _, sign in itertools.product(range(batches), (1, -1)):  # each noise, and its negative
         if sign > 0:
             phases = (mixing @ random.standard_normal((len(mixing), batch * sites), np.float32)).reshape(

@@ -43,9 +43,9 @@ def with_selected_basis(problem: Problem, bench: Bench) -> tuple[Problem, Budget
         )
     try:
         problem = lists.first(problem)
-    except BasisLimitError as error:
+    except BasisLimitError as limit:
         raise BasisLimitError(
-            f"{error}. Raise that limit if memory allows, or loosen basis_tolerance. A long chain or lattice needs "
+            f"{limit}. Raise that limit if memory allows, or loosen basis_tolerance. A long chain or lattice needs "
             f"only a short list if it starts from small contiguous clusters"
         ) from None
     error = lists.safety * compare(bench, *lists.pair(problem), allowed=NEGLIGIBLE / lists.safety).error.upper
