@@ -22,12 +22,15 @@ from support.models import (
     trajectories,
 )
 
+from hpcdadhops.calculation import Calculation
 from hpcdadhops.ensemble.caveats import duration_caveat
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.spectrum import transform
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.io.run_file import build_request
 from hpcdadhops.model.errors import InputError
+from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.parallel.world import World
 
 CD, LD = "circular_dichroism", "linear_dichroism"
 BOTH = {CD: True, LD: [1, 2, 2]}
@@ -185,6 +188,18 @@ def test_the_variance_does_not_grow_with_the_aggregate():
     assert 0.8 < spread(30_000) / spread(30) < 1.25
 
 
+def test_the_search_keeps_the_levers_short_where_they_would_add_noise():
+    def cluster_size(aggregate, **changes):
+        asked = request(aggregate=aggregate, bath=BROAD, propagation={"accuracy": 0.02}, **changes)
+        return Calculation(asked, World(), Hooks()).first_problem().sampling.cluster_size
+
+    assert (
+        cluster_size(helix(24), signal=BOTH, disorder=SAMPLED) == cluster_size(FLAT, signal=BOTH, disorder=SAMPLED) == 1
+    )
+    assert cluster_size(placed(3), signal=BOTH, disorder=SAMPLED) == "all"
+    assert cluster_size(helix(24), signal=BOTH) == cluster_size(helix(24), disorder=SAMPLED) == "all"
+
+
 SAMPLED_MODELS = {
     "dyadic": {"aggregate": placed(3), "sampling": {"cluster_size": 2}},
     # Half of its circular dichroism comes from a start that has 1/10,000 of the absorption.
@@ -251,6 +266,7 @@ MIRRORED = {
 VANISHING = {
     "exactly": (CD, {"aggregate": dimer(100, 0.0)}),
     "flat": (CD, {"aggregate": FLAT}),
+    "flat, with disorder": (CD, {"aggregate": FLAT, "disorder": SAMPLED}),
     "uncoupled": (CD, {"aggregate": dimer(0, 0.8)}),
     "a mirror plane, in the mean": (CD, {"aggregate": MIRRORED, "disorder": SAMPLED}),
     "three axes alike": (LD, {"aggregate": placed(3) | {"hamiltonian": 15000 * np.eye(3), "dipoles": TILT}}),
@@ -264,6 +280,16 @@ def test_a_spectrum_that_vanishes_by_symmetry_is_zero_within_its_error(name):
     estimate, absorption = record.estimates[channel], record.estimate.spectrum
     assert estimate.vanishes and record.total_error <= 0.03 and record.trajectories < 50_000
     assert abs(estimate.spectrum).sum() < record.total_error * record.yardsticks[channel] * absorption.sum()
+
+
+def test_a_symmetry_is_seen_in_the_model_unless_a_bath_or_the_disorder_breaks_it():
+    def vanishes(**changes):
+        record = calculate(problem(aggregate=MIRRORED, signal=BOTH, sampling={"trajectories": 32}, **changes))
+        assert (CD in record.cancelling) == record.estimates[CD].vanishes and LD not in record.cancelling
+        return record.estimates[CD].vanishes
+
+    assert vanishes() and vanishes(bath=[MODE, BROAD | {"sites": [1, 3]}], disorder={"sigma": [9.0, 50.0, 9.0]})
+    assert not vanishes(bath=[MODE, BROAD | {"sites": [1]}]) and not vanishes(disorder={"sigma": [9.0, 9.0, 50.0]})
 
 
 def test_a_spectrum_that_is_only_noisy_is_not_taken_for_zero():

@@ -66,7 +66,9 @@ def first_problem(request: Request, bench: Bench, outline: Outline, averaging: s
     if furthest := max(abs(end - pigments.energy_offset) for end in ends):
         limits.append(0.9 * math.pi * HBAR / furthest)
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
-    keeps_sites_apart = keeps_sites_apart or request.signal.needs_lone_sites(pigments)
+    is_random, signal = sigma.any() or request.given.get("equation") == "dyadic", request.signal
+    if signal.needs_lone_sites(pigments) or (is_random and signal.favours_lone_sites(pigments)):
+        keeps_sites_apart = True
     problem = request.problem(
         environment,
         equation="noise-free",

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.ensemble.sizes import size_of
-from hpcdadhops.ensemble.spectrum import spectral_distance, transform
+from hpcdadhops.ensemble.sizes import Yardstick
+from hpcdadhops.ensemble.spectrum import spectral_distance
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.problem import Grid
 
 RESAMPLES = 400
 
@@ -43,15 +42,21 @@ def standard_error(means: Array) -> Array:
     return np.sqrt(np.mean(np.abs(means[1:] - means[0]) ** 2, axis=0))
 
 
-def estimate(
-    averaging: Array, sums: Array, time: Array, energy_offset: float, grid: Grid, yardstick: float = 0.0
-) -> Estimate:
-    """`sums` is [block, time], and `averaging` is `resampling` times C(0). Only a dichroism has a `yardstick`."""
+def expected_distance(means: Array) -> float:
+    """The sum of |noise| along the last axis."""
+    return float(np.abs(means[1:] - means[0]).sum(axis=1).mean())
+
+
+def estimate(averaging: Array, sums: Array, transforms: Array, yardstick: Yardstick | None = None) -> Estimate:
+    """`sums` is [block, time], `transforms` is [block, frequency], and `averaging` is `resampling` times C(0).
+
+    Only a dichroism has a `yardstick`.
+    """
     correlations = (averaging @ np.ascontiguousarray(sums).view(float)).view(complex)
-    spectra = averaging @ transform(sums, time, energy_offset, grid)
+    spectra = averaging @ transforms
     if yardstick:
-        noise = float(np.abs(spectra[1:] - spectra[0]).sum(axis=1).mean())
-        size, vanishes = size_of(float(np.abs(spectra[0]).sum()), yardstick, noise)
+        noise = expected_distance(spectra)
+        size, vanishes = yardstick.size(float(np.abs(spectra[0]).sum()), noise)
         error = noise / size
     else:
         error, vanishes = float(spectral_distance(spectra[1:], spectra[0]).mean()), False

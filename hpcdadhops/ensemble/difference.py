@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdadhops.ensemble.bootstrap import expected_distance
 from hpcdadhops.ensemble.record import Record
-from hpcdadhops.ensemble.sizes import size_of
-from hpcdadhops.ensemble.spectrum import transform
 
 
 class Difference(NamedTuple):
@@ -25,22 +24,20 @@ class Difference(NamedTuple):
 
 def difference(a: Record, b: Record, channel: int = 0) -> Difference:
     """Both are resampled with the same blocks, so whatever noise they share cancels."""
-    first, second = (
-        record.averaging
-        @ transform(record.sums[:, channel].sum(axis=1), record.time, record.energy_offset, record.grid)
-        for record in (a, b)
-    )
-    yardstick = b.yardsticks[b.channels[channel]] * np.abs(b.estimate.spectrum).sum() if channel else 0.0
-    # With no allowance for noise: a spectrum that a short trial cannot tell from zero may well show in the run.
-    change = (first - second) / size_of(np.abs(second[0]).sum(), yardstick).value
+    first, second = (record.averaging @ record.transforms[:, channel] for record in (a, b))
+    size = np.abs(second[0]).sum()
+    if yardstick := b.yardstick(channel):
+        # Unless a symmetry forbids it, a spectrum that is lost in the noise of a short trial may well show in the run.
+        size = yardstick.size(size, expected_distance(second) if yardstick.is_symmetric else 0.0).value
+    change = (first - second) / size
     seen, scatter = np.abs(change[0]).sum(), np.abs(change[1:]).sum(axis=1).std()
     # Noise alone gives a distance too. It adds to the real one nearly as squares do.
-    noise = np.abs(change[1:] - change[0]).sum(axis=1).mean()
+    noise = expected_distance(change)
 
     def without_noise(distance: float) -> float:
         return math.sqrt(max(max(distance, 0.0) ** 2 - noise**2, 0.0))
 
-    upper = max(without_noise(seen + 2 * scatter), float(noise) / 2)
+    upper = max(without_noise(seen + 2 * scatter), noise / 2)
     return Difference(without_noise(seen), without_noise(seen - 2 * scatter), upper, a.trajectories)
 
 

@@ -9,6 +9,8 @@ from hpcdadhops.ensemble.bootstrap import Estimate, estimate, resampling
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.inputs import Inputs, describe_inputs, differences
 from hpcdadhops.ensemble.sampling import BLOCKS, Sampler
+from hpcdadhops.ensemble.sizes import Yardstick
+from hpcdadhops.ensemble.spectrum import transform
 from hpcdadhops.ensemble.tally import Finished, joined
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.elements import Elements
@@ -16,6 +18,7 @@ from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Grid, Problem
 from hpcdadhops.model.settings import SpectrumSettings
 from hpcdadhops.signals.linear import channel_names
+from hpcdadhops.signals.symmetry import cancelling_channels
 
 Journal = dict[str, dict[str, Array]]
 FINISHED_REASONS = ("trajectories", "target_error", "all_starts", "merged")
@@ -69,6 +72,7 @@ class Record:
     budget: Budget = field(default_factory=Budget)
     journal: Journal = field(default_factory=dict)  # of a search that has not ended
     yardsticks: dict[str, float] = field(default_factory=dict)  # of each dichroism, over the size of absorption
+    cancelling: tuple[str, ...] = ()  # the dichroisms that the model's symmetry should make zero
 
     @property
     def trajectories(self) -> int:
@@ -96,20 +100,35 @@ class Record:
         return self.sums[:, 0, :, 0].real.sum(axis=1)
 
     @cached_property
-    def estimates(self) -> dict[str, Estimate]:
-        found = {self.channels[0]: self.estimate}
-        for channel, name in enumerate(self.channels[1:], 1):
-            yardstick = self.yardsticks[name] * float(np.abs(self.estimate.spectrum).sum())
-            found[name] = self._estimate(self.sums[:, channel].sum(axis=1), yardstick)
-        return found
+    def transforms(self) -> Array:
+        """Of the sums, as [block, channel, frequency]. All at once, since the sines cost more than the sums."""
+        used, transforms = self.weights != 0, np.zeros((*self.sums.shape[:2], self.grid.points))
+        sums = self.sums[used].sum(axis=2).reshape(-1, len(self.time))
+        transforms[used] = self._transform(sums).reshape(-1, *transforms.shape[1:])
+        return transforms
+
+    def _transform(self, sums: Array) -> Array:
+        return transform(sums, self.time, self.energy_offset, self.grid)
+
+    def yardstick(self, channel: int) -> Yardstick | None:
+        """The first channel needs none."""
+        if not channel:
+            return None
+        name, absorption = self.channels[channel], self.averaging[0] @ self.transforms[:, 0]
+        return Yardstick(self.yardsticks[name] * float(np.abs(absorption).sum()), name in self.cancelling)
 
     @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        sums = self.sums.sum(axis=2)
+        return {
+            name: estimate(self.averaging, sums[:, channel], self.transforms[:, channel], self.yardstick(channel))
+            for channel, name in enumerate(self.channels)
+        }
+
+    @property
     def estimate(self) -> Estimate:
         """Of the first channel."""
-        return self._estimate(self.sums[:, 0].sum(axis=1))
-
-    def _estimate(self, sums: Array, yardstick: float = 0.0) -> Estimate:
-        return estimate(self.averaging, sums, self.time, self.energy_offset, self.grid, yardstick)
+        return self.estimates[self.channels[0]]
 
     @property
     def statistical_error(self) -> float:
@@ -130,7 +149,7 @@ class Record:
     def contributions(self) -> list[Estimate]:
         """One for each cluster, if the run asked for them."""
         groups = list(self.sums[:, 0].swapaxes(0, 1)) if self.inputs["sampling.contributions"] else []
-        return [self._estimate(sums) for sums in groups]
+        return [estimate(self.averaging, sums, self._transform(sums)) for sums in groups]
 
     def with_spectrum(self, settings: SpectrumSettings) -> "Record":
         return replace(self, grid=self.grid.changed(settings, self.energy_offset, self.inputs["propagation.step"]))
@@ -150,6 +169,7 @@ def empty_record(problem: Problem, sampler: Sampler) -> Record:
         waiting=joined([], len(channels), times),
         elements=problem.elements,
         yardsticks=problem.signal.yardsticks(problem.aggregate),
+        cancelling=cancelling_channels(problem),
     )
 
 

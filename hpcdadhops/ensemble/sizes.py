@@ -7,7 +7,7 @@ One that cannot be told from zero is judged by a yardstick instead: the size tha
 from typing import NamedTuple
 
 FAINT = 1e-3  # of the yardstick: what rounded coordinates, or a basis that lacks the symmetry, may leave of a zero
-MOST_HIDDEN = 0.02  # of the yardstick: a larger spectrum is never taken for zero, however noisy it is
+MOST_HIDDEN = 0.02  # of the yardstick: without a symmetry, no larger spectrum is taken for zero, however noisy it is
 NOISE_MARGIN = 3.0  # times the distance that noise is expected to give
 
 
@@ -16,8 +16,14 @@ class Size(NamedTuple):
     vanishes: bool
 
 
-def size_of(own: float, yardstick: float, noise: float = 0.0) -> Size:
-    """All three are sums of moduli over one grid of frequencies. Absorption has a yardstick of 0."""
-    hidden = min(NOISE_MARGIN * noise, MOST_HIDDEN * yardstick) if noise > 0 else 0.0
-    vanishes = yardstick > 0 and own <= FAINT * yardstick + hidden
-    return Size(yardstick if vanishes else own, vanishes)
+class Yardstick(NamedTuple):
+    value: float
+    is_symmetric: bool = False  # the model itself says that the spectrum should vanish
+
+    def size(self, own: float, noise: float) -> Size:
+        """These and the value are sums of moduli over one grid of frequencies."""
+        hidden = NOISE_MARGIN * noise if noise > 0 else 0.0
+        if not self.is_symmetric:
+            hidden = min(hidden, MOST_HIDDEN * self.value)
+        vanishes = own <= FAINT * self.value + hidden
+        return Size(self.value if vanishes else own, vanishes)

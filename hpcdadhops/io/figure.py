@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcdadhops.ensemble.axes import AXES, MOLAR_UNIT, Curve, View
+from hpcdadhops.ensemble.axes import AXES, Curve, View
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, LINEAR, name_in_words
@@ -87,7 +87,7 @@ def _draw_points(axes: Any, curve: Curve, is_scaled: bool, channel: str) -> Any:
 def _quantity(channel: str, view: View, is_scaled: bool, gap: str) -> str:
     length, omega, wavenumber = (" Å", "ω² × ", " cm⁻²") if channel == CIRCULAR else ("", "ω × ", " cm⁻¹")
     name = _MOLAR_QUANTITIES[channel] if view.molar else omega * view.omega_factor + _QUANTITIES[channel]
-    units = MOLAR_UNIT if view.molar else f"dipole²{length} fs" + wavenumber * view.omega_factor
+    units = "L mol⁻¹ cm⁻¹" if view.molar else f"dipole²{length} fs" + wavenumber * view.omega_factor
     return f"{name}{gap}({'scaled to the peak' if is_scaled else units})"
 
 

@@ -87,7 +87,8 @@ def _write_spectrum(file: h5py.File, record: Record) -> None:
             _put(file, f"contributions/{name}", [getattr(part, name) for part in record.contributions], units)
     for channel, yardstick in record.yardsticks.items():
         group, estimate = file.create_group(channel), record.estimates[channel]
-        group.attrs.update(spectral_error=estimate.spectral_error, vanishes=estimate.vanishes, yardstick=yardstick)
+        group.attrs.update(spectral_error=estimate.spectral_error, vanishes=estimate.vanishes)
+        group.attrs.update(yardstick=yardstick, symmetric=channel in record.cancelling)
         for name, form in _ESTIMATE_UNITS.items():
             _put(group, name, getattr(estimate, name), form.format(_CHANNEL_UNITS[channel]))
 
@@ -173,6 +174,7 @@ def _read(file: h5py.File) -> Record:
         all_starts=int(state.attrs["all_starts"]),
         channels=channels,
         yardsticks={name: float(file[name].attrs["yardstick"]) for name in channels[1:]},
+        cancelling=tuple(name for name in channels[1:] if file[name].attrs["symmetric"]),
         sums=sums,
         streams=dict(zip(state["seeds"][:].tolist(), state["counts"][:].tolist(), strict=True)),
         waiting=waiting,

@@ -13,6 +13,8 @@ log = logging.getLogger(__name__)
 
 ABSORPTION, CIRCULAR, LINEAR = "absorption", "circular_dichroism", "linear_dichroism"
 SHORTEST_LEVER = 1.0  # Å
+ELONGATED = 0.75  # radius / √N, in distances between coupled sites, of a chain of about seven
+NEARLY_FLAT = 0.2  # of `_chirality`, which is about 0.8 for sites and dipoles at random
 STRONG = 0.3  # of the largest coupling
 OUT_OF_LINE, NEAR = 4.0, 30.0  # times the usual length of a strong coupling, and a length in Å that is never odd
 LONG_WAVE_LIMIT = 500.0  # Å, beyond which the phase of the light is no longer linear in the distance
@@ -36,6 +38,20 @@ class Signal:
     def needs_lone_sites(self, pigments: Pigments) -> bool:
         """A start on several sites gives circular dichroism only where the propagator is symmetric."""
         return self.circular and np.iscomplexobj(pigments.couplings)
+
+    def favours_lone_sites(self, pigments: Pigments) -> bool:
+        """Whether they have less noise than the whole aggregate, whose levers grow with its radius.
+
+        That averages over N sites, which wins in a sheet or a lump and loses in a chain or a large ring. In a flat
+        aggregate its levers make noise where no pair of sites makes a signal.
+        """
+        if not self.circular:
+            return False
+        assert pigments.positions is not None
+        radius = np.sqrt(pigments.positions.var(axis=0).sum())
+        return (
+            bool(radius / np.sqrt(pigments.sites) > ELONGATED * _lever(pigments)) or _chirality(pigments) < NEARLY_FLAT
+        )
 
     def yardsticks(self, pigments: Pigments) -> dict[str, float]:
         """The size of each dichroism, over that of absorption, where it is pronounced."""
@@ -79,6 +95,16 @@ def _lever(pigments: Pigments) -> float:
     _, distance, coupling = _coupled_pairs(pigments)
     typical = np.average(distance, weights=coupling**2) if coupling.any() else np.ptp(pigments.positions, axis=0).max()
     return max(float(typical), SHORTEST_LEVER)
+
+
+def _chirality(pigments: Pigments) -> float:
+    """The norm of (r_m − r_n)·(μ_m × μ_n) over all pairs, relative to that of its terms about the centre."""
+    assert pigments.positions is not None
+    electric = pigments.dipoles
+    magnetic = np.cross(pigments.positions - pigments.positions.mean(axis=0), electric)
+    mixed = electric.T @ magnetic
+    squared = 2 * np.trace(electric.T @ electric @ magnetic.T @ magnetic + mixed @ mixed)
+    return float(np.sqrt(max(squared, 0.0)) / (np.linalg.norm(electric) * np.linalg.norm(magnetic) or 1.0))
 
 
 def _warn_of_long_couplings(pigments: Pigments) -> None:

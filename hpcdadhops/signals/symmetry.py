@@ -1,0 +1,45 @@
+"""Telling from the model alone that a dichroism should vanish, which noisy samples can show only at great cost."""
+
+import numpy as np
+from scipy import sparse
+
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.environment import kinds_of_site
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.signal import CIRCULAR
+
+MOMENTS = 12
+ROUNDING = 3e-4  # of a pronounced dichroism
+
+
+def cancelling_channels(problem: Problem) -> tuple[str, ...]:
+    """Those in which every moment of the spectrum without baths is zero. That is evidence, and no proof.
+
+    Each kind of bath and disorder gets a site energy of its own, so that a symmetry which they break is seen as broken.
+    """
+    pigments, signal = problem.aggregate, problem.signal
+    if not signal.dichroisms:
+        return ()
+    kind = kinds_of_site(problem.environment.bath_of_site, problem.sigma)[1]
+    scale = float(np.abs(pigments.couplings.data).max(initial=1.0))
+    energies = pigments.energies - pigments.energy_offset + scale * np.sin(kind)
+    hamiltonian = pigments.couplings + sparse.diags_array(energies)
+    readouts = {name: _readout(problem, name) / size for name, size in signal.yardsticks(pigments).items()}
+    norm = np.linalg.norm(pigments.dipoles)
+    state = pigments.dipoles / norm
+    for _ in range(MOMENTS):
+        readouts = {name: row for name, row in readouts.items() if abs(np.vdot(row, state).real) <= ROUNDING * norm}
+        if not readouts:
+            break
+        state = hamiltonian @ state
+        state = state / (np.linalg.norm(state) or 1.0)
+    return tuple(readouts)
+
+
+def _readout(problem: Problem, name: str) -> Array:
+    """Of the whole aggregate, as [site, polarisation]."""
+    pigments = problem.aggregate
+    if name != CIRCULAR:
+        return pigments.dipoles @ problem.signal.anisotropy
+    assert pigments.positions is not None
+    return 2 * np.cross(pigments.positions - pigments.positions.mean(axis=0), pigments.dipoles)
