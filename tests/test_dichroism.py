@@ -225,14 +225,12 @@ def test_the_error_bars_are_honest_over_twenty_seeds(name):
         assert 0.75 < distance / np.mean([estimate.spectral_error for estimate in found]) < 1.33, channel
 
 
-def true_errors(record, model, depth, modes=None):
+def true_errors(record, model, depth):
     """Of each spectrum that does not vanish. The disorder is an undamped term of each bath."""
     of = problem(**model, signal=BOTH, propagation={"duration": 2 * record.time[-1], "step": 4.0, "depth": 0})
     static = [(site, sigma**2, 0.0) for site, sigma in enumerate(of.sigma) if sigma]
     errors = {}
-    for name, correlation in reference.dichroic_correlations(
-        of, depth, (modes or reference.bath_modes(of)) + static
-    ).items():
+    for name, correlation in reference.dichroic_correlations(of, depth, reference.bath_modes(of) + static).items():
         exact, estimate = transform(correlation, of.time, record.energy_offset, record.grid), record.estimates[name]
         if not estimate.vanishes:
             errors[name] = abs(estimate.spectrum - exact).sum() / abs(exact).sum()
@@ -255,6 +253,21 @@ def test_the_accuracy_holds_for_each_spectrum(name):
     record = carry_out(request(**HARD_MODELS[name], signal=BOTH, propagation={"accuracy": 0.03}))
     errors = true_errors(record, HARD_MODELS[name], 7)
     assert len(errors) == 3 and max(errors.values()) < record.total_error <= 0.03
+
+
+def test_the_fit_is_judged_on_lines_that_nearly_cancel():
+    bath = {"type": "exponentials", "g": [1e4, 8e3, 9e3], "gamma": [60.0, "150+200j", "50+100j"]}
+    settings = {"propagation": NOISE_FREE | {"duration": 300.0, "depth": 7}, "spectrum": {"window": "none"}}
+    given = problem(aggregate=dimer(8, 0.8), bath=bath, signal=BOTH, **settings)
+    exact = calculate(given).estimates[CD].spectrum
+
+    def true_and_stated_error(signal):
+        fit = problem(aggregate=dimer(8, 0.8), bath=bath | {"tolerance": 0.05}, signal=signal, **settings).environment
+        found = calculate(replace(given, environment=fit)).estimates[CD].spectrum
+        return abs(found - exact).sum() / abs(exact).sum(), fit.fit_error
+
+    true, stated = true_and_stated_error(BOTH)
+    assert true < stated <= 0.05 < true_and_stated_error({})[0]
 
 
 FLAT = {key: (value * [1, 1, 0]) @ TILT if key != "hamiltonian" else value for key, value in placed(3).items()}
