@@ -25,6 +25,7 @@ MOST_STEP_CHANGES = 6  # in one trial
 STALLED = 0.8  # of the last error
 MOST_DIVERGENCES = 8
 USUAL_GAIN, USUAL_GROWTH = 2.3, 2.0  # of one rung: by which the error falls, and the cost rises
+BEST_GAIN = 3.0
 TRIAL_BATCHES = 30  # that a trial costs with its selection
 SHORT_TRIAL_SECONDS = 2.0  # nominal; after a shorter one, a rung may be climbed without a trial
 
@@ -41,6 +42,11 @@ class Route:
         self._history: list[tuple[int, float, float]] = []  # the rung, the error of the basis, and the cost
         self._rung, self._rungs_ahead, self._divergences = 0, 0, 0
         self._step_error: float | None = None
+
+    @property
+    def has_seen_the_tail(self) -> bool:
+        """Whether the basis is good enough for the end of C(t) to be believed."""
+        return bool(self._history) and self._history[-1][1] < RECOGNISABLE
 
     @property
     def first_problem(self) -> Problem:
@@ -72,6 +78,13 @@ class Route:
             return samples * sample_seconds(self.problem)
         growth = self._trend()[1] ** self._rungs_needed()
         return growth * (TRIAL_BATCHES * batch_seconds(self.problem) + samples * sample_seconds(self.problem))
+
+    def least_remaining_seconds(self) -> float:
+        """Nominal, if the error falls as fast as it ever does."""
+        if not self.problem:
+            return 0.0
+        rungs = math.log(max(self._history[-1][1] / self._allowed_for_basis(), 1.0)) / math.log(BEST_GAIN)
+        return TRIAL_BATCHES * batch_seconds(self.problem) * USUAL_GROWTH**rungs
 
     def next_seconds(self) -> float:
         """Nominal, of the next trial."""
@@ -159,7 +172,7 @@ class Route:
             return USUAL_GAIN, USUAL_GROWTH
         (first, old_error, old_cost), (last, error, cost) = self._history[-2:]
         gain, growth = ((a / b) ** (1 / (last - first)) for a, b in ((old_error, error or 1e-12), (cost, old_cost)))
-        return min(max(gain, 1.2), 3.0), min(max(growth, 1.5), 4.0)
+        return min(max(gain, 1.2), BEST_GAIN), min(max(growth, 1.5), 4.0)
 
     def _rungs_needed(self) -> float:
         excess = self._history[-1][1] / self._allowed_for_basis()

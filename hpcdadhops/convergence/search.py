@@ -30,6 +30,7 @@ MOST_ATTEMPTS = 5
 PATCH_SHARE = 0.05  # of the accuracy
 CHEAP_SECONDS = 15.0  # nominal; a route that promises to cost less is followed without a look at the other
 RIVAL_SHARE = 0.1
+TAIL_OF_BASIS = 0.15
 TIGHTEST_FIT, LOOSEST_FIT = 1e-4, 0.2
 NEVER_DECAYS = (
     "C(t) never decays, or not within 17 ps, so the lines are as narrow as the duration lets them be. Add the disorder "
@@ -60,13 +61,14 @@ class Search:
         return self._route(self._first_outline(), self._averagings()[0]).first_problem
 
     def run(self, least_duration: float = 0.0) -> Outcome:
-        outline = self._first_outline(least_duration)
+        outline, averagings = self._first_outline(least_duration), self._averagings()
         for attempt in range(1, MOST_ATTEMPTS + 1):
-            route = self._race(outline)
+            route = self._race(outline, averagings, may_break_off=attempt < MOST_ATTEMPTS)
             better = self._better_outline(outline, route)
             if not better or attempt == MOST_ATTEMPTS:
                 break
-            outline = better
+            assert route.problem
+            outline, averagings = better, sorted(averagings, key=route.problem.averaging.__ne__)  # the winner first
         assert route.problem and route.comparison
         budget = replace(route.budget, obstacle=self._obstacle(route.budget))
         problem = with_count(self._request, route.problem, budget, route.comparison.spread)
@@ -123,8 +125,9 @@ class Search:
     def _route(self, outline: Outline, averaging: str) -> Route:
         return Route(self._request, self._bench, self._shares, outline, averaging)
 
-    def _race(self, outline: Outline) -> Route:
-        waiting, routes = self._averagings(), list[Route]()
+    def _race(self, outline: Outline, averagings: list[str], may_break_off: bool) -> Route:
+        """To its end, or until a trial shows that the outline will not do."""
+        waiting, routes = list(averagings), list[Route]()
         while True:
             hopeful = [route for route in routes if not route.budget.obstacle]
             leader = min(hopeful, key=Route.remaining_seconds, default=None)
@@ -134,17 +137,26 @@ class Search:
             if not leader:
                 return min(routes, key=lambda route: route.budget.systematic)
             # Errors of loose lists say little of how fast they will fall, so a rival goes on while that is cheap.
-            spare = RIVAL_SHARE * leader.remaining_seconds()
+            to_beat = leader.remaining_seconds()
             rivals = (route for route in hopeful if route is not leader and not route.is_settled)
-            leader = next((route for route in rivals if route.next_seconds() < spare), leader)
+            rivals = (route for route in rivals if route.least_remaining_seconds() < to_beat)
+            leader = next((route for route in rivals if route.next_seconds() < RIVAL_SHARE * to_beat), leader)
             if leader.is_settled:
                 return leader
             try:
                 leader.advance()
+                if may_break_off and leader.has_seen_the_tail and self._is_surely_too_short(leader):
+                    return leader
             except PropagationError:
                 routes.remove(leader)
                 if not routes and not waiting:
                     raise
+
+    def _is_surely_too_short(self, route: Route) -> bool:
+        """The errors of a loose basis show at the end of C(t) too, but account for only a part of their own size."""
+        errors = route.budget.errors
+        excess = errors["duration"] - TAIL_OF_BASIS * errors["basis"]
+        return self.may_lengthen and not route.budget.obstacle and excess > TOLERATED * self._shares.duration
 
     def _better_outline(self, outline: Outline, route: Route) -> Outline | None:
         """If the trials have shown that the duration is too short, or that this spectrum needs a closer fit."""

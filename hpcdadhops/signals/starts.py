@@ -8,6 +8,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem
 
 DARK = 1e-24  # of the brightest start
+CUBE_DIAGONALS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
 LEAST_CHANCE = 1 / 3  # of that which would be best for a dichroism
 
 
@@ -20,7 +21,7 @@ class Starts(NamedTuple):
 def bright_starts(problem: Problem) -> Starts:
     clusters = problem.clusters
     dipoles = problem.aggregate.dipoles[clusters.sites]
-    axes = np.eye(3) if problem.polarization is None else problem.polarization[None]
+    axes = _polarizations(problem)
     strength = np.add.reduceat((dipoles @ axes.T) ** 2, clusters.first[:-1]) / len(axes)
     # One site starts from the same state under every polarisation, so the one along its dipole serves all three.
     single = (np.diff(clusters.first) == 1) & (problem.polarization is None)
@@ -30,6 +31,24 @@ def bright_starts(problem: Problem) -> Starts:
     along = dipoles[clusters.first[cluster[single[cluster]]]]
     polarization[single[cluster]] = along / np.linalg.norm(along, axis=1, keepdims=True)
     return Starts(cluster, polarization, strength[cluster, axis])
+
+
+def _polarizations(problem: Problem) -> Array:
+    """Unit vectors, over which the spectrum is the mean.
+
+    The spectra along x, y and z may be quite unlike, and drawing among them then adds noise. The four diagonals of the
+    cube of principal axes have the same mean, and each holds a third of all three. Runs that state their settings keep
+    to x, y and z, so that their stored samples stay what they were.
+    """
+    if problem.polarization is not None:
+        return problem.polarization[None]
+    if not problem.propagation.accuracy or problem.is_repeatable or problem.signal.dichroisms:
+        return np.eye(3)
+    dipoles = problem.aggregate.dipoles
+    moments = dipoles.T @ dipoles
+    # Rounded, so that where two axes are alike every machine picks the same ones.
+    principal = np.linalg.eigh((moments / moments.trace()).round(6))[1].T
+    return CUBE_DIAGONALS @ principal
 
 
 def chances(problem: Problem, starts: Starts) -> Array:
