@@ -6,8 +6,9 @@ from support.models import NO_BATH, calculate, chain, problem, random_aggregate
 
 from hpcdadhops.ensemble.record import merged
 from hpcdadhops.ensemble.sampling import Sampler
-from hpcdadhops.ensemble.spectrum import spectral_distance
+from hpcdadhops.ensemble.spectrum import spectral_distance, transform
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
+from hpcdadhops.model.problem import Grid
 
 
 def unequal_chain(sites):
@@ -93,3 +94,12 @@ def test_starts_are_drawn_in_proportion_to_their_strength_and_never_dark():
     drawn = Sampler(problem(aggregate=aggregate, sampling={"cluster_size": 2})).draw(0, 100_000)
     assert set(drawn["cluster"]) == {0}
     assert drawn["polarization"].mean(axis=0) == pytest.approx([0.9, 0.1, 0], abs=5e-4)
+
+
+@pytest.mark.parametrize("times, points", [(3, 2), (40, 501), (3000, 77)])
+def test_the_transform_is_the_trapezoid_rule(times, points):
+    time, grid = np.linspace(0, 900, times), Grid(11000.0, 14500.0, points, "cosine")
+    values = np.random.default_rng(0).normal(size=(2, times, 2)) @ [1, 1j] * [[1], [0]]
+    phases = np.exp(1j * np.outer(grid.frequency - 12300, time) / 5308.837458876) * np.cos(np.pi / 2 * time / 900)
+    expected = np.trapezoid(values[:, None] * phases, time).real
+    assert abs(transform(values, time, 12300.0, grid) - expected).max() < 1e-10 * abs(expected).max()

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.linalg import expm
 from support import reference
 from support.models import (
     DRUDE,
@@ -42,7 +43,11 @@ MIXED = {
     "sampling": {"cluster_size": 2},
 }
 FAST = {"type": "exponentials", "g": [1.5e6], "gamma": ["30000+9000j"], "sites": [1], "tolerance": 0.01}
+_RATES = np.array([150.0, 180.0, 210.0])
+_SMOOTH = 1 / (_RATES * np.prod(_RATES**2 - _RATES[:, None] ** 2 + np.eye(3), axis=1))
+THREE_CANCEL = {"type": "exponentials", "g": 3e4 * _SMOOTH / _SMOOTH.sum(), "gamma": _RATES}  # Σ|g| is 48 times Σg
 MODELS = {
+    "three terms that cancel": {"aggregate": chain(2), "bath": THREE_CANCEL, "disorder": {"sigma": 9}},
     "complex, unequal baths": MIXED,
     "real and dense": {"aggregate": random_aggregate(5), "disorder": {"sigma": 30}},
     "terms that cancel": {"aggregate": chain(2), "bath": [ISHIZAKI, MODE | {"sites": [2]}], "disorder": {"sigma": 9}},
@@ -102,12 +107,11 @@ def test_the_full_basis_does_not_depend_on_the_width():
         assert np.array_equal(trajectories(narrow, count), trajectories(of, count))
 
 
-def test_turned_oscillators_keep_the_correlation_function_and_are_smaller():
-    from scipy.linalg import expm
-
-    of = problem(aggregate=chain(1), bath=ISHIZAKI)
+@pytest.mark.parametrize("given", [ISHIZAKI, THREE_CANCEL])
+def test_turned_oscillators_keep_the_correlation_function_and_are_smaller(given):
+    of = problem(aggregate=chain(1), bath=given)
     (bath,), found = of.environment.baths, oscillators(of)
-    rates = np.diag(found.decay[0]) + found.exchange[0, 0] * np.array([[0, 1], [1, 0]])
+    rates = np.diag(found.decay[0]) + found.exchange[0]
     for tau in (0.0, 0.01, 0.05):
         assert found.coupling[0] @ expm(-rates * tau) @ found.coupling[0] == pytest.approx(
             bath.g @ np.exp(-bath.gamma * tau)
@@ -211,6 +215,13 @@ def test_a_tighter_list_is_closer_to_exact_and_knows_its_error(bath, step, durat
         errors.append(distance(record, exact))
         assert errors[-1] - 5e-4 < record.budget.errors["basis"] < 4 * errors[-1] + 5e-4
     assert errors[0] > errors[1] > errors[2] and errors[2] < 1e-3
+
+
+def test_a_list_converges_where_three_terms_cancel():
+    propagation = {"duration": 300.0, "step": 2.0}
+    record, of = selected(1e-6, aggregate=chain(1), bath=THREE_CANCEL, propagation=propagation)
+    exact = reference.monomer_correlation(THREE_CANCEL["g"], THREE_CANCEL["gamma"], 0.0, of.time) / 3
+    assert distance(record, exact) < record.budget.errors["basis"] + 1e-4 < 2e-3 and len(record.elements) < 300
 
 
 def test_a_multitude_of_tiny_elements_does_not_pass_for_convergence():

@@ -32,11 +32,12 @@ class Lattice:
     def __init__(self, problem: Problem, patch: Array | None) -> None:
         self.region = make_region(problem, patch)
         self.sites = len(self.region.bath_of_site)
-        coupling, decay, partner, exchange = (table[self.region.bath_of_site] for table in oscillators(problem))
+        found, baths = oscillators(problem), self.region.bath_of_site
+        coupling, self._exchange = found.coupling[baths], found.exchange
         self.terms = coupling.shape[1]
         # By mode, with one more entry, which stands for NO_MODE.
-        self._coupling, self._decay, self._exchange = (np.append(table, 0) for table in (coupling, decay, exchange))
-        self._partner = (partner + self.terms * np.arange(self.sites)[:, None]).ravel()
+        self._coupling, self._decay = np.append(coupling, 0), np.append(found.decay[baths], 0)
+        self._exchange_rate = np.append(np.abs(found.exchange).sum(axis=2)[baths], 0)
         self._mode_key = np.append(_random_keys(0, coupling.size), np.uint64(0))
         self.site_key = _random_keys(1, self.sites)
 
@@ -46,8 +47,9 @@ class Lattice:
     def decay(self, mode: Array) -> Array:
         return self._decay.take(mode, mode="clip")
 
-    def exchange(self, mode: Array) -> Array:
-        return self._exchange.take(mode, mode="clip")
+    def exchange_rate(self, mode: Array) -> Array:
+        """The most at which a quantum of this mode passes to others."""
+        return self._exchange_rate.take(mode, mode="clip")
 
     def mode_key(self, mode: Array) -> Array:
         return self._mode_key.take(mode, mode="clip")
@@ -80,11 +82,12 @@ class Lattice:
             yield Moves(down, mode[down], _no_modes(down), coefficient[down] * np.sqrt(quanta[down]))
         if self._exchange.any():
             origin, mode, quanta = occupied_modes(elements)
-            paired = self._exchange[mode] != 0
-            origin, mode, quanta = origin[paired], mode[paired], quanta[paired]
-            partner = self._partner[mode]
-            there = np.count_nonzero(elements.quanta[origin] == partner[:, None], axis=1)
-            yield Moves(origin, mode, partner, -self._exchange[mode] * np.sqrt(quanta * (there + 1)))
+            site, term = np.divmod(mode, self.terms)
+            for other in np.flatnonzero(self._exchange.any(axis=(0, 1))).tolist():
+                rate, partner = self._exchange[self.region.bath_of_site[site], term, other], mode - term + other
+                there = np.count_nonzero(elements.quanta[origin] == partner[:, None], axis=1)
+                moves = Moves(origin, mode, partner, -rate * np.sqrt(quanta * (there + 1)))
+                yield Moves(*(column[rate != 0] for column in moves))
 
     def pulls(self, elements: Elements) -> Moves:
         """The terms with ⟨L⟩, by which an element acts on those with one quantum fewer, whatever its site."""

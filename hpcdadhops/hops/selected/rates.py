@@ -22,7 +22,7 @@ def fastest_rates(problem: Problem, lattice: Lattice, elements: Elements) -> Arr
         link = np.abs(lattice.coupling(mode)) * np.sqrt(quanta)
         # Twice the link between levels that are alike, and of second order between levels far apart.
         shift += (2 * link**2 / (link + np.abs(lattice.decay(mode)) + 1e-300)) ** 2
-    exchange = np.abs(lattice.exchange(elements.quanta)).sum(axis=1)
+    exchange = lattice.exchange_rate(elements.quanta).sum(axis=1)
     return np.hypot(decay.real, np.abs(decay.imag) + turning + np.sqrt(shift)) + exchange
 
 
