@@ -25,7 +25,7 @@ from hpcdadhops.model.request import Request
 from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
 from hpcdadhops.parallel.machine import memory_per_rank
 from hpcdadhops.parallel.scheduler import Hooks
-from hpcdadhops.parallel.world import World
+from hpcdadhops.parallel.world import KERNEL_THREAD, World
 
 POLL_SECONDS = 0.05
 SHARED_SECONDS = 0.5  # nominal; a shorter trial is not worth sending to other ranks
@@ -190,7 +190,9 @@ class Calculation:
             except BaseException as error:
                 outcome.append(error)
 
-        thread = threading.Thread(target=attempt, daemon=True)  # nothing can interrupt a compilation
+        thread = threading.Thread(
+            target=attempt, name=KERNEL_THREAD, daemon=True
+        )  # nothing can interrupt a compilation
         thread.start()
         try:
             while thread.is_alive():

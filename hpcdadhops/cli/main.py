@@ -46,7 +46,7 @@ def main() -> NoReturn:
         status = FAILURE
     if world := sys.modules.get("hpcdadhops.parallel.world"):
         # All ranks then exit at once and with one status. MPICH's launcher can miss the status of a straggler.
-        world.finalize_mpi()
+        world.exit_from_mpi(status)
     # A thread may still be compiling, and must not meet an interpreter that is being taken apart.
     os._exit(status)
 

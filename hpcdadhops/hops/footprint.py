@@ -10,6 +10,8 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import Propagation
 from hpcdadhops.signals.starts import bright_starts
 
+LINKING_BYTES, HOP_BYTES = 600, 56
+
 
 def real_type(propagation: Propagation) -> type:
     return np.float32 if propagation.precision == "single" else np.float64
@@ -47,8 +49,9 @@ def full_basis_bytes(problem: Problem) -> int:
 
 
 def selected_basis_bytes(problem: Problem, elements: int, sites: int, hops: int) -> int:
-    """At the peak, while the links are built. The figures for an element and a hop are measured."""
-    return element_bytes(problem) * (5 * elements + _drive_points(problem) * sites) + 600 * elements + 56 * hops
+    """At the peak, while the links are built. It is half as much again as was measured on a PBI chain."""
+    states = element_bytes(problem) * (5 * elements + _drive_points(problem) * sites)
+    return states + LINKING_BYTES * elements + HOP_BYTES * hops
 
 
 def adaptive_basis_bytes(problem: Problem, elements: float, sites: float) -> float:

@@ -81,7 +81,8 @@ class Propagator:
             if status != Status.FINISHED:
                 rows[done], usage[done] = 0, 0
                 self._recover(Status(status), samples["index"][done] + 1)
-        rows *= self._shared_damping
+        if self._shared_damping[-1] != 1:
+            rows *= self._shared_damping
         rows[:, 0, 0] = 1  # exactly, since it counts the samples
         return rows, usage
 

@@ -14,6 +14,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.parallel.messages import Done, Stop
+from hpcdadhops.parallel.world import KERNEL_THREAD
 from hpcdadhops.signals.linear import channel_names
 
 
@@ -26,7 +27,7 @@ class Runner:
         self._chunks: queue.SimpleQueue[Array | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[tuple[Finished, Statistics] | BaseException] = queue.SimpleQueue()
         # A daemon, because nothing can interrupt a compilation.
-        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread = threading.Thread(target=self._work, name=KERNEL_THREAD, daemon=True)
         self._thread.start()
 
     def submit(self, samples: Array) -> None:

@@ -1,8 +1,10 @@
 """The ranks of a run: an MPI communicator, or one process with no MPI at all."""
 
 import contextlib
+import ctypes
 import os
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -15,6 +17,7 @@ from hpcdadhops.model.errors import InputError, PropagationError, StorageError
 from hpcdadhops.parallel.launch import announced_size, has_mpich_wheel, needs_mpi
 
 Value = TypeVar("Value")
+KERNEL_THREAD = "hpcdadhops kernels"  # the name of any thread that may compile them
 EXPECTED_ERRORS = (InputError, PropagationError, StorageError)
 PUSH_SECONDS = 0.01
 
@@ -169,8 +172,12 @@ class World:
             self._communicator.Free()
 
 
-def finalize_mpi() -> None:
-    """For a process that will exit without the interpreter's own clean-up."""
+def exit_from_mpi(status: int) -> None:
+    """End the process without the interpreter's own clean-up, if it has started MPI and can do so in good order."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.Is_initialized() and not mpi.Is_finalized():
         mpi.Finalize()
+        # MPICH signs off with its launcher in an exit handler of the C library. Without that, the launcher now and
+        # then kills the last ranks and fails the run. But a compiler that is still at work needs its memory.
+        if not any(thread.name == KERNEL_THREAD for thread in threading.enumerate()):
+            ctypes.PyDLL(None).exit(status)

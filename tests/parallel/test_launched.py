@@ -292,6 +292,14 @@ def test_one_process_needs_no_mpi_library(tmp_path):
     run(*arguments(tmp_path), environment=missing)
 
 
+def test_ranks_run_the_exit_handlers_in_which_mpich_signs_off(tmp_path):
+    program = patched(
+        "import ctypes\nlibc, text = ctypes.CDLL(None), ctypes.c_char_p(b'signed off')\n"
+        "libc['__cxa_atexit'](libc.puts, text, None)"
+    )
+    assert run(*arguments(tmp_path), ranks=3, program=program).stdout.count("signed off") == 3
+
+
 def test_eight_ranks_on_a_cold_cache_and_no_home_compile_once(tmp_path):
     nowhere = {"HOME": os.devnull, "XDG_CACHE_HOME": "", "HPCDADHOPS_CACHE": "", "TMPDIR": str(tmp_path)}
     outcome = run(
