@@ -118,7 +118,8 @@ def _from_chain(table: AggregateTable, chain: Chain, folder: Path) -> _Hamiltoni
 def _from_matrix(table: AggregateTable, placed: Placed | None, folder: Path) -> _Hamiltonian:
     given = table.hamiltonian
     with concerning("aggregate.hamiltonian"):
-        matrix = read_matrix(given, folder, table.site_energy.unit) if names_a_file(given) else Matrix(given)
+        is_file = names_a_file(given)
+        matrix = read_matrix(given, folder, table.site_energy.unit, table.ground_state) if is_file else Matrix(given)
         energies, couplings = split_hamiltonian(matrix.values)
     labels, unit = matrix.labels, matrix.energy_unit or table.site_energy.unit or "cm-1"
     if table.ground_state:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.ensemble.axes import Curve, from_wavenumbers
-from hpcdadhops.io.tables.cells import Cells, are_whole
+from hpcdadhops.io.tables.cells import Cells
 from hpcdadhops.io.tables.columns import as_columns, require_rows
-from hpcdadhops.io.tables.framing import frame_export
+from hpcdadhops.io.tables.numbering import are_whole
 from hpcdadhops.io.tables.quantities import energy_units_in, noting_other_units
 from hpcdadhops.io.tables.reader import read_table
+from hpcdadhops.io.tables.selection.framing import frame_export
 from hpcdadhops.io.tables.source import Source
 from hpcdadhops.model.arrays import Array, finite_array
 from hpcdadhops.model.errors import InputError

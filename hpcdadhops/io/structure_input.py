@@ -14,7 +14,8 @@ from hpcdadhops.io.residue_values import read_residue_values
 from hpcdadhops.io.structure_file import find_pigments
 from hpcdadhops.io.structures.picking import Picking
 from hpcdadhops.io.tables.columns import read_vectors
-from hpcdadhops.io.tables.quantities import DIPOLE, DIPOLE_STRENGTH, POSITION
+from hpcdadhops.io.tables.positions import read_positions_beside
+from hpcdadhops.io.tables.quantities import DIPOLE, DIPOLE_STRENGTH
 from hpcdadhops.io.tables.source import FileName, Source
 from hpcdadhops.model.aggregate import Pigments, site_dipoles
 from hpcdadhops.model.arrays import describe_shape
@@ -90,7 +91,7 @@ class Structure(Picking):
 
     def _from_tables(self, folder: Path) -> Placed:
         with concerning("positions"):
-            positions, labels = read_vectors(self.positions, folder, quantity=POSITION)
+            positions, labels = read_positions_beside(self.dipoles, self.positions, folder)
             if positions.ndim != 2 or positions.shape[1] != 3:
                 raise InputError(f"expected a row of 3 numbers for each site, got {describe_shape(positions)}")
         with concerning("dipoles"):

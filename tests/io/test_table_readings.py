@@ -65,8 +65,6 @@ def test_a_random_table_is_read_right_or_refused(tmp_path, kind):
 def test_a_random_table_with_a_broken_number_is_refused(tmp_path, caplog, kind):
     for seed in range(50):
         case, whole = random_case(kind, seed, spoil=True), random_case(kind, seed).expected
-        if whole.size == 1:  # no table would be left
-            continue
         caplog.clear()
         try:
             found = read_case(case, tmp_path, len(whole))
@@ -106,6 +104,7 @@ CHLOROPHYLLS = ["A:CLA:601", "A:CLA:602", "A:CLA:603"]
         (RESIDUES, "603 15250 / 601 15100 / 602 14900", {}, ""),
         (RESIDUES, "603 15250 / 601 15100 / 602 14900", {"columns": [2]}, ""),
         (RESIDUES, "603,15250 / 601,15100 / 602,14900", {}, ""),
+        (RESIDUES, "15250,603 / 15100,601 / 14900,602", {}, ""),
         (RESIDUES, "603,601,602 / 15250,15100,14900", {}, ""),
         (RESIDUES, "1 15100 / 2 14900 / 3 15250", {}, ""),
         (RESIDUES, "701 15100 / 702 14900 / 703 15250", {}, "so they go by order"),
@@ -130,6 +129,9 @@ def test_site_energies(table, hamiltonian, caplog, sites, text, keys, warning):
         ("410,5 / 530,0", [410.5, 530], ""),
         ("410,25 / 530,75", [410.25, 530.75], "taken as decimal marks"),
         ("A 410,25 / B 530,75", [410.25, 530.75], "taken as decimal marks"),
+        ("410,n/a / 530,n/a", [410, 530], "holds no plain numbers"),
+        ("1,410,n/a / 2,530,n/a", [410, 530], "holds no plain numbers"),
+        ("site,energy,error / A,410,n/a / B,530,n/a", [410, 530], "holds no plain numbers"),
         ("site,energy / 410,25 / 530,75", [25, 75], ""),
     ],
 )
@@ -147,6 +149,13 @@ def test_energies_from_a_reference_of_their_own_with_commas(table, caplog, text,
         (2, "#N/A / 12400 / 12530", 'line 1, column 1: "#N/A"'),
         (2, "A,800 nm / B,1.5 eV", "give all in one unit"),
         (2, "1,n/a / 2,n/a", 'line 1, column 2: "n/a"'),
+        (2, "residue,energy / 601,n/a / 604,n/a", 'line 2, column 2: "n/a"'),
+        (2, ",energy / 601,n/a / 604,n/a", 'line 2, column 2: "n/a"'),
+        (["601", "604"], "604,n/a / 601,n/a", 'line 1, column 2: "n/a"'),
+        (1, "601,n/a /  / From Smith 2020", 'line 1, column 2: "n/a"'),
+        (1, "A,n/a /  / From Smith 2020", 'line 1 ("A,n/a") does not end in a finite number'),
+        (1, "site;energy / A;12O00 / From Smith 2020", 'line 2 ("A;12O00")'),
+        (1, "Fitted at 77 K / A,#REF!", 'line 2 ("A,#REF!")'),
         (2, "site,energy / 601,15100", "each of the 2 sites, got 1"),
         (2, "site,energy / 601, / 602,", "these number the sites"),
         (2, "1,12400 / 2,12500 / 3,12600", "each of the 2 sites, got 3"),
@@ -159,6 +168,11 @@ def test_energies_from_a_reference_of_their_own_with_commas(table, caplog, text,
 def test_site_energies_that_are_refused(table, hamiltonian, sites, text, message):
     with refusal(message):
         Aggregate(hamiltonian(sites), UP, energies=table(text))
+
+
+def test_a_lone_number_in_a_sentence_draws_a_warning(table, caplog):
+    Aggregate([[0]], UP, energies=table("A, / From Smith 2020"))
+    assert 'line 2 ("From Smith 2020"), which may be a remark' in caplog.text
 
 
 NM, EV = [12500, 1e7 / 820], np.array([1.55, 1.5]) * 1e7 / 1239.841984
@@ -255,6 +269,11 @@ def test_units_in_the_headings_of_other_quantities(table, caplog):
         (3, "[(1, 0, 0), (0.6, 0.8, 0), (0, 0.6, 0.8)]", {}, ""),
         (3, "mu = np.array([[1, 0, 0], /   [0.6, 0.8, 0], /   [0, 0.6, 0.8]])", {}, ""),
         (3, '{"mu": [[1, 0, 0], [0.6, 0.8, 0], [0, 0.6, 0.8]]}', {}, ""),
+        (3, "z = [0, 0, 0.8] / x = [1, 0.6, 0] / y = [0, 0.8, 0.6]", {}, ""),
+        (3, "mux = np.array([1, 0.6, 0]) / muy = np.array([0, 0.8, 0.6]) / muz = np.array([0, 0, 0.8])", {}, ""),
+        (3, "# x / 1 0.6 0 / # y / 0 0.8 0.6 / # z / 0 0 0.8", {}, ""),
+        (3, "1 2 3 / 1 0 0 / 0.6 0.8 0 / 0 0.6 0.8", {}, "line 1 counts the columns"),
+        ("ABC", "C = (0, 0.6, 0.8) / A = (1, 0, 0) / B = (0.6, 0.8, 0)", {}, ""),
         (3, "A Qx 1 0 0 / B Qy 0.6 0.8 0 / C Qz 0 0.6 0.8", {}, ""),
         (3, "mu = [1 0 0; 0.6 0.8 0; 0 0.6 0.8];", {}, ""),
         (3, '{"z": [0, 0, 0.8], "y": [0, 0.8, 0.6], "x": [1, 0.6, 0]}', {}, ""),
@@ -281,6 +300,7 @@ def test_dipoles(table, hamiltonian, caplog, sites, text, keys, warning):
         (2, "A,1,0,0", "its one vector is given to all 2 sites"),
         (2, "A,one,zero,0 / B,1,0,0", "its one vector is given to all 2 sites"),
         (2, "x,y,length / 1,0,1 / 0,1,1", "x, y, length are taken as x, y and z"),
+        (2, "1 0.6 0.8 / 2 0.8 0.6", "may only count the sites"),
         (4, "1 1 0 0 / 2 0 1 0 / 3 0 0 1", "look like those of sites"),
     ],
 )
@@ -295,6 +315,7 @@ def test_dipoles_that_may_be_meant_otherwise(table, hamiltonian, caplog, sites, 
         (3, "site,x,y,z / A,(0.6),(0.8),0 / B,0.6,(0.48),(0.64) / C,1,0,0", 'line 2, column 2: "(0.6)"'),
         (2, "A,(0.6),(0.8),(0.1) / B,1,0,0", 'line 1, column 2: "(0.6)"'),
         (2, "A,1,0,0 / B,nan,nan,nan", 'line 2, column 2: "nan"'),
+        (2, "601,0.6,0.8,n/a / 604,0.8,0.6,n/a", 'line 1, column 4: "n/a"'),
         (2, "A,-,-,- / B,1,0,0", 'line 1, column 2: "-"'),
         (2, "=A1,=B1,=C1 / 1,0,0", 'line 1, column 1: "=A1"'),
         ("AB", "site,x,y,z / B,1,0,0", 'a vector only for "B"'),
@@ -325,6 +346,7 @@ def test_dipoles_that_are_refused(table, hamiltonian, sites, text, message):
         ("| | A | B | / |---|---|---| / | A | 12400 | -80 | / | B | -80 | 12500 |", ("A", "B"), ""),
         ("     [,1] [,2] / [1,] 12400 -80 / [2,] -80 12500", ("[1,]", "[2,]"), ""),
         ("10001 12400 -80 / 10050 -80 12500", ("10001", "10050"), "taken as the labels"),
+        ("1,1,12400,n/a / 2,2,12500,n/a / 2,1,-80,n/a", (), "holds no plain numbers"),
         ("2 2 / 12400 -80 / -80 12500", (), ""),
         ("((12400, -80), (-80, 12500))", (), ""),
         ("12400 -80 / -80 12500 / Eigenvalues near 12356", (), 'line 3 ("Eigenvalues near 12356")'),
@@ -353,6 +375,41 @@ def test_hamiltonians(table, caplog, text, labels, warning):
 def test_hamiltonians_that_are_refused(table, text, message):
     with refusal(message):
         Aggregate(table(text), UP)
+
+
+@pytest.mark.parametrize("number", ["0", "1", "601"])
+def test_a_monomer_that_is_numbered_both_ways(table, caplog, number):
+    assert Aggregate(table(f"   {number} / {number} 12400"), UP).hamiltonian.toarray().tolist() == [[12400]]
+    assert_told(caplog, "the number of its only site")
+
+
+def test_a_triangle_that_starts_with_a_ground_state(table):
+    assert Aggregate(table("0 / 0 12400"), UP, ground_state=True).hamiltonian.toarray().tolist() == [[12400]]
+    assert Aggregate(table("0 / 0 12400", layout="matrix"), UP).hamiltonian.diagonal().tolist() == [0, 12400]
+
+
+PLACES = [[0, 1, 2], [10.5, 0, 0], [0, 20.5, 0]]
+
+
+@pytest.mark.parametrize(
+    "positions, dipoles, expected, warning",
+    [
+        ("0,1,2 / 10.5,0,0 / 0,20.5,0", "1,0,0 / 0,1,0 / 0,0,1", PLACES, ""),
+        ("0,1,2 / 10.5,0,0 / 0,20.5,0", DIPOLES, PLACES, ""),
+        ("0,1,2 / 10.5,0,0 / 0,20.5,0", UP, PLACES, "line 1 is taken as a site"),
+        ("0,1,2 / 0,1,2 / 10.5,0,0 / 0,20.5,0", DIPOLES, PLACES, "line 1 counts the columns"),
+        ("0,1,2 / 10.5,0,0 / 0,20.5,0", "1,0,0 / 0,1,0", PLACES[1:], "line 1 counts the columns"),
+        ("0,1,2 / 10.5,0,0 / 0,20.5,0", "0,1,2 / 1,0,0 / 0,1,0", PLACES[1:], "line 1 counts the columns"),
+        (",0,1,2 / 0,0,1,2 / 1,10.5,0,0 / 2,0,20.5,0", UP, PLACES, ""),
+        ("  0 1 2 / 0 0 1 2 / 1 10.5 0 0 / 2 0 20.5 0", UP, PLACES, ""),
+        ("0,1,2,n/a / 10,0,0,n/a", DIPOLES[:2], [[0, 1, 2], [10, 0, 0]], "holds no plain numbers"),
+    ],
+)
+def test_positions_that_start_with_0_1_2(table, caplog, positions, dipoles, expected, warning):
+    dipoles = table(dipoles, "mu.txt") if isinstance(dipoles, str) else dipoles
+    found = Aggregate(structure={"positions": table(positions), "dipoles": dipoles, "energies": 15000})
+    assert found.positions.tolist() == expected
+    assert_told(caplog, warning)
 
 
 def test_a_site_that_no_entry_names_draws_a_warning(table, caplog):
@@ -400,6 +457,7 @@ def modes(file, **keys):
         ("2 / 200 0.1 / 500 0.02", ""),
         ("mode,frequency,S / 1,200,0.1 / 2,500,0.02", ""),
         ("200 0.1 / 500 0.02 / total 0.12", 'line 3 ("total 0.12")'),
+        ("200,0.1,n/a / 500,0.02,n/a", "holds no plain numbers"),
         ("frequency,reorganization / 200,0.1 / 500,0.02", 'headed "reorganization" is taken as "huang-rhys"'),
         ("# omega (meV) S / 200 0.1 / 500 0.02", "names the unit meV"),
     ],
@@ -415,6 +473,7 @@ def test_lists_of_modes(table, caplog, text, warning):
         "about 200.5,0.1 / 500,0.02",
         "about 200.5 0.1 / 500 0.02",
         "200 n/a / 500 0.02",
+        "1,200,n/a / 2,500,n/a",
         "(200) (0.1) / 500 0.02",
         "200 0.1 / high / 500 0.02",
         "200 / 500 0.02",

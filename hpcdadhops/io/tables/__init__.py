@@ -1,12 +1,19 @@
 """Tables of numbers as users save them. Every cell that holds a number is used, or the user is told why it was not.
 
-`reader` leads a file through four steps:
+Start at `reader`, which leads a file through four steps. Take this one, for the energies of two sites:
 
-1. `formats` opens it as a `Grid`, or as several where its commas can be read in several ways.
-   Its helpers are `delimited`, `brackets`, `spelling`, `workbook`, `matrix_market` and `limits`.
-2. `selection` makes `Cells` of each grid: the chosen data, with their headings and labels.
-   Its helpers are `framing` and `pattern` for the rows, and `heading_rows` and `text_columns` for the words.
-3. `matrices` and `square`, `site_values`, `vectors` or `columns` fit the cells to what the caller knows, with the help
-   of `labels`, `headings` and `quantities`. Each notes what it skips or assumes, and weighs the evidence for it.
-4. `commas` picks the reading with the best evidence, or refuses a tie. The notes of that reading become warnings.
+    Fitted at 77 K
+    site,energy
+    602,14900
+    601,15100
+
+1. `formats` opens it as a `Grid` of numbers and texts. There are two grids here, as a comma may be a decimal mark.
+2. `selection` makes `Cells` of each grid: the last two rows, headed "site" and "energy".
+3. The caller fits the cells to what it knows, with `site_values`, `vectors`, `positions`, `matrices` or `columns`.
+   Here the first column becomes the `labels` that put the rows in order, and the second has a size that suits
+   the site energies of `quantities`.
+4. `commas` picks the reading with the best `evidence`, or refuses a tie.
+
+Each step notes in the cells what it skips or assumes, and the notes of the best reading become warnings.
+`spelling`, `headings` and `numbering` say what a cell, a heading and a run of numbers look like, for all steps.
 """

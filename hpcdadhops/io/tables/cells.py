@@ -1,21 +1,14 @@
 """The data of a table with their headings and labels, and the account of how they have been read so far."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 
 Names = tuple[str, ...]
-
-# Weights of evidence. A reading that wins by a mere hint draws a warning.
-HINT, PROOF = 1, 2
-MAX_SITE_NUMBER = 9999  # a residue's number has four digits, and a site energy in cm⁻¹ mostly five
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +23,31 @@ class Cells:
     unit: str | None = None  # of energies, where the file has settled it
     notes: tuple[str, ...] = ()  # warnings of what was skipped or assumed
     weight: int = 0  # the evidence for this reading
+    # A column of n/a was left out, and site numbers may have taken its place. This refusal stands until a reader
+    # has taken the first column as labels, or has found that it is data.
+    pending_refusal: str = ""
 
     @property
     def labels(self) -> Names:
         return joined(self.names)
+
+    @property
+    def first_row(self) -> Array:
+        """Without its blank cells."""
+        return np.asarray(self.values[0][~np.isnan(self.values[0])])
+
+    @property
+    def first_heading(self) -> str:
+        return self.headings[0] if self.headings else ""
 
     def noted(self, note: str) -> "Cells":
         return replace(self, notes=(*self.notes, note))
 
     def weighed(self, evidence: int) -> "Cells":
         return replace(self, weight=self.weight + evidence)
+
+    def acquitted(self) -> "Cells":
+        return replace(self, pending_refusal="")
 
     def headed(self, column: int, text: str) -> "Cells":
         headings = list(self.headings or [""] * self.values.shape[1])
@@ -56,6 +64,9 @@ class Cells:
 
         names, spare = tuple(map(picked, self.names)), picked(self.spare_numbers)
         return replace(self, values=self.values[rows], lines=self.lines[rows], names=names, spare_numbers=spare)
+
+    def without_first_row(self) -> "Cells":
+        return self.with_rows(slice(1, None))
 
     def with_columns(self, columns: list[int]) -> "Cells":
         headings = tuple(self.headings[column] for column in columns) if self.headings else ()
@@ -80,39 +91,9 @@ class Cells:
         return self.values
 
 
-def lead_over(best: Cells, readings: Iterable[Cells]) -> float:
-    """By how much more evidence speaks for `best` than for any reading with other values."""
-    rivals = (cells.weight for cells in readings if not _are_equal(cells.values, best.values))
-    return best.weight - max(rivals, default=-math.inf)
-
-
-def _are_equal(a: Any, b: Any) -> bool:
-    return a is b or (a.shape == b.shape and not ((a != b).nnz if sparse.issparse(a) else (a != b).any()))
-
-
 def joined(columns: tuple[Names, ...]) -> Names:
     return tuple(" ".join(parts).strip() for parts in zip(*columns, strict=True))
 
 
 def as_names(numbers: Array) -> Names:
     return tuple(f"{number:.0f}" for number in numbers.real)
-
-
-def are_whole(numbers: Array) -> bool:
-    """And not negative."""
-    return bool(np.all((numbers == np.round(numbers.real)) & (numbers.real >= 0)))
-
-
-def are_consecutive(numbers: Array) -> bool:
-    """In any order."""
-    return len(numbers) > 1 and are_whole(numbers) and bool(np.all(np.diff(np.sort(numbers.real)) == 1))
-
-
-def are_counting(numbers: Array) -> bool:
-    """0, 1, 2 and so on, or 1, 2, 3."""
-    return any(np.array_equal(numbers, np.arange(first, first + len(numbers))) for first in (0, 1))
-
-
-def may_number_sites(numbers: Array) -> bool:
-    are_distinct = len(numbers) > 0 and are_whole(numbers) and len(np.unique(numbers)) == len(numbers)
-    return are_distinct and (numbers.real.max() <= MAX_SITE_NUMBER or are_consecutive(numbers))

@@ -8,9 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import HINT, Cells, Names, are_counting
+from hpcdadhops.io.tables.cells import Cells, Names
+from hpcdadhops.io.tables.evidence import HINT
 from hpcdadhops.io.tables.labels import own_labels
-from hpcdadhops.io.tables.quantities import ANY_QUANTITY, Quantity, energy_units_in, noting_other_units
+from hpcdadhops.io.tables.numbering import are_counting
+from hpcdadhops.io.tables.quantities import (
+    ANY_QUANTITY,
+    Quantity,
+    energy_units_in,
+    noting_other_units,
+)
 from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.site_values import as_site_values
 from hpcdadhops.io.tables.source import CHOOSE_COLUMNS, Source, names_a_file
@@ -75,10 +82,12 @@ def read_columns(
 
 
 def as_columns(cells: Cells, count: int, check: Check) -> Cells:
-    if cells.values.shape[1] == count + 1 and cells.headings and _ROW_NUMBERS.fullmatch(cells.headings[0]):
+    if cells.values.shape[1] == count + 1 and cells.headings and _ROW_NUMBERS.fullmatch(cells.first_heading):
         cells = cells.without_column(0) if are_counting(cells.values[:, 0]) else cells
     if cells.values.shape[1] != count:
         raise InputError(f"expected {count} columns, got {cells.values.shape[1]}; {CHOOSE_COLUMNS}")
+    if not are_counting(cells.values[:, 0]):
+        cells = cells.acquitted()
     cells = replace(cells, values=finite_array(cells.filled()))
     check(cells.values, cells.lines)
     return cells.weighed(HINT)

@@ -5,8 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import HINT, PROOF, Cells, are_whole, lead_over
+from hpcdadhops.io.tables.cells import Cells
+from hpcdadhops.io.tables.evidence import HINT, PROOF, lead_over, possible_readings
 from hpcdadhops.io.tables.grid import Grid
+from hpcdadhops.io.tables.numbering import are_whole
 from hpcdadhops.model.errors import InputError
 
 _NEVER_MEANT = 1e6  # in any unit
@@ -17,18 +19,19 @@ _SAY_WHICH = 'with { file = ..., decimal = "," } or "."'
 
 def best_reading(grids: list[Grid], select: Callable[[Grid], Cells], interpret: Callable[[Cells], Cells]) -> Cells:
     """The one with the most evidence for it. A tie is refused, and a narrow lead is noted."""
-    readings, refusals = [], []
-    for grid in grids:
-        try:
-            cells = select(grid)
-            readings.append((grid, interpret(cells.weighed(-_evidence_against(grid, cells)))))
-        except InputError as error:
-            refusals.append(error)
-    if not readings:
-        has_choice = grids[0].decimal == "." and any(grid.decimal == "," for grid in grids)
-        raise InputError(f"{refusals[0]}" + '. If its commas are decimal marks, say so with decimal = ","' * has_choice)
-    grid, best = max(readings, key=lambda reading: reading[1].weight)
-    lead = lead_over(best, (cells for other, cells in readings if _role(other) != _role(grid)))
+
+    def read(grid: Grid) -> Cells:
+        cells = select(grid)
+        return interpret(cells.weighed(-_evidence_against(grid, cells)))
+
+    try:
+        readings = possible_readings(grids, read)
+    except InputError as error:
+        if grids[0].decimal == "." and any(grid.decimal == "," for grid in grids):
+            raise InputError(f'{error}. If its commas are decimal marks, say so with decimal = ","') from None
+        raise
+    grid, best = max(readings.items(), key=lambda reading: reading[1].weight)
+    lead = lead_over(best, (cells for other, cells in readings.items() if _role(other) != _role(grid)))
     if not lead:
         raise InputError(f"its commas may or may not be decimal marks. Say which, {_SAY_WHICH}")
     if lead == HINT or _is_unproven(grid, best.weight, grids):
@@ -57,8 +60,10 @@ def _evidence_against(grid: Grid, cells: Cells) -> int:
 
 def _is_unproven(grid: Grid, weight: int, grids: list[Grid]) -> bool:
     """Whether a reading may have won only because the right one was refused."""
-    if weight or grid.decimal == ".":
-        return weight < 0 and len({other.decimal for other in grids}) > 1
+    if weight < 0:
+        return any(other.decimal != grid.decimal for other in grids)
+    if weight > 0 or grid.decimal == ".":
+        return False
     # A column of decimal commas is also two columns, unless only one digit follows each.
     has_one_decimal = np.allclose(grid.numbers, grid.numbers.round(1), rtol=0, equal_nan=True)
     return any(other.separator == "," for other in grids) and not has_one_decimal

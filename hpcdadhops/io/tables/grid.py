@@ -14,7 +14,25 @@ from hpcdadhops.io.tables.spelling import is_word, to_number
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 
-Row = dict[int, complex | str]  # the cells that are not blank, by column
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    cells: dict[int, complex | str]  # those that are not blank, by column
+    numbers: Array
+    texts: dict[int, str]  # the cells that are no numbers
+    words: frozenset[int]  # the columns of the texts that were not meant as numbers either
+
+    @property
+    def first_column(self) -> int:
+        return min(self.cells)
+
+    @property
+    def first(self) -> complex | str:
+        return self.cells[self.first_column]
+
+    @property
+    def starts_with_word(self) -> bool:
+        return self.first_column in self.words
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,27 +60,33 @@ class Grid:
         return len(self.lines)
 
     def row(self, row: int) -> Row:
-        numbers = self.numbers[self.starts[row] :][: self.lengths[row]].tolist()
-        cells: Row = {column: number for column, number in enumerate(numbers) if not math.isnan(number.real)}
-        return dict(sorted((cells | self.text.get(row, {})).items()))
+        return Row(self._cells(row), self.numbers_of(row), self.text.get(row, {}), self.words(row))
 
     def words(self, row: int) -> frozenset[int]:
         """The columns that hold them. NA is a missing number to R, but before a number it is an atom of a pigment."""
 
         def is_atom(column: int, text: str) -> bool:
-            return text == "NA" and not np.isnan(self.numbers[self.starts[row] :][column : self.lengths[row]]).all()
+            return text == "NA" and not np.isnan(self._values(row)[column:]).all()
 
         texts = self.text.get(row, {})
         return frozenset(column for column, text in texts.items() if is_word(text) or is_atom(column, text))
 
     def numbers_of(self, row: int) -> Array:
-        numbers = self.numbers[self.starts[row] :][: self.lengths[row]]
-        return numbers[~np.isnan(numbers)]
+        values = self._values(row)
+        return values[~np.isnan(values)]
 
     def spelled(self, row: int) -> list[str]:
-        cells = self.row(row)
+        cells = self._cells(row)
         found = (cells.get(column, "") for column in range(self.lengths[row]))
         return [cell if isinstance(cell, str) else f"{cell:.12g}" for cell in found]
+
+    def _values(self, row: int) -> Array:
+        return self.numbers[self.starts[row] :][: self.lengths[row]]
+
+    def _cells(self, row: int) -> dict[int, complex | str]:
+        values = enumerate(self._values(row).tolist())
+        numbers = {column: value for column, value in values if not math.isnan(value.real)}
+        return dict(sorted((numbers | self.text.get(row, {})).items()))
 
     def rectangle(self, rows: range) -> Array:
         """Those rows, padded with NaN."""

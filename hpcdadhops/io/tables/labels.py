@@ -6,20 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import (
-    HINT,
-    PROOF,
-    Cells,
-    Names,
-    are_consecutive,
-    are_counting,
-    are_whole,
-    as_names,
-    joined,
-    may_number_sites,
-)
+from hpcdadhops.io.tables.cells import Cells, Names, as_names, joined
+from hpcdadhops.io.tables.evidence import HINT, PROOF
 from hpcdadhops.io.tables.headings import axis_of, have_all_axes, names_sites, units_in
+from hpcdadhops.io.tables.numbering import are_consecutive, are_counting, are_whole, may_number_sites
 from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.units import are_optical
 
 _PARTS = re.compile(r"[^\W\d_]+|\d+")
 _NUMBERS = re.compile(r"\d+")
@@ -27,13 +19,14 @@ _NUMBERS = re.compile(r"\d+")
 
 def without_counting_row(cells: Cells, rows: int) -> Cells:
     """Without a row too many at the top that only counts the columns, as pandas writes one."""
-    first = cells.values[0][~np.isnan(cells.values[0])]
+    first = cells.first_row
     if len(cells.values) != rows + 1 or not len(first) or not are_counting(first):
         return cells
-    rest = cells.with_rows(slice(1, None))
-    if len(first) > 1:
-        return rest
-    return rest.noted(f'line {cells.lines[0]} ("{first[0]:g}") is one number too many, and skipped as a heading')
+    if len(first) == 1:
+        note = f'line {cells.lines[0]} ("{first[0]:g}") is one number too many, and skipped as a heading'
+    else:
+        note = f"line {cells.lines[0]} counts the columns, and is skipped"
+    return cells.without_first_row().noted(note)
 
 
 def with_site_numbers(cells: Cells, width: int, labels: Names = (), *, with_gaps: bool = False) -> Cells:
@@ -45,8 +38,10 @@ def with_site_numbers(cells: Cells, width: int, labels: Names = (), *, with_gaps
     if len(headed) < len(cells.headings) and (cells.values.shape[1] > width or not cells.loosely_headed):
         for taken, column in enumerate(column for column in headed if are_whole(cells.values[:, column])):
             cells = as_labels(cells, column - taken).weighed(PROOF)
+    if cells.values.shape[1] == width + 1 and _ends_in_labels(cells, labels):
+        cells = as_labels(cells, width).weighed(PROOF)
     while cells.values.shape[1] > width and may_number_sites(numbers := cells.values[:, 0]):
-        heading = cells.headings[0] if cells.headings else ""
+        heading = cells.first_heading
         if units_in(heading) or (axis_of(heading) and have_all_axes(cells.headings)):
             break
         is_evident = are_counting(numbers) and numbers[-1].real > 1
@@ -63,8 +58,29 @@ def with_site_numbers(cells: Cells, width: int, labels: Names = (), *, with_gaps
     return cells
 
 
+def _ends_in_labels(cells: Cells, labels: Names) -> bool:
+    """Whether the last column has the numbers of the sites, such as 604 and 601. Mere counts could be data."""
+    numbers = cells.values[:, -1]
+    if len(numbers) < 2 or not may_number_sites(numbers) or are_counting(np.sort(numbers)):
+        return False
+    return _loose_order(as_names(numbers), labels) is not None
+
+
 def as_labels(cells: Cells, column: int) -> Cells:
-    return replace(cells.without_column(column), names=(*cells.names, as_names(cells.values[:, column])))
+    names = (*cells.names, as_names(cells.values[:, column]))
+    return replace(cells.without_column(column), names=names).acquitted()
+
+
+def acquitted_unless_numbered(cells: Cells, labels: Names = ()) -> Cells:
+    """Whole numbers in the first column are data, unless their heading, their order or the labels say otherwise."""
+    if not cells.pending_refusal:
+        return cells
+    numbers = cells.values[:, 0]
+    is_headed_so = bool(cells.headings) and (not cells.first_heading or names_sites(cells.first_heading))
+    are_labels = len(numbers) == len(labels) and set(as_names(numbers)) <= set(_NUMBERS.findall(" ".join(labels)))
+    has_no_clue = cells.values.size == 1 and not cells.headings and not are_optical(numbers, "cm-1")  # 601, n/a
+    is_numbered = is_headed_so or are_labels or has_no_clue or are_counting(numbers) or are_consecutive(numbers)
+    return cells if is_numbered else cells.acquitted()
 
 
 def own_labels(cells: Cells) -> Names:

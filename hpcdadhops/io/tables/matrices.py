@@ -9,13 +9,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.io.tables.cells import HINT, Cells, Names, are_whole, lead_over
+from hpcdadhops.io.tables.cells import Cells, Names
+from hpcdadhops.io.tables.evidence import HINT, lead_over, possible_readings
 from hpcdadhops.io.tables.headings import units_in
-from hpcdadhops.io.tables.labels import own_labels
+from hpcdadhops.io.tables.labels import acquitted_unless_numbered, own_labels
+from hpcdadhops.io.tables.numbering import are_whole
 from hpcdadhops.io.tables.quantities import SiteEnergy, energy_units_in, with_energy_unit
 from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.source import Source
-from hpcdadhops.io.tables.square import as_square, refuse_numbered_corner
+from hpcdadhops.io.tables.square import as_square, refuse_numbered_corner, without_numbers_of_monomer
 from hpcdadhops.model.aggregate import MAX_SITES, split_hamiltonian
 from hpcdadhops.model.arrays import Array, describe_shape
 from hpcdadhops.model.errors import InputError
@@ -33,13 +35,20 @@ class Matrix(NamedTuple):
     coupling_unit: str | None = None
 
 
-def read_matrix(value: Any, folder: Path, energy_unit: str | None = None) -> Matrix:
-    """A sparse Hermitian matrix. `energy_unit` is what the run file says of its diagonal."""
+def read_matrix(value: Any, folder: Path, energy_unit: str | None = None, ground_state: bool | None = None) -> Matrix:
+    """A sparse Hermitian matrix. `energy_unit` and `ground_state` are what the run file says of it, if anything."""
     source = MatrixSource.of(value)
+
+    def as_matrix(cells: Cells) -> Cells:
+        if sparse.issparse(cells.values):
+            return _completed(cells)
+        if source.layout is None and ground_state is None:
+            cells = without_numbers_of_monomer(cells, energy_unit or "cm-1")
+        return _in_only_layout(acquitted_unless_numbered(cells), source.layout)
 
     def interpret(cells: Cells) -> Cells:
         cells = replace(cells, remarks="\n".join([cells.remarks, *filter(units_in, cells.headings)]))
-        cells = _completed(cells) if sparse.issparse(cells.values) else _in_only_layout(cells, source.layout)
+        cells = as_matrix(cells)
         energies = cells.values.diagonal().real
         if energies.any():  # a zero is a ground state, or stands for energies that are given apart
             cells = with_energy_unit(cells, energies[energies != 0], energy_unit)
@@ -47,20 +56,22 @@ def read_matrix(value: Any, folder: Path, energy_unit: str | None = None) -> Mat
         return cells.weighed(-HINT if is_too_large else HINT)  # few misreadings are Hermitian
 
     cells = read_table(source, folder, interpret, allow_sparse=True)
+    return Matrix(cells.values, own_labels(cells), cells.unit, _coupling_unit(cells))
+
+
+def _coupling_unit(cells: Cells) -> str | None:
+    """Where the file has settled the unit of the energies: the one other unit that it names, or else the same."""
+    if cells.unit is None:
+        return None
     others = (energy_units_in(cells.remarks) & WAVENUMBERS.keys()) - {cells.unit}
-    coupling_unit = min(others) if len(others) == 1 else cells.unit if cells.unit in WAVENUMBERS else None
-    return Matrix(cells.values, own_labels(cells), cells.unit, cells.unit and coupling_unit)
+    if len(others) == 1:
+        return others.pop()
+    return cells.unit if cells.unit in WAVENUMBERS else None
 
 
 def _in_only_layout(cells: Cells, stated: str | None) -> Cells:
-    readings, refusals = {}, []
-    for layout in [stated] if stated else _likely_layouts(cells):
-        try:
-            readings[layout] = _completed(_LAYOUTS[layout](cells))
-        except InputError as error:
-            refusals.append(error)
-    if not readings:
-        raise refusals[0]
+    layouts = [stated] if stated else _likely_layouts(cells)
+    readings = possible_readings(layouts, lambda layout: _completed(_LAYOUTS[layout](cells)))
     first = next(iter(readings.values()))
     # A list that fills a square symmetrically does not do so by chance.
     if "flat" not in readings and lead_over(first, readings.values()) != math.inf:
@@ -143,7 +154,7 @@ def _entries(cells: Cells) -> Cells:
     sites = (values[:, :2].real - first).astype(np.int64)
     if len(absent := np.flatnonzero(np.bincount(sites.ravel()) == 0)):
         cells = cells.noted(f"no entry names site {absent[0] + first:.0f}, which is kept with no energy or coupling")
-    return _from_entries(cells, sites[:, 0], sites[:, 1], int(size))
+    return _from_entries(cells, sites[:, 0], sites[:, 1], int(size)).acquitted()
 
 
 def _from_entries(cells: Cells, row: Array, column: Array, size: int) -> Cells:

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import HINT, PROOF, Cells, are_whole
+from hpcdadhops.io.tables.cells import Cells
+from hpcdadhops.io.tables.evidence import HINT, PROOF
 from hpcdadhops.io.tables.headings import units_in
+from hpcdadhops.io.tables.numbering import are_whole
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.units import WAVENUMBERS, are_optical, checked_wavenumbers
 
@@ -96,25 +98,19 @@ def with_energy_unit(cells: Cells, energies: Array, stated: str | None, heading:
     """With the unit that the file gives to optical energies, unless the `stated` one or cm⁻¹ suits them."""
     headed, assumed = energy_units_in(heading), stated or "cm-1"
     named = headed or energy_units_in(cells.remarks)
-    if not are_optical(energies, assumed):
-        fitting = {unit for unit in named & _ENERGY_UNITS if are_optical(energies, unit)}
-        if not fitting and not stated:  # energies from a reference of the user's own
-            fitting = headed & WAVENUMBERS.keys()
-        if len(fitting) == 1 and fitting != {assumed}:
-            cells = replace(cells, unit=min(fitting))
-            if headed and not stated:
-                return cells
-            return cells.noted(f"its energies are taken in {cells.unit}, which the file names, and not in {assumed}")
-        if (
-            not stated
-            and not named
-            and energies.size > 1
-            and are_optical(1000 * energies, assumed)
-            and not are_whole(energies)
-        ):
-            return cells.noted('its energies are below 70 cm⁻¹. If points mark thousands, say so with decimal = ","')
-    elif not headed:
-        return cells  # a title may mention any unit
+    if are_optical(energies, assumed):
+        return noting_other_units(cells, headed, assumed)  # a title may mention any unit
+    fitting = {unit for unit in named & _ENERGY_UNITS if are_optical(energies, unit)}
+    if not fitting and not stated:  # energies from a reference of the user's own
+        fitting = headed & WAVENUMBERS.keys()
+    if len(fitting) == 1 and fitting != {assumed}:
+        cells = replace(cells, unit=fitting.pop())
+        if headed and not stated:
+            return cells
+        return cells.noted(f"its energies are taken in {cells.unit}, which the file names, and not in {assumed}")
+    may_be_thousands = energies.size > 1 and are_optical(1000 * energies, assumed) and not are_whole(energies)
+    if may_be_thousands and not stated and not named:
+        return cells.noted('its energies are below 70 cm⁻¹. If points mark thousands, say so with decimal = ","')
     return noting_other_units(cells, named, assumed)
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from hpcdadhops.io.tables.cells import Cells
 from hpcdadhops.io.tables.commas import best_reading
-from hpcdadhops.io.tables.formats import open_table
-from hpcdadhops.io.tables.framing import Frame, frame_table
+from hpcdadhops.io.tables.formats.opening import open_table
 from hpcdadhops.io.tables.grid import Grid, grid_of_array
 from hpcdadhops.io.tables.limits import require_within_limit
-from hpcdadhops.io.tables.selection import select
+from hpcdadhops.io.tables.selection.choosing import select
+from hpcdadhops.io.tables.selection.framing import Frame, frame_table
 from hpcdadhops.io.tables.source import Source
 from hpcdadhops.model.arrays import finite_array
 from hpcdadhops.model.errors import InputError, concerning
@@ -29,27 +29,44 @@ def read_table(
     allow_sparse: bool = False,
 ) -> Cells:
     """What `interpret` makes of the chosen cells. `frame` finds the data, unless the user has chosen the rows."""
+    cells = read_quietly(source, folder, interpret, frame=frame, allow_sparse=allow_sparse)
+    for note in cells.notes:
+        log.warning(f"{source.path(folder)}: {note}")
+    return cells
+
+
+def read_quietly(
+    source: Source,
+    folder: Path,
+    interpret: Callable[[Cells], Cells],
+    *,
+    frame: Callable[[Grid], Frame] = frame_table,
+    allow_sparse: bool = False,
+) -> Cells:
+    """The same, without the warnings."""
 
     def meaning(cells: Cells) -> Cells:
         try:
-            return interpret(cells)
+            found = interpret(cells)
         except InputError as error:  # what was skipped may be what is missing
             raise InputError(". Note that ".join([str(error), *cells.notes])) from None
+        if found.pending_refusal:
+            raise InputError(found.pending_refusal)
+        return found
 
     path = source.path(folder)
     with concerning(path):
         try:
-            found = open_table(path, source)
-            if isinstance(found, list):
-                cells = best_reading(found, lambda grid: select(grid, source, frame), meaning)
-            elif allow_sparse and not (source.rows or source.columns):
-                cells = meaning(found)
-            else:
-                require_within_limit(math.prod(found.values.shape))
-                grid = grid_of_array(finite_array(found.values.toarray(), allow_complex=True))
-                cells = meaning(replace(select(grid, source, frame), notes=found.notes))
+            opened = open_table(path, source)
+            if isinstance(opened, list):
+                return best_reading(opened, lambda grid: select(grid, source, frame), meaning)
+            if allow_sparse and not (source.rows or source.columns):
+                return meaning(opened)
+            return meaning(replace(select(_dense_grid(opened), source, frame), notes=opened.notes))
         except MemoryError:
             raise InputError("there is not enough memory to read it") from None
-    for note in cells.notes:
-        log.warning(f"{path}: {note}")
-    return cells
+
+
+def _dense_grid(sparse: Cells) -> Grid:
+    require_within_limit(math.prod(sparse.values.shape))
+    return grid_of_array(finite_array(sparse.values.toarray(), allow_complex=True))

@@ -15,6 +15,7 @@ _GROUPED = {
 
 _ANY_SEPARATOR = re.compile(r"[\s,;|]+")
 _MISSING = re.compile(r"[+-]?(nan|inf(inity)?)|n[/.][ad]\.?|na|none|null|missing|unknown|tbd|\?+|#[A-Z/0]+[!?]?", re.I)
+_DASHES = re.compile(r":?[-–—*.]+:?")
 _STARTS_AS_NUMBER = re.compile(r"""[\s(\[{"'~≈<>*±$+\-−–/]*[.,]?\d|=[^=\s]""")
 _NAME_OR_DATE = re.compile(
     r"""(?![\d.,Ol]+$ | [\d.,]+[eEdD][+-]?\d)                  # neither 12O00 nor 1e4?
@@ -50,6 +51,17 @@ def has_digit(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text.rstrip(",;")))
+
+
+def is_dashes(text: str) -> bool:
+    """As stand for a missing number, or rule off the headings."""
+    return bool(_DASHES.fullmatch(text))
+
+
+def ends_in_broken_number(line: str) -> bool:
+    """Whichever separator it has."""
+    last = _ANY_SEPARATOR.split(line.rstrip(" ,;|"))[-1]
+    return not is_word(last) and to_number(last, ".") is None
 
 
 def is_word(text: str) -> bool:

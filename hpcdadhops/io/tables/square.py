@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.io.tables.cells import Cells, Names, are_counting, are_whole, as_names, may_number_sites
+from hpcdadhops.io.tables.cells import Cells, Names, as_names
 from hpcdadhops.io.tables.headings import units_in
 from hpcdadhops.io.tables.labels import as_labels, exact_order, with_site_numbers
+from hpcdadhops.io.tables.numbering import are_counting, are_rising, are_whole, may_number_sites
 from hpcdadhops.io.tables.spelling import has_digit
 from hpcdadhops.model.arrays import Array, describe_shape
 from hpcdadhops.model.errors import InputError
@@ -19,7 +20,7 @@ _SHORT_NAME = 2  # characters
 
 
 def as_square(cells: Cells) -> Cells:
-    cells = _without_numbering(_without_size_line(cells))
+    cells = _without_row_numbers(_without_column_numbers(_without_size_line(cells)))
     values, size = cells.values, len(cells.values)
     if values.shape[1] != size:
         if values.shape[1] > size:
@@ -39,22 +40,42 @@ def as_square(cells: Cells) -> Cells:
 
 
 def _without_size_line(cells: Cells) -> Cells:
-    first, size = cells.values[0][~np.isnan(cells.values[0])], cells.values.shape[1]
+    first, size = cells.first_row, cells.values.shape[1]
     is_size = len(cells.values) == size + 1 and 0 < len(first) <= 2 and np.all(first == size)
-    return cells.with_rows(slice(1, None)) if is_size else cells
+    return cells.without_first_row() if is_size else cells
 
 
-def _without_numbering(cells: Cells) -> Cells:
-    """Site numbers above the columns become headings, and those before the rows labels."""
-    rows, columns = cells.values.shape
-    top = cells.values[0][~np.isnan(cells.values[0])]
-    if may_number_sites(top) and rows > 1:
-        # Spaces as separators do not keep the empty corner of a matrix that is numbered both ways.
-        both_ways = len(top) == rows - 1 == columns - 1 and np.array_equal(np.sort(top), np.sort(cells.values[1:, 0]))
-        if (both_ways and rows > 2) or len(top) == rows - 1 == columns:
-            if not both_ways and not are_counting(top):
-                cells = cells.noted(f"the numbers in line {cells.lines[0]} are taken as the labels of the sites")
-            cells = replace(cells.with_rows(slice(1, None)), headings=("",) * both_ways + as_names(top))
+def without_numbers_of_monomer(cells: Cells, unit: str) -> Cells:
+    """Spaces do not keep the empty corner, so "0" above "0 12400" looks like a triangle with a ground state."""
+    if cells.values.shape != (2, 2) or cells.names:
+        return cells
+    number = cells.first_row
+    is_numbered_twice = may_number_sites(number) and np.array_equal(number, cells.values[1, :1])
+    if not is_numbered_twice or not are_optical(cells.values[1, 1:], unit):
+        return cells
+    note = (
+        f'line {cells.lines[0]} is taken as the number of its only site. If it starts a triangle, say layout = "matrix"'
+    )
+    return as_labels(cells.without_first_row(), 0).noted(note)
+
+
+def _without_column_numbers(cells: Cells) -> Cells:
+    """Site numbers above the columns become headings."""
+    (rows, columns), top = cells.values.shape, cells.first_row
+    if not may_number_sites(top) or len(top) != rows - 1:
+        return cells
+    if columns == len(top):
+        if not are_counting(top):
+            cells = cells.noted(f"the numbers in line {cells.lines[0]} are taken as the labels of the sites")
+        return replace(cells.without_first_row(), headings=as_names(top))
+    # Spaces as separators do not keep the empty corner of a matrix that is numbered both ways.
+    if columns == rows > 2 and np.array_equal(np.sort(top), np.sort(cells.values[1:, 0])):
+        return replace(cells.without_first_row(), headings=("", *as_names(top)))
+    return cells
+
+
+def _without_row_numbers(cells: Cells) -> Cells:
+    """Site numbers before the rows become labels."""
     size = len(cells.values)
     if cells.values.shape[1] <= size:
         return cells
@@ -66,8 +87,7 @@ def _without_numbering(cells: Cells) -> Cells:
 def _are_serial_numbers(values: Array) -> bool:
     """Too large for residues. Site energies in their place would come with zeros on the diagonal."""
     first = values[:, 0]
-    are_rising = len(first) > 1 and are_whole(first) and np.all(np.diff(first.real) > 0)
-    return bool(are_rising and not may_number_sites(first) and values.diagonal(1).all())
+    return bool(are_rising(first) and not may_number_sites(first) and values.diagonal(1).all())
 
 
 def _are_site_names(cells: Cells) -> bool:

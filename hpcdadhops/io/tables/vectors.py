@@ -6,9 +6,17 @@ from typing import Literal
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import PROOF, Cells, Names, are_counting, are_whole
+from hpcdadhops.io.tables.cells import Cells, Names
+from hpcdadhops.io.tables.evidence import PROOF
 from hpcdadhops.io.tables.headings import axis_of, have_all_axes
-from hpcdadhops.io.tables.labels import exact_order, in_order_of_sites, with_site_numbers, without_counting_row
+from hpcdadhops.io.tables.labels import (
+    acquitted_unless_numbered,
+    exact_order,
+    in_order_of_sites,
+    with_site_numbers,
+    without_counting_row,
+)
+from hpcdadhops.io.tables.numbering import are_counting, are_whole
 from hpcdadhops.io.tables.source import CHOOSE_COLUMNS, Source
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.errors import InputError
@@ -39,6 +47,8 @@ def as_vectors(cells: Cells, source: VectorSource, sites: int | None, labels: Na
     axis_columns = [names for names in cells.names if all(map(axis_of, names))]
     if len(axis_columns) == len(_AXES) and not have_all_axes(cells.headings):
         raise InputError("its rows name x, y and z in different orders; give them all in one order")
+    if len(cells.values) > 1 and not _starts_with_residues(cells):
+        cells = acquitted_unless_numbered(cells, labels)
     found = _by_named_axes(cells, source, labels) or _by_shape(cells, source, sites, labels)
     if found.values.shape[1] != 3 or (sites is not None and len(found.values) not in (1, sites)):
         rows = "each site" if sites is None else f"each of the {sites} sites"
@@ -51,6 +61,19 @@ def as_vectors(cells: Cells, source: VectorSource, sites: int | None, labels: Na
             raise InputError(f'it has a vector only for "{found.labels[0]}", and there are {sites} sites')
         return found.noted(f"its one vector is given to all {sites} sites")
     return in_order_of_sites(found, labels)
+
+
+def counts_the_columns(row: Array) -> bool:
+    """As the headings do that pandas makes up."""
+    return np.array_equal(row, [0, 1, 2])
+
+
+def noting_counting_site(cells: Cells) -> Cells:
+    return cells.noted(f"line {cells.lines[0]} is taken as a site, though it may only count the columns")
+
+
+def _starts_with_residues(cells: Cells) -> bool:
+    return bool(np.all(cells.values[:, 0].real >= _SMALLEST_RESIDUE_NUMBER))
 
 
 def _by_named_axes(cells: Cells, source: VectorSource, labels: Names) -> Cells | None:
@@ -103,11 +126,11 @@ def _by_shape(cells: Cells, source: VectorSource, sites: int | None, labels: Nam
             return _transposed(cells, labels)
         if not cells.names and labels and exact_order(cells.headings, labels) is not None:
             return cells.transposed()
-    cells = without_counting_row(cells, sites or rows)
-    if sites is None and np.array_equal(cells.values[0], [0, 1, 2]) and not are_whole(abs(cells.values)):
-        cells = cells.with_rows(slice(1, None)).noted(f"line {cells.lines[0]} counts the columns, and is skipped")
-    with_gaps = bool(np.all(cells.values[:, 0].real >= _SMALLEST_RESIDUE_NUMBER))
-    found = with_site_numbers(cells, 3, labels, with_gaps=with_gaps)
+    if sites is not None:
+        cells = without_counting_row(cells, sites)
+    elif columns == 4 and counts_the_columns(cells.first_row) and are_counting(cells.values[1:, 0]):
+        cells = cells.without_first_row()  # above an index column; spaces do not keep the empty corner
+    found = with_site_numbers(cells, 3, labels, with_gaps=_starts_with_residues(cells))
     return found if source.layout or source.sets_the_order else _noting_doubts(_in_order_of_title(found), sites)
 
 
@@ -138,9 +161,9 @@ def _noting_doubts(cells: Cells, sites: int | None) -> Cells:
         return cells.noted(f"its columns {', '.join(cells.headings)} are taken as x, y and z")
     if sites == len(values) == 3 and not cells.names and _are_alike(values.T) and not _are_alike(values):
         return cells.noted(f"its rows are taken as the sites, but it is its columns that have one length. {_SAY_WHICH}")
-    if len(values) > 1 and np.array_equal(values[0], [0, 1, 2]):
-        return cells.noted(f"line {cells.lines[0]} is taken as a site, though it may only count the columns")
-    if len(values) > 2 and values[0, 0] == 1 and are_counting(values[:, 0]) and not are_whole(abs(values)):
+    if sites is not None and len(values) > 1 and counts_the_columns(values[0]):
+        return noting_counting_site(cells)
+    if len(values) > 1 and values[0, 0] == 1 and are_counting(values[:, 0]) and not are_whole(abs(values)):
         return cells.noted("its first column is taken as x, though it may only count the sites")
     return cells
 

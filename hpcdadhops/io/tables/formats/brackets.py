@@ -7,8 +7,11 @@ from hpcdadhops.io.tables.spelling import has_digit, to_number
 
 Line = tuple[int, str]  # with its number in the file
 
+_LONGEST_NAME = 80  # characters, with what stands between it and its list
+
 # array( and H = before a list, and np.float64( around a number, say nothing of the table.
 _START_OF_LIST = re.compile(r"\s*(\w+\s*=\s*)?(?=[\w.]*[\[{(][\s(]*[\[{(\d+.-])")
+_NAME_OF_LIST = re.compile(r"(\w+)\s*[=:]\s*[\w.]*\(?\s*$")
 _NUMPY_SCALAR = re.compile(r"\bnp\.(?:float|int)\d+\(([^()]*)\)")
 _NUMPY_TYPE = re.compile(r"\bdtype=[\w.]+")
 _PARENTHESES = re.compile(r"\(([^()\[\]{}]*(?:,\s|\d\s+[\d+.-]|,[^(),]*,)[^()\[\]{}]*)\)")  # but not (1+2j) or (0,6)
@@ -26,14 +29,25 @@ def unnested(lines: list[Line]) -> list[Line]:
         return lines
     text = "\n".join(line for _, line in lines)[start.end() :]
     text = _PARENTHESES.sub(r"[\1]", _NUMPY_TYPE.sub("", _NUMPY_SCALAR.sub(r"\1", text)))
-    if has_digit(_INNERMOST.sub("", text)):
+    parts = _INNERMOST.split(text)  # what is around the lists alternates with what is in them
+    before_lists, lists = parts[:-1:2], parts[1::2]
+    if any(map(has_digit, parts[::2])):
         return lines
-    rows, position, index = [], 0, 0
-    for match in _INNERMOST.finditer(text):
-        index, position = index + text.count("\n", position, match.start()), match.start()
-        # MATLAB ends a row with a semicolon.
-        rows += [(lines[index][0], " ".join(row.replace(",", " ").split())) for row in match[1].split(";")]
-    return [row for row in rows if row[1]]
+    labels = _labels([start[0] + before_lists[0], *before_lists[1:]]) if lists else []
+    rows, index = [], 0
+    for before, label, items in zip(before_lists, labels, lists, strict=True):
+        index += before.count("\n")
+        for row in items.split(";"):  # MATLAB ends a row with a semicolon
+            if cells := row.replace(",", " ").split():
+                rows.append((lines[index][0], " ".join([label, *cells]).strip()))
+        index += items.count("\n")
+    return rows
+
+
+def _labels(before_lists: list[str]) -> list[str]:
+    """The x and y of "x = [...]" and "y = [...]". Unless each of several lists has a name, all are blank."""
+    names = [match[1] for before in before_lists if (match := _NAME_OF_LIST.search(before[-_LONGEST_NAME:]))]
+    return names if len(set(names)) == len(before_lists) > 1 else [""] * len(before_lists)
 
 
 def _rows_of_object(lines: list[Line]) -> list[Line]:

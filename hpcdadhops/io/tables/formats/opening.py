@@ -11,11 +11,11 @@ from scipy import sparse
 
 from hpcdadhops.io.tables import limits
 from hpcdadhops.io.tables.cells import Cells
-from hpcdadhops.io.tables.delimited import grids_of_text
+from hpcdadhops.io.tables.formats.delimited import grids_of_text
+from hpcdadhops.io.tables.formats.matrix_market import is_matrix_market, read_matrix_market
+from hpcdadhops.io.tables.formats.workbook import grids_of_workbook
 from hpcdadhops.io.tables.grid import Grid, grid_of_array
-from hpcdadhops.io.tables.matrix_market import is_matrix_market, read_matrix_market
 from hpcdadhops.io.tables.source import Source
-from hpcdadhops.io.tables.workbook import grids_of_workbook
 from hpcdadhops.io.text import MAX_FILE_BYTES, decode, opened
 from hpcdadhops.model.aggregate import MAX_SITES
 from hpcdadhops.model.arrays import finite_array

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from hpcdadhops.io.tables.delimited import grids_of_text
+from hpcdadhops.io.tables.formats.delimited import grids_of_text
 from hpcdadhops.io.tables.grid import Grid, GridBuilder
 from hpcdadhops.io.tables.limits import require_within_limit
 from hpcdadhops.io.tables.source import Source

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.io.tables.brackets import Line, unnested, without_tuples
+from hpcdadhops.io.tables.formats.brackets import Line, unnested, without_tuples
 from hpcdadhops.io.tables.grid import Grid, GridBuilder
 from hpcdadhops.io.tables.headings import without_unit
 from hpcdadhops.io.tables.spelling import numbers_in, to_number
@@ -16,6 +16,7 @@ from hpcdadhops.model.errors import InputError
 _SAMPLE_LINES = 100
 _SAMPLE_CHARACTERS = 400
 _NEAR_THE_BEST = 0.4  # of its score
+_POOR_FIT, _LABELLED_FIT = 0.1, 0.7  # of a line, where one of bare numbers has 1
 _BLOCK_LINES = 256
 
 _COMMENT = re.compile(
@@ -75,17 +76,12 @@ def _likely_dialects(lines: list[Line], marks: str) -> list[Dialect]:
     sample = [line[:_SAMPLE_CHARACTERS] for _, line in lines[:: 1 + len(lines) // _SAMPLE_LINES]]
     separators = [separator for separator in ";|\t," if any(separator in line for line in sample)]
     dialects = [Dialect(separator, mark) for mark in marks for separator in [*separators, " "] if separator != mark]
-    numbers: dict[Dialect, Array] = {}  # how many it finds in each line of the sample
-    scores: dict[Dialect, float] = {}
-    seen = []
     digits = np.array([sum(map(str.isdigit, line)) for line in sample])
-    for dialect in dialects:
-        rows = [[cell.strip() for cell in dialect.split(line) if cell.strip()] for line in sample]
-        # Of two that give the same cells, a tab is preferred to spaces, because it keeps blank cells in place.
-        if (rows, dialect.decimal) not in seen:
-            seen.append((rows, dialect.decimal))
-            numbers[dialect], fits = np.reshape([_fit(cells, dialect) for cells in rows], (-1, 2)).T
-            scores[dialect] = float(fits @ digits)
+    numbers: dict[Dialect, Array] = {}  # how many it finds in each line of the sample
+    scores: dict[Dialect, float] = {}  # how many of the digits it makes sense of
+    for dialect, rows in _distinct_splits(sample, dialects).items():
+        numbers[dialect], fits = np.reshape([_fit(cells, dialect) for cells in rows], (-1, 2)).T
+        scores[dialect] = float(fits @ digits)
     best, *others = sorted(scores, key=lambda dialect: -scores[dialect])
 
     def is_rival(dialect: Dialect) -> bool:
@@ -97,6 +93,16 @@ def _likely_dialects(lines: list[Line], marks: str) -> list[Dialect]:
     return [best, *filter(is_rival, others)]
 
 
+def _distinct_splits(lines: list[str], dialects: list[Dialect]) -> dict[Dialect, list[list[str]]]:
+    """Of two dialects that give the same cells the first stays: a tab, unlike spaces, keeps blank cells in place."""
+    splits: dict[Dialect, list[list[str]]] = {}
+    for dialect in dialects:
+        rows = [[cell.strip() for cell in dialect.split(line) if cell.strip()] for line in lines]
+        if not any(other.decimal == dialect.decimal and seen == rows for other, seen in splits.items()):
+            splits[dialect] = rows
+    return splits
+
+
 def _fit(cells: list[str], dialect: Dialect) -> tuple[int, float]:
     """The numbers in a line, and from 0 to 1 how well it falls into numbers and labels."""
     texts = [cell for cell in cells if to_number(without_unit(cell)[0], dialect.decimal) is None]
@@ -105,8 +111,8 @@ def _fit(cells: list[str], dialect: Dialect) -> tuple[int, float]:
         dialect.separator == " " and len(texts) > 1 and all(cell.isdecimal() or cell in texts for cell in cells)
     )
     if not numbers or is_sentence or any(map(_swallows_a_number, texts)):
-        return numbers, 0.1 * numbers / max(len(cells), 1)
-    return numbers, 0.7 if texts else 1
+        return numbers, _POOR_FIT * numbers / max(len(cells), 1)
+    return numbers, _LABELLED_FIT if texts else 1
 
 
 def _swallows_a_number(text: str) -> bool:

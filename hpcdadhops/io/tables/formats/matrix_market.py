@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.io.tables.cells import Cells, are_whole
-from hpcdadhops.io.tables.delimited import Dialect, grid_of_lines
+from hpcdadhops.io.tables.cells import Cells
+from hpcdadhops.io.tables.formats.delimited import Dialect, grid_of_lines
+from hpcdadhops.io.tables.numbering import are_whole
 from hpcdadhops.model.aggregate import MAX_SITES
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError

@@ -6,13 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import Cells, Names, are_counting, may_number_sites
-from hpcdadhops.io.tables.framing import Frame, frame_all
+from hpcdadhops.io.tables.cells import Cells, Names
 from hpcdadhops.io.tables.grid import Grid
-from hpcdadhops.io.tables.heading_rows import find_headings, headings_from_the_left, text_above, titles_of_later_table
+from hpcdadhops.io.tables.numbering import may_number_sites
+from hpcdadhops.io.tables.selection.framing import Frame, frame_all
+from hpcdadhops.io.tables.selection.heading_rows import (
+    axes_in_comments,
+    find_headings,
+    headings_from_the_left,
+    text_above,
+    titles_of_later_table,
+)
+from hpcdadhops.io.tables.selection.skipped_rows import doubting_lone_number, noting_skipped_rows
+from hpcdadhops.io.tables.selection.text_columns import (
+    Texts,
+    broken_columns,
+    missing_columns,
+    noting_asides,
+    with_headings_in_rows,
+    with_labels,
+)
 from hpcdadhops.io.tables.source import Source
-from hpcdadhops.io.tables.spelling import NO_STORED_VALUE, is_word, numbers_in
-from hpcdadhops.io.tables.text_columns import Texts, broken_columns, noting_asides, with_headings_in_rows, with_labels
+from hpcdadhops.io.tables.spelling import NO_STORED_VALUE, is_word
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.validation import suggestion
@@ -22,36 +37,61 @@ def select(grid: Grid, source: Source, find_frame: Callable[[Grid], Frame]) -> C
     if not len(grid) or not grid.counts.any():
         _refuse_for_lack_of_numbers(grid)
     frame = frame_all(grid) if source.rows else find_frame(grid)
-    values, rows = grid.rectangle(frame.rows), np.arange(frame.rows.start, frame.rows.stop)
-    if source.rows:
-        kept = [_position(row, "rows", len(rows), ()) for row in source.rows]
-        values, rows = values[kept], rows[kept]
+    titles = range(frame.rows.start)
+    rows, values = _chosen_rows(grid, frame, source)
+    texts = _texts_by_column(grid, rows)
+
+    headings, heading_row = find_headings(grid, titles, values)
+    is_loose = grid.separator == " " or heading_row is None
+    cells = Cells(values, grid.lines[rows], headings, remarks=text_above(grid, titles), loosely_headed=is_loose)
+    numeric = np.flatnonzero(~np.isnan(values).all(axis=0)).tolist()
+    if source.columns:
+        choices = headings or headings_from_the_left(grid, titles, values.shape[1])
+        chosen = [_position(column, "columns", values.shape[1], choices) for column in source.columns]
+    else:
+        chosen = sorted({*numeric, *broken_columns(texts, numeric)})
+    _require_numbers(cells, texts, chosen)
+    if (own_titles := titles_of_later_table(grid, frame.rows.start, rows.min())) is not None:
+        own_headings, _ = find_headings(grid, own_titles, values)
+        cells = replace(cells, headings=own_headings, remarks=text_above(grid, own_titles))
+
+    cells = _with_units_of_cells(cells, grid, rows, chosen)
+    worded = {column: texts[column] for column in sorted(texts.keys() - {*numeric, *chosen})}
+    cells = with_labels(cells, worded, chosen)
+    if axes := axes_in_comments(grid, cells.lines):
+        cells = replace(cells, names=(*cells.names, axes))
+    cells = with_headings_in_rows(cells, worded, chosen)
+    if not source.columns:
+        cells = noting_asides(cells, worded, chosen)
+        cells = _doubting_first_column(cells, worded, chosen)
+    cells = noting_skipped_rows(cells, grid, frame, heading_row).with_columns(chosen)
+    return cells if source.rows else doubting_lone_number(cells, grid, frame)
+
+
+def _chosen_rows(grid: Grid, frame: Frame, source: Source) -> tuple[Array, Array]:
+    """Their places in the grid, and their values."""
+    rows, values = np.arange(frame.rows.start, frame.rows.stop), grid.rectangle(frame.rows)
+    if not source.rows:
+        return rows, values
+    kept = [_position(row, "rows", len(rows), ()) for row in source.rows]
+    return rows[kept], values[kept]
+
+
+def _texts_by_column(grid: Grid, rows: Array) -> Texts:
     texts: Texts = defaultdict(dict)
     for place in np.flatnonzero(np.isin(rows, list(grid.text))).tolist():
         for column, text in grid.text[rows[place]].items():
             texts[column][place] = text
+    return texts
 
-    headings, heading_row = find_headings(grid, range(frame.rows.start), values)
-    remarks, is_loose = text_above(grid, range(frame.rows.start)), grid.separator == " " or heading_row is None
-    cells = Cells(values, grid.lines[rows], headings, remarks=remarks, loosely_headed=is_loose)
-    has_numbers = np.asarray(~np.isnan(values).all(axis=0))
-    if source.columns:
-        width = values.shape[1]
-        choices = headings or headings_from_the_left(grid, range(frame.rows.start), width)
-        chosen = [_position(column, "columns", width, choices) for column in source.columns]
-    else:
-        chosen = sorted({*np.flatnonzero(has_numbers).tolist(), *broken_columns(values, texts, has_numbers)})
-    _require_numbers(cells, texts, chosen)
-    if (titles := titles_of_later_table(grid, frame.rows.start, rows.min())) is not None:
-        cells = replace(cells, headings=find_headings(grid, titles, values)[0], remarks=text_above(grid, titles))
 
-    cells = _with_units_of_cells(cells, grid, rows, chosen)
-    worded = {column: texts[column] for column in sorted(texts) if not has_numbers[column] and column not in chosen}
-    cells = with_headings_in_rows(with_labels(cells, worded, chosen), worded, chosen)
-    if not source.columns:
-        cells = noting_asides(cells, worded, chosen)
-    cells = _noting_skipped_rows(cells, grid, frame, heading_row)
-    return cells.with_columns(chosen)
+def _doubting_first_column(cells: Cells, worded: Texts, chosen: list[int]) -> Cells:
+    """Beside a column of n/a, whole numbers may be the data, or the sites whose data are missing."""
+    missing = missing_columns(worded, chosen)
+    if not missing or not may_number_sites(cells.values[:, chosen[0]]):
+        return cells
+    place, text = next(iter(worded[missing[0]].items()))
+    return replace(cells, pending_refusal=_no_number(cells.lines[place], missing[0], text))
 
 
 def _position(wanted: int | str, key: str, count: int, headings: Names) -> int:
@@ -107,27 +147,4 @@ def _with_units_of_cells(cells: Cells, grid: Grid, rows: Array, chosen: list[int
             )
         if any(units):
             cells = cells.headed(column, f"({units[0]})")
-    return cells
-
-
-def _noting_skipped_rows(cells: Cells, grid: Grid, frame: Frame, heading_row: int | None) -> Cells:
-    def holds_numbers(row: int) -> bool:
-        if row == frame.size_line:
-            return False
-        if row == heading_row and may_number_sites(numbers := grid.numbers_of(row)):
-            return len(numbers) == 1 and not are_counting(numbers)
-        hidden = row != heading_row and any(numbers_in(text) > 1 for text in grid.text.get(row, {}).values())
-        return bool(grid.counts[row] or hidden)
-
-    def is_label_without_numbers(row: int) -> bool:
-        is_adjacent = row == frame.rows.stop or (0 < row == frame.rows.start - 1 and len(grid.row(row - 1)) > 1)
-        return is_adjacent and bool(cells.names) and row in grid.cut_short and len(grid.row(row)) == 1
-
-    for rows, role in (range(frame.rows.start), "a title"), (range(frame.rows.stop, len(grid)), "a footer"):
-        skipped = [row for row in rows if holds_numbers(row) or is_label_without_numbers(row)]
-        if skipped:
-            first, last = grid.lines[[skipped[0], skipped[-1]]]
-            text = " ".join(filter(None, grid.spelled(skipped[0])))[:40]
-            lines = f'line {first} ("{text}") is' if first == last else f'lines {first} ("{text}") to {last} are'
-            cells = cells.noted(f"{lines} unlike the rows of data, and skipped as {role}")
     return cells

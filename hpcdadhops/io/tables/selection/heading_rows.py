@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import Names, joined, may_number_sites
+from hpcdadhops.io.tables.cells import Names, joined
 from hpcdadhops.io.tables.grid import Grid
-from hpcdadhops.io.tables.headings import is_unit, names_sites
+from hpcdadhops.io.tables.headings import have_all_axes, is_unit, names_sites
+from hpcdadhops.io.tables.numbering import may_number_sites
 from hpcdadhops.model.arrays import Array
 
 _REACH = 3  # headings may have rows of units and comments under them
@@ -39,6 +40,15 @@ def _comments(grid: Grid, titles: range) -> list[tuple[int, str]]:
     return [(line, text) for line, text in grid.comments if after < line < grid.lines[titles.stop]]
 
 
+def axes_in_comments(grid: Grid, lines: Array) -> Names:
+    """The comments "# x", "# y" and "# z", if each stands right above one of three rows."""
+    if len(lines) != 3:
+        return ()
+    comments = dict(grid.comments)
+    names = tuple(comments.get(line - 1, "") for line in lines.tolist())
+    return names if have_all_axes(names) else ()
+
+
 def find_headings(grid: Grid, titles: range, values: Array) -> tuple[Names, int | None]:
     """A heading for each column of `values`, and their row among `titles`. They may be a comment, as NumPy's are."""
     candidates = [candidate for candidate in _heading_candidates(grid, titles, values) if candidate[1]]
@@ -51,11 +61,8 @@ def _heading_candidates(grid: Grid, titles: range, values: Array) -> Iterator[tu
     spaced = grid.separator == " "
     for row in reversed(titles[-_REACH:]):
         headings = _aligned(grid.spelled(row), values, spaced)
-        if (
-            _are_all_units(headings)
-            and row - 1 in titles
-            and (names := _aligned(grid.spelled(row - 1), values, spaced))
-        ):
+        may_be_units = _are_all_units(headings) and row - 1 in titles
+        if may_be_units and (names := _aligned(grid.spelled(row - 1), values, spaced)):
             headings = joined((names, headings))
         yield grid.lines[row], headings, row
     for line, comment in reversed(_comments(grid, titles)[-_REACH:]):
@@ -80,19 +87,23 @@ def _aligned(cells: list[str], values: Array, spaced: bool) -> Names:
     has_numbers = ~np.isnan(values).all(axis=0)
     leading_labels = int(has_numbers.argmax())
     may_be_numbered = may_number_sites(values[:, leading_labels])
-    line = " ".join(cells)
-    ways = [_HEADING_WITH_UNIT.findall(line), cells] if spaced else [cells]
-    if spaced and len(pairs := _NUMBERED_HEADING.findall(line)) < len(cells) - 1:
-        ways.insert(0, pairs)
-    for found in ways:
+    for found in _regrouped(cells) if spaced else [cells]:
         missing = width - len(found)
         if missing == 0 or (missing < 0 and not spaced):  # the last columns may be empty
             return tuple(found[:width])
-        if (
-            len(found) > (width > 2)
-            and found[0]
-            and 0 < missing <= leading_labels + may_be_numbered - names_sites(found[0])
-        ):
-            # There is no heading for the corner, or one for a label that takes several columns.
+        is_lone_title = len(found) == 1 and width > 2
+        if not found or not found[0] or is_lone_title:
+            continue
+        # There may be no heading for the corner, or one for a label that takes several columns.
+        unheaded = leading_labels + may_be_numbered - names_sites(found[0])
+        if 0 < missing <= unheaded:
             return ("",) * missing + tuple(found)
     return ()
+
+
+def _regrouped(words: list[str]) -> list[list[str]]:
+    """The headings that words between spaces may make up, the likeliest first."""
+    line = " ".join(words)
+    numbered, with_units = _NUMBERED_HEADING.findall(line), _HEADING_WITH_UNIT.findall(line)
+    has_several_numbers = len(numbered) < len(words) - 1
+    return [numbered, with_units, words] if has_several_numbers else [with_units, words]

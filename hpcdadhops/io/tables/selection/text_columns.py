@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.io.tables.cells import Cells, Names, are_counting, as_names, may_number_sites
+from hpcdadhops.io.tables.cells import Cells, Names, as_names
 from hpcdadhops.io.tables.headings import is_unit, names_sites
+from hpcdadhops.io.tables.numbering import are_counting, may_number_sites
 from hpcdadhops.io.tables.spelling import is_missing, is_word
-from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.units import are_optical
 
 Texts = dict[int, dict[int, str]]  # by column, then by the place of the row among the chosen ones
 _ROW_NUMBER = re.compile(r"[(\[<]?\d{1,4},?[)\]:|*'′]+")  # 1), (1), 1:, 1* or R's [1,]
@@ -18,17 +17,29 @@ _ASIDE = re.compile(r"(±|\+/?-).*|.*%|\[\d[\d,–-]*\]")  # an uncertainty or a
 _IN_PARENTHESES = re.compile(r"\(\d[\d.,]*\)")  # an uncertainty, or a negative number
 
 
-def broken_columns(values: Array, texts: Texts, has_numbers: Array) -> list[int]:
+def broken_columns(texts: Texts, numeric: list[int]) -> list[int]:
     """Those that have no number in them, but were meant to."""
-    first, last = int(has_numbers.argmax()), np.flatnonzero(has_numbers).max(initial=0)
-    # A column of n/a or (0.6) may be left out, unless site numbers could then pass for data.
-    can_do_without = not may_number_sites(values[:, first]) or are_optical(values[:, last], "cm-1")
+    first, last = min(numeric, default=0), max(numeric, default=0)
 
     def is_broken(column: int, text: str) -> bool:
-        is_spare = can_do_without and (is_missing(text) or (column > last and _IN_PARENTHESES.fullmatch(text)))
-        return not (is_word(text) or is_spare or (_ROW_NUMBER if column < first else _ASIDE).fullmatch(text))
+        is_harmless = (_ROW_NUMBER if column < first else _ASIDE).fullmatch(text)
+        return not (is_word(text) or is_harmless or _stands_for_no_value(text, is_after_numbers=column > last))
 
     return [column for column, cells in texts.items() if all(is_broken(column, text) for text in cells.values())]
+
+
+def missing_columns(worded: Texts, chosen: list[int]) -> list[int]:
+    """Those of n/a or (0.6), which are left out."""
+    return [
+        column
+        for column, texts in worded.items()
+        if not any(map(is_word, texts.values()))
+        and any(_stands_for_no_value(text, is_after_numbers=column > chosen[-1]) for text in texts.values())
+    ]
+
+
+def _stands_for_no_value(text: str, is_after_numbers: bool) -> bool:
+    return is_missing(text) or (is_after_numbers and bool(_IN_PARENTHESES.fullmatch(text)))
 
 
 def with_labels(cells: Cells, worded: Texts, chosen: list[int]) -> Cells:
