@@ -153,6 +153,7 @@ def test_energies_from_a_reference_of_their_own_with_commas(table, caplog, text,
         (2, ",energy / 601,n/a / 604,n/a", 'line 2, column 2: "n/a"'),
         (["601", "604"], "604,n/a / 601,n/a", 'line 1, column 2: "n/a"'),
         (1, "601,n/a /  / From Smith 2020", 'line 1, column 2: "n/a"'),
+        (1, "site energies / Chl 601 n/a", 'line 2, column 3: "n/a"'),
         (1, "A,n/a /  / From Smith 2020", 'line 1 ("A,n/a") does not end in a finite number'),
         (1, "site;energy / A;12O00 / From Smith 2020", 'line 2 ("A;12O00")'),
         (1, "Fitted at 77 K / A,#REF!", 'line 2 ("A,#REF!")'),
@@ -168,6 +169,10 @@ def test_energies_from_a_reference_of_their_own_with_commas(table, caplog, text,
 def test_site_energies_that_are_refused(table, hamiltonian, sites, text, message):
     with refusal(message):
         Aggregate(hamiltonian(sites), UP, energies=table(text))
+
+
+def test_a_numbered_monomer_beside_a_missing_value(table):
+    assert Aggregate([[0]], UP, energies=table("1,12400,n/a")).hamiltonian.diagonal().tolist() == [12400]
 
 
 def test_a_lone_number_in_a_sentence_draws_a_warning(table, caplog):

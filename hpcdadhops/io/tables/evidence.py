@@ -20,7 +20,10 @@ def possible_readings(ways: Iterable[Way], read: Callable[[Way], Cells]) -> dict
     readings, refusals = {}, []
     for way in ways:
         try:
-            readings[way] = read(way)
+            cells = read(way)
+            if cells.pending_refusal:
+                raise InputError(cells.pending_refusal)
+            readings[way] = cells
         except InputError as error:
             refusals.append(error)
     if not readings:

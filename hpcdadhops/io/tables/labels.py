@@ -78,7 +78,7 @@ def acquitted_unless_numbered(cells: Cells, labels: Names = ()) -> Cells:
     numbers = cells.values[:, 0]
     is_headed_so = bool(cells.headings) and (not cells.first_heading or names_sites(cells.first_heading))
     are_labels = len(numbers) == len(labels) and set(as_names(numbers)) <= set(_NUMBERS.findall(" ".join(labels)))
-    has_no_clue = cells.values.size == 1 and not cells.headings and not are_optical(numbers, "cm-1")  # 601, n/a
+    has_no_clue = cells.values.size == 1 and cells.loosely_headed and not are_optical(numbers, "cm-1")  # 601, n/a
     is_numbered = is_headed_so or are_labels or has_no_clue or are_counting(numbers) or are_consecutive(numbers)
     return cells if is_numbered else cells.acquitted()
 

@@ -8,7 +8,7 @@ import numpy as np
 from hpcdadhops.io.tables.cells import Cells, Names
 from hpcdadhops.io.tables.labels import own_labels
 from hpcdadhops.io.tables.quantities import DIPOLE, POSITION
-from hpcdadhops.io.tables.reader import read_quietly, read_table
+from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.source import names_a_file
 from hpcdadhops.io.tables.vectors import VectorSource, as_vectors, counts_the_columns, noting_counting_site
 from hpcdadhops.model.arrays import Array, finite_array
@@ -49,7 +49,9 @@ def _dipoles_of(sites: int, dipoles: Any, folder: Path) -> Array:
         if not names_a_file(dipoles):
             return np.atleast_2d(finite_array(dipoles))
         source = VectorSource.of(dipoles)
-        cells = read_quietly(source, folder, lambda cells: DIPOLE.converted(as_vectors(cells, source, sites, ())))
+        cells = read_table(
+            source, folder, lambda cells: DIPOLE.converted(as_vectors(cells, source, sites, ())), quiet=True
+        )
         return np.asarray(cells.values)
     except InputError:
         return np.empty((0, 3))

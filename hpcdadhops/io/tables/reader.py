@@ -27,44 +27,31 @@ def read_table(
     *,
     frame: Callable[[Grid], Frame] = frame_table,
     allow_sparse: bool = False,
+    quiet: bool = False,
 ) -> Cells:
     """What `interpret` makes of the chosen cells. `frame` finds the data, unless the user has chosen the rows."""
-    cells = read_quietly(source, folder, interpret, frame=frame, allow_sparse=allow_sparse)
-    for note in cells.notes:
-        log.warning(f"{source.path(folder)}: {note}")
-    return cells
-
-
-def read_quietly(
-    source: Source,
-    folder: Path,
-    interpret: Callable[[Cells], Cells],
-    *,
-    frame: Callable[[Grid], Frame] = frame_table,
-    allow_sparse: bool = False,
-) -> Cells:
-    """The same, without the warnings."""
 
     def meaning(cells: Cells) -> Cells:
         try:
-            found = interpret(cells)
+            return interpret(cells)
         except InputError as error:  # what was skipped may be what is missing
             raise InputError(". Note that ".join([str(error), *cells.notes])) from None
-        if found.pending_refusal:
-            raise InputError(found.pending_refusal)
-        return found
 
     path = source.path(folder)
     with concerning(path):
         try:
             opened = open_table(path, source)
             if isinstance(opened, list):
-                return best_reading(opened, lambda grid: select(grid, source, frame), meaning)
-            if allow_sparse and not (source.rows or source.columns):
-                return meaning(opened)
-            return meaning(replace(select(_dense_grid(opened), source, frame), notes=opened.notes))
+                cells = best_reading(opened, lambda grid: select(grid, source, frame), meaning)
+            elif allow_sparse and not (source.rows or source.columns):
+                cells = meaning(opened)
+            else:
+                cells = meaning(replace(select(_dense_grid(opened), source, frame), notes=opened.notes))
         except MemoryError:
             raise InputError("there is not enough memory to read it") from None
+    for note in () if quiet else cells.notes:
+        log.warning(f"{path}: {note}")
+    return cells
 
 
 def _dense_grid(sparse: Cells) -> Grid:
