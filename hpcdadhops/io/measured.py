@@ -27,6 +27,7 @@ _UNITS = {*_OPTICAL_RANGES, "meV"}
 _TRANSMITTANCE = re.compile(r"transmi|%\s*T\b|\bT\s*[(\[]?%", re.IGNORECASE)
 _EDGE_ROWS = 3  # at either end, which may be metadata
 _FAR, _HUGE = 2, 100  # factors by which a position and a value differ from those of the scan
+_REMOTE = 10  # a position that differs by this is odd twice over
 
 
 def read_measured(value: Any, unit: str | None, shown_in: str, is_signed: bool = False) -> Curve:
@@ -96,5 +97,6 @@ def _strays_at_start(values: Array, edge: int) -> int:
     is_out_of_order = (scan[0] - position) * (scan[-1] - scan[0]) < 0
     is_huge = value > _HUGE * heights.max()
     is_count = (value > 1) & (value == value.round()) & (not are_whole(heights))
-    oddities = np.sum([is_far, is_out_of_order, is_huge, is_count], axis=0)
+    is_remote = (position > _REMOTE * scan[0]) | (_REMOTE * position < scan[0])
+    oddities = np.sum([is_far, is_remote, is_out_of_order, is_huge, is_count], axis=0)
     return int(np.flatnonzero(oddities > 1).max(initial=-1)) + 1

@@ -111,3 +111,9 @@ def test_forty_eight_narrow_modes_can_be_fitted():
     bath = {"type": "modes", "file": file, "columns": columns, "temperature": 77}
     environment = problem(aggregate=chain(1), bath=bath, propagation={"duration": 300.0, "step": 0.5}).environment
     assert environment.fits[0].error <= 0.005 and environment.modes < 14
+
+
+def test_a_pair_of_small_numbers_above_a_scan_is_no_point(tmp_path, caplog):
+    (tmp_path / "m.csv").write_text("3,1\n780,0.2\n790,0.5\n800,0.9\n810,0.4\n")
+    assert read_measured(str(tmp_path / "m.csv"), None, "nm").position == pytest.approx([780, 790, 800, 810])
+    assert "line 1" in caplog.text
