@@ -48,8 +48,7 @@ def every_element(problem):
 
 def stage_seconds(problem, lanes):
     """Of one Runge–Kutta stage for all lanes, at best, and the propagator."""
-    problem = replace(problem, sampling=problem.sampling.model_copy(update={"trajectories": lanes}))
-    propagate, samples = Propagator(problem), Sampler(problem, exhaustive=False).draw(0, lanes)
+    propagate, samples = Propagator(problem, width=lanes), Sampler(problem, exhaustive=False).draw(0, lanes)
     seconds, end = [], time.perf_counter() + SECONDS
     while len(seconds) < 2 or time.perf_counter() < end:
         start = time.perf_counter()

@@ -17,6 +17,7 @@ from benchmarks.cases import case_parser, chosen_cases
 from benchmarks.workloads import report
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
+from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selector
 from hpcdadhops.io.run_file import build_request
@@ -48,7 +49,7 @@ def timed(function, *arguments):
 def ours(problem):
     sampler = Sampler(problem)
     samples = sampler.draw(0, sampler.starts)
-    propagate, set_up = timed(Propagator, problem)
+    propagate, set_up = timed(lambda: Propagator(problem, width=lanes(problem)))
     (rows, _), seconds = timed(propagate, samples)
     return samples["weight"] @ rows[:, 0], set_up, seconds
 

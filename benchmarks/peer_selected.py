@@ -21,7 +21,7 @@ from hpcdadhops.io.run_file import build_request
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 
-SELECTED = {"depth": 100, "basis_tolerance": 1e-4, "step": 0.8}
+SELECTED = {"depth": 100, "basis_tolerance": 1e-5, "step": 0.625}
 
 
 def calculate(document):
@@ -42,14 +42,15 @@ def main():
         settings = {"propagation": {"accuracy": 0.005, "duration": 100.0}, "sampling": {}}
         exact = calculate(changed(pbi(100) | settings, spectrum={"window": "cosine"}))[0]
         calculate(changed(pbi(2), propagation=SELECTED, sampling={"trajectories": 8}))  # to load the kernels
-        sampling = {"trajectories": arguments.trajectories, "cluster_size": 4}
+        sampling = {"trajectories": arguments.trajectories, "cluster_size": "all"}
         ours, seconds = calculate(changed(pbi(100), propagation=SELECTED, sampling=sampling))
-        single = calculate(changed(pbi(100), propagation=SELECTED, sampling={"trajectories": 512}))[0]
+        single = calculate(changed(pbi(100), propagation=SELECTED, sampling={"trajectories": 256}))[0]
     error = spectral_distance(ours.estimate.spectrum, replace(exact, grid=ours.grid).estimate.spectrum)
     error = max(error, ours.statistical_error)  # a lucky draw earns nothing
     needed = (single.statistical_error * math.sqrt(single.trajectories) / error) ** 2
     row = {
         "total error": f"{error:.1%} (statistical {ours.statistical_error:.1%})",
+        "estimate for our basis": f"{ours.budget.errors['basis']:.1%}",
         "our elements": f"{len(ours.elements):,}",
         "our core-s, selection included": seconds,
         "peer, s / trajectory": ", ".join(f"{value:,.0f}" for value in theirs),

@@ -63,6 +63,21 @@ def measure(folder, yardstick, name, equation, duration, step, tolerance, sample
     }
 
 
+def on_the_tube(folder, tolerance):
+    """With its disorder in the bath, this model needs a multitude of tiny elements."""
+    case = Case(folder / "accuracy" / "tube-480.toml")
+    propagation = {"equation": "noise-free", "duration": 400.0, "step": 2.5, "basis_tolerance": tolerance}
+    document = changed(case.document, disorder={"averaging": "bath"}) | {"propagation": propagation}
+    document["sampling"] = {"trajectories": 3, "cluster_size": "all"}
+    record = Calculation(build_request(document, case.run_file.parent), World(), Hooks()).run()
+    return {
+        "basis_tolerance": f"{tolerance:g}",
+        "elements": f"{len(record.elements):,}",
+        "from exact": f"{case.true_error(record):.1%}",
+        "reported": f"{record.budget.errors['basis']:.1%}",
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="of cases, with accuracy/ and yardstick/ in it")
@@ -70,6 +85,7 @@ def main():
     yardstick = yardstick_seconds(folder)
     with threadpool_limits(1):
         report("selected", [measure(folder, yardstick, *settings) for settings in SETTINGS])
+        report("false-convergence", [on_the_tube(folder, tolerance) for tolerance in (3e-3, 1e-3, 3e-4)])
 
 
 if __name__ == "__main__":

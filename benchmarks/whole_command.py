@@ -11,7 +11,6 @@ from benchmarks.yardstick import yardstick_seconds
 from hpcdadhops.io.result_file import read_record
 from hpcdadhops.report import describe_basis
 
-OUTPUT = RESULTS / "whole.h5"
 CASES = ["isia-300", "fmo-77", "psi-300", "isia-77", "pbi-1000", "tube-480"]
 DYE_BATH = {"type": "exponentials", "g": [2.5e4], "gamma": [100.0]}
 
@@ -57,10 +56,11 @@ LARGE = {"chain": long_chain, "sheet": sheet, "tube": tube}
 def measure(name, folder, yardstick, walltime):
     case = Case(folder / "accuracy" / f"{name}.toml") if name in CASES else None
     run_file = case.run_file if case else write_run_file(LARGE[name](), RESULTS / f"{name}.toml")
+    output = RESULTS / f"whole-{name}.h5"
     seconds, memory = time_command(
-        "run", run_file, "-o", OUTPUT, "--overwrite", "--walltime", walltime, allowed=(0, 75)
+        "run", run_file, "-o", output, "--overwrite", "--walltime", walltime, allowed=(0, 75)
     )
-    record = read_record(OUTPUT)
+    record = read_record(output)
     return {
         "model": name,
         "seconds": seconds,

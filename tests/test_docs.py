@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 from support.commands import ENVIRONMENT
-from support.models import ROOT
+from support.models import ROOT, document
 
 from hpcdadhops.io.aggregate_input import AggregateTable
 from hpcdadhops.io.bath_input import parse_entry
@@ -40,7 +40,7 @@ def test_shell_examples(text, tmp_path):
 def test_run_file_examples(text):
     given = tomllib.loads(text)
     if "propagation" in given:
-        assert build_request(given, ROOT).aggregate.sites
+        assert build_request({key: document()[key] for key in ("aggregate", "bath")} | given, ROOT).aggregate.sites
     assert "aggregate" not in given or AggregateTable.parse(given["aggregate"])
     baths = given.get("bath", [])
     assert all(parse_entry(entry, "bath") for entry in (baths if isinstance(baths, list) else [baths]))

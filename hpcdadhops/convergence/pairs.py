@@ -60,6 +60,6 @@ def _measured(own: Record, other: Record) -> dict[str, Any]:
     return {
         "error": largest_difference(own, other),
         "cut_off": cut_off_error(other),
-        "spread": own.statistical_error * math.sqrt(own.trajectories),
+        "spread": 0.0 if own.holds_every_start else own.statistical_error * math.sqrt(own.trajectories),
         "concentration": max(1.0, *concentrations),
     }

@@ -99,7 +99,7 @@ def duration_caveat(record: Record, allowed: float) -> str | None:
 def warn_of_hidden_errors(record: Record, source: str = "") -> None:
     prefix = source and f"{source}: "
     # The bootstrap knows only what was drawn: eight inner sites of a chain agree to 0.00%, and its ends differ.
-    if 1 < record.trajectories < FEW_SAMPLES and not record.holds_every_start:
+    if 1 < record.trajectories < FEW_SAMPLES and not (record.holds_every_start or record.is_self_averaging):
         log.warning(
             f"{prefix}an error bar from under {FEW_SAMPLES} trajectories can miss rare ones, and be far too small"
         )

@@ -21,6 +21,7 @@ from hpcdadhops.signals.linear import channel_names
 from hpcdadhops.signals.symmetry import cancelling_channels
 
 Journal = dict[str, dict[str, Array]]
+SELF_AVERAGING_SITES = 1000
 FINISHED_REASONS = ("trajectories", "target_error", "all_starts", "merged")
 
 
@@ -85,6 +86,16 @@ class Record:
     @property
     def holds_every_start(self) -> bool:
         return 0 < self.all_starts == self.trajectories
+
+    @property
+    def is_self_averaging(self) -> bool:
+        """Whether each sample is itself a mean over so many sites that no sample is a rare one.
+
+        Only with an accuracy, so that a run which states its settings ends where it always did.
+        """
+        is_whole = self.inputs["sampling.cluster_size"] == "all" and self.inputs["propagation.equation"] == "noise-free"
+        dipoles = self.inputs["aggregate.dipoles"]
+        return bool(self.accuracy and is_whole and np.count_nonzero(dipoles.any(axis=1)) >= SELF_AVERAGING_SITES)
 
     @property
     def time(self) -> Array:

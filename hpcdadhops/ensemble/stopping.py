@@ -10,6 +10,7 @@ from hpcdadhops.ensemble.sampling import BLOCKS
 from hpcdadhops.model.settings import Sampling
 
 FEWEST_TO_TELL = 2 * BLOCKS
+FEWEST_OF_A_LARGE_WHOLE = 32
 GROWTH = 1.1
 
 
@@ -19,8 +20,12 @@ def sample_limit(record: Record, sampling: Sampling) -> int:
     return min(sampling.trajectories - of_others, record.all_starts or sampling.trajectories)
 
 
-def next_milestone(count: int) -> int:
-    milestone = FEWEST_TO_TELL
+def fewest_to_tell(record: Record) -> int:
+    return FEWEST_OF_A_LARGE_WHOLE if record.is_self_averaging else FEWEST_TO_TELL
+
+
+def next_milestone(record: Record, count: int) -> int:
+    milestone = fewest_to_tell(record)
     while milestone <= count:
         milestone = math.ceil(milestone * GROWTH)
     return milestone
@@ -29,7 +34,7 @@ def next_milestone(count: int) -> int:
 def next_decision(record: Record, sampling: Sampling) -> int:
     """The number of samples of its own seed at which the run may next end."""
     limit = sample_limit(record, sampling)
-    return min(limit, next_milestone(record.streams[sampling.seed])) if sampling.target_error else limit
+    return min(limit, next_milestone(record, record.streams[sampling.seed])) if sampling.target_error else limit
 
 
 def finish_reason(record: Record, sampling: Sampling) -> str | None:
@@ -37,8 +42,8 @@ def finish_reason(record: Record, sampling: Sampling) -> str | None:
     if 0 < record.all_starts == count:
         return "all_starts"
     at_limit = count >= sample_limit(record, sampling)
-    may_tell = record.trajectories >= FEWEST_TO_TELL and (
-        at_limit or record.is_finished or next_milestone(count - 1) == count
+    may_tell = record.trajectories >= fewest_to_tell(record) and (
+        at_limit or record.is_finished or next_milestone(record, count - 1) == count
     )
     if sampling.target_error and may_tell and record.statistical_error <= sampling.target_error:
         return "target_error"
@@ -51,4 +56,4 @@ def expected_total(record: Record, sampling: Sampling) -> int:
     if not sampling.target_error or record.trajectories < 16:
         return most
     needed = record.trajectories * (record.statistical_error / sampling.target_error) ** 2
-    return min(most, next_milestone(max(record.trajectories, int(min(needed, most)))))
+    return min(most, next_milestone(record, max(record.trajectories, int(min(needed, most)))))

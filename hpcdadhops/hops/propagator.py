@@ -10,12 +10,12 @@ from hpcdadhops.hops.adaptive.trajectory import propagate_adaptive
 from hpcdadhops.hops.adaptive.workspace import Capacity, Settings, adaptive_workspace
 from hpcdadhops.hops.compiling import entry_point, load_or_compile
 from hpcdadhops.hops.fixed.full_tables import full_tables
-from hpcdadhops.hops.fixed.lanes import lane_array
+from hpcdadhops.hops.fixed.lanes import lane_array, most_lanes
 from hpcdadhops.hops.fixed.list_tables import list_tables
 from hpcdadhops.hops.fixed.region import make_region
 from hpcdadhops.hops.fixed.trajectory import propagate_fixed
 from hpcdadhops.hops.fixed.workspace import fixed_workspace
-from hpcdadhops.hops.footprint import lanes, real_type, selected_basis_bytes
+from hpcdadhops.hops.footprint import real_type, selected_basis_bytes
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.selected.operator import list_operator
 from hpcdadhops.hops.simd import Array
@@ -49,9 +49,9 @@ class Propagator:
     ) -> None:
         """Another thread stops the kernels by setting `halt[0]`. A selected basis may take `memory` bytes.
 
-        A fixed basis has `width` lanes, or by default as many as suit the problem's samples.
+        A fixed basis has `width` lanes, or by default as many as there can be.
         """
-        self._lanes = width or lanes(problem)
+        self._lanes = 1 if problem.propagation.adaptive else width or most_lanes(real_type(problem.propagation))
         self._problem, self._propagation = problem, problem.propagation
         self._halt = np.zeros(1, bool) if halt is None else halt
         self._capacity, self._memory = capacity, memory

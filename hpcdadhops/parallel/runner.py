@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcdadhops.ensemble.record import Statistics
 from hpcdadhops.ensemble.tally import Finished, Tally
+from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.hops.propagator import HaltedError, Propagator
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import PropagationError
@@ -58,7 +59,7 @@ class Runner:
 
     def _work(self) -> None:
         try:
-            propagate = Propagator(self._problem, self._halt)
+            propagate = Propagator(self._problem, self._halt, width=lanes(self._problem))
             while (samples := self._chunks.get()) is not None:
                 start = time.perf_counter()
                 rows, usage = propagate(samples)

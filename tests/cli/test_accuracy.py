@@ -52,10 +52,13 @@ MODELS = {
 }
 
 
+DEPTHS = {"terms that cancel": 14, "a deep ladder of one mode": 18}  # that their exact answers need
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_the_spectrum_is_within_its_bound_and_that_within_the_accuracy(model):
     record = carry_out(request(**MODELS[model], propagation={"accuracy": 0.01}))
-    assert true_error(record, 18 if "deep" in model else 11, **MODELS[model]) < record.total_error <= 0.01
+    assert true_error(record, DEPTHS.get(model, 11), **MODELS[model]) < record.total_error <= 0.01
     assert set(record.budget.errors) == {"fit", "duration", "basis", "step"} and record.grid.window == "none"
 
 
@@ -98,6 +101,18 @@ def test_a_key_that_forbids_the_accuracy_is_named_with_an_honest_bound(command, 
     record = read_record(Path("a.h5"))
     assert not record.total_error < true_error(record, bath=BROAD)
     assert "NOT shown to be met" in command("info a.h5")
+
+
+def test_a_large_whole_needs_few_samples():
+    given = {"sigma": 60.0, "averaging": "sampled"}
+    record = carry_out(
+        request(aggregate=chain(1000, 0.0), bath=BROAD, disorder=given, sampling={"cluster_size": "all"})
+    )
+    exact = 1000 / 3 * reference.monomer_correlation(np.array([3e4]), np.array([120.0]), 60.0, record.time)
+    assert (
+        spectral_distance(record.estimate.spectrum, transform(exact, record.time, 0, record.grid)) < record.total_error
+    )
+    assert record.trajectories == 32 and record.total_error <= 0.02
 
 
 def test_a_line_that_never_decays_gets_advice(command):

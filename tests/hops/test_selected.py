@@ -87,9 +87,8 @@ def test_a_list_with_holes_follows_the_textbook_equation_in_every_width(equation
     assert abs(expected - [reference_trajectory(of, sample) for sample in samples]).max() > 0.01
     widest = trajectories(of, 3)
     assert abs(widest - expected).max() < limit
-    for count in (1, 3):
-        narrow = replace(of, sampling=of.sampling.model_copy(update={"trajectories": count}))
-        assert np.array_equal(trajectories(narrow, count), widest[:count])
+    for width in (1, 4):
+        assert np.array_equal(trajectories(of, 3, width=width), widest)
 
 
 @pytest.mark.parametrize("equation", EQUATIONS)
@@ -102,9 +101,8 @@ def test_a_list_of_all_elements_is_the_full_basis(model, equation):
 
 def test_the_full_basis_does_not_depend_on_the_width():
     of = problem(**MIXED)
-    for count in (1, 3):
-        narrow = replace(of, sampling=of.sampling.model_copy(update={"trajectories": count}))
-        assert np.array_equal(trajectories(narrow, count), trajectories(of, count))
+    for width in (1, 4):
+        assert np.array_equal(trajectories(of, 5, width=width), trajectories(of, 5))
 
 
 @pytest.mark.parametrize("given", [ISHIZAKI, THREE_CANCEL])
