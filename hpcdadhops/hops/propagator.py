@@ -126,7 +126,7 @@ class Propagator:
             region, tables = self._lattice.region, list_tables(operator, self._lattice.sites, real)
         else:
             assert not self._propagation.basis_tolerance, "the basis must be selected first"
-            region, tables = make_region(problem), full_tables(self.system, real)
+            region, tables = make_region(problem), full_tables(self.system, self._lanes, real)
         return fixed_workspace(self.system, tables, region, self._channels, self._lanes, real)
 
     def _admit_hops(self, hops: int) -> None:

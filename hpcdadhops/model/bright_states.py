@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array
@@ -85,6 +85,8 @@ def exponents(memory: Array, line_shape: Array) -> Array:
 
 
 def bright_states(pigments: Pigments, polarization: Array | None, signal: Signal | None = None) -> BrightStates:
+    from scipy import linalg  # slow to import, and many runs never need it
+
     amplitudes = pigments.dipoles if polarization is None else (pigments.dipoles @ polarization)[:, None]
     brightness, signal = (amplitudes**2).sum(axis=1), signal or Signal()
     pieces, yardsticks = _pieces(pigments, brightness), signal.yardsticks(pigments)

@@ -15,9 +15,12 @@ Block = tuple[Pack, Pack, Pack, Pack]
 @inlined
 def full_stage(tables: FullTables, sites: Sites, states: States, index: int, weight: Pack) -> None:
     source, target, last = states[index], states[(index + 1) % 4], index == 3
+    for mode in range(len(tables.pull) if sites.stochastic else 0):
+        put(tables.pull, mode, tables.downward[mode] * get(sites.factors, tables.mode_site[mode]))
+    share = tables.stage_weights[index]
     for auxiliary in range(len(tables.decay)):
         _gather_row(tables, sites, auxiliary, states, source, target, weight, last)
-        _add_parents(tables, sites.size, auxiliary, source, target, weight)
+        _add_parents(tables, sites.size, auxiliary, source, target, share)
 
 
 @inlined
@@ -47,7 +50,7 @@ def _gather_row(
                 at = row + np.int64(site)
                 own, diagonal = get(source, at), get(sites.diagonal, site)
                 plain = multiply_add(real_parts(diagonal) - decay.real, own, slopes[member])
-                turned = (imaginary_parts(diagonal) - decay.imag) * own - hopping[member]
+                turned = multiply_add(imaginary_parts(diagonal) - decay.imag, own, -1.0 * hopping[member])
                 if has_children:
                     for mode in range(sites.first_mode[site], sites.first_mode[site + np.uint64(1)]):
                         child = get(source, children[auxiliary, mode] * count + np.int64(site))
@@ -73,7 +76,7 @@ def _add_pull(tables: FullTables, sites: Sites, auxiliary: int, first_site: int,
     a, b, c, d = sums
     children = tables.hierarchy.children
     for mode in range(children.shape[1]):
-        pull = tables.downward[mode] * get(sites.factors, tables.mode_site[mode])
+        pull = get(tables.pull, mode)
         at = children[auxiliary, mode] * sites.size + first_site
         a, b = multiply_add(pull, get(source, at), a), multiply_add(pull, get(source, at + 1), b)
         c, d = multiply_add(pull, get(source, at + 2), c), multiply_add(pull, get(source, at + 3), d)
@@ -81,10 +84,10 @@ def _add_pull(tables: FullTables, sites: Sites, auxiliary: int, first_site: int,
 
 
 @inlined
-def _add_parents(tables: FullTables, sites: int, auxiliary: int, source: Array, target: Array, weight: Pack) -> None:
+def _add_parents(tables: FullTables, sites: int, auxiliary: int, source: Array, target: Array, weight: float) -> None:
     """Add Σ_m k_m upward_m L_m ψ^(k−e_m), which touches one site for each m."""
     hierarchy = tables.hierarchy
     for link in range(hierarchy.first_link[auxiliary], hierarchy.first_link[auxiliary + 1]):
         site, rate = tables.link_site[link], tables.link_rate[link]
-        parent, at = weight * get(source, hierarchy.parent[link] * sites + site), auxiliary * sites + site
-        put(target, at, add_product(get(target, at), rate.real, rate.imag, parent))
+        parent, at = get(source, hierarchy.parent[link] * sites + site), auxiliary * sites + site
+        put(target, at, add_product(get(target, at), weight * rate.real, weight * rate.imag, parent))

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from hpcdadhops.hops.fixed.hierarchy import Hierarchy, full_hierarchy
+from hpcdadhops.hops.fixed.lanes import lane_array
+from hpcdadhops.hops.integrator import STAGE_WEIGHT
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import Couplings, System
 
@@ -29,10 +31,12 @@ class FullTables(NamedTuple):
     link_rate: Array  # k × upward
     downward: Array  # [mode]
     mode_site: Array
+    pull: Array  # [mode]: downward × ⟨L⟩, for one stage
+    stage_weights: Array  # in the precision of the state
     couplings: BlockedCouplings
 
 
-def full_tables(system: System, real: DTypeLike) -> FullTables:
+def full_tables(system: System, lanes: int, real: DTypeLike) -> FullTables:
     complex_type = np.result_type(real, np.complex64)
     site, term = np.nonzero(system.terms.downward[system.bath_of_site])
     decay, upward, downward = (table[system.bath_of_site[site], term] for table in system.terms[:3])
@@ -45,6 +49,8 @@ def full_tables(system: System, real: DTypeLike) -> FullTables:
         link_rate=(hierarchy.quanta * upward[hierarchy.mode]).astype(complex_type),
         downward=downward.astype(real),
         mode_site=site.astype(np.uint32),
+        pull=lane_array(len(site), lanes, real),
+        stage_weights=np.array(STAGE_WEIGHT, real),
         couplings=_blocked(system.couplings, real),
     )
 

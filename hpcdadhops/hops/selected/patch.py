@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import expm_multiply
 
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.aggregate import Pigments
@@ -76,6 +75,8 @@ def _within_light_cone(pigments: Pigments, duration: float) -> Array:
 
 def _spread(pigments: Pigments, probe: int, distances: Array, duration: float) -> Array:
     """ψ as [time, distance], from the probe and on these sites alone, with a weight that falls with time."""
+    from scipy.sparse.linalg import expm_multiply  # slow to import, and most runs need no patch
+
     sites = (probe + distances) % pigments.sites
     generator = sparse.csr_array(pigments.couplings[sites][:, sites] * (-1j * duration / HBAR))
     states = expm_multiply(generator, (distances == 0) + 0j, start=0, stop=1, num=TIMES, traceA=0)
