@@ -150,7 +150,7 @@ def _pilot(plan: Plan, world: World, interrupts: Interrupts, seconds: float) -> 
 
     problem = plan.problem
     count = min(problem.sampling.trajectories, PILOT_TRAJECTORIES * lanes(problem) // 4 * world.size)
-    short = replace(problem, sampling=problem.sampling.model_copy(update={"trajectories": count, "target_error": None}))
+    short = problem.with_sampling(trajectories=count, target_error=None)
     return lead(world, plan._replace(problem=short), Hooks(stop_reason, watch))
 
 

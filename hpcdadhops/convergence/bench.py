@@ -68,8 +68,7 @@ class Bench:
         if not earlier or not (earlier.holds_every_start or earlier.trajectories == samples):
             # Roulette would end a trajectory in one of a pair and not in the other.
             plain = {"seed": TRIAL_SEED, "target_error": None, "contributions": False, "roulette": False}
-            sampling = problem.sampling.model_copy(update=plain | {"trajectories": samples})
-            earlier = self.services.calculate(replace(problem, sampling=sampling), earlier)
+            earlier = self.services.calculate(problem.with_sampling(**plain, trajectories=samples), earlier)
         self._runs = dict([*self._runs.items(), (label, earlier)][-REMEMBERED_RUNS:])
         return earlier
 

@@ -42,8 +42,7 @@ class Lists:
 
     def tighter(self, problem: Problem, rungs: int) -> Problem:
         for tolerance in self._rungs[self._climbed : self._climbed + rungs]:
-            propagation = problem.propagation.model_copy(update={"basis_tolerance": tolerance})
-            problem = self._selected(replace(problem, propagation=propagation), tolerance)
+            problem = self._selected(problem.with_propagation(basis_tolerance=tolerance), tolerance)
             while "step" not in self._fixed and (shorter := self._with_wanted_step(problem)):
                 problem = self._selected(shorter, tolerance)
             self._climbed += 1

@@ -16,7 +16,7 @@ from hpcdadhops.model.clusters import make_clusters
 from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
-from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS
+from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS, steps_to_fill
 from hpcdadhops.model.time_step import line_width, longest_accurate_step, longest_stable_step, round_down
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.starts import bright_starts
@@ -94,24 +94,20 @@ def with_count(request: Request, problem: Problem, budget: Budget, spread: float
     starts = len(bright_starts(problem).share)
     if problem.is_repeatable and starts > WORTH_DRAWING * max(FEWEST_TO_TELL, (spread / target) ** 2):
         changes["trajectories"] = starts - 1  # with room for them all, each would be taken once
-    return replace(problem, sampling=problem.sampling.model_copy(update=changes))
+    return problem.with_sampling(**changes)
 
 
 def step_below(longest: float, duration: float) -> float:
-    return duration / min(MAX_STEPS // 2, math.ceil(duration / round_down(longest) * (1 - 1e-9)))
+    return duration / min(MAX_STEPS // 2, steps_to_fill(duration, round_down(longest)))
 
 
 def with_step(problem: Problem, longest: float) -> Problem:
-    return _with(problem, step=step_below(longest, problem.propagation.duration))
+    return problem.with_propagation(step=step_below(longest, problem.propagation.duration))
 
 
 def with_clusters_of(problem: Problem, size: int) -> Problem:
     sampling = problem.sampling.model_copy(update={"cluster_size": size})
     return replace(problem, sampling=sampling, clusters=make_clusters(problem.aggregate, sampling))
-
-
-def _with(problem: Problem, **propagation: Any) -> Problem:
-    return replace(problem, propagation=problem.propagation.model_copy(update=propagation))
 
 
 def _in_patches(problem: Problem, reach: Reach) -> Problem:

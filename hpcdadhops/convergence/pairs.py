@@ -45,9 +45,8 @@ def compare(bench: Bench, own: Problem, other: Problem, allowed: float) -> Compa
 
 
 def with_half_the_step(problem: Problem) -> tuple[Problem, Problem]:
-    finer = problem.propagation.model_copy(update={"step": problem.propagation.step / 2})
     coarse = replace(problem, noise_refinement=2) if problem.propagation.equation == "dyadic" else problem
-    return coarse, replace(problem, propagation=finer)
+    return coarse, problem.with_propagation(step=problem.propagation.step / 2)
 
 
 def _measured(own: Record, other: Record) -> dict[str, Any]:

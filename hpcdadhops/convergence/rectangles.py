@@ -38,8 +38,7 @@ class Rectangles:
 
     def pair(self, problem: Problem) -> tuple[Problem, Problem]:
         """The calculation, and one that is tighter in every respect, whether or not the user has fixed it."""
-        tighter = problem.propagation.model_copy(update=self._next(problem, DEPTH_PROBE))
-        return problem, replace(problem, propagation=tighter)
+        return problem, problem.with_propagation(**self._next(problem, DEPTH_PROBE))
 
     def restraint(self, problem: Problem) -> str:
         fixed = [key for key in ("depth", *self._loosest) if self._fixed.get(key)]

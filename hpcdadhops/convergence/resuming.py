@@ -1,6 +1,5 @@
 """Taking up a stored result with the very fit, settings and basis that it began with."""
 
-import math
 from dataclasses import replace
 
 from hpcdadhops.convergence.outline import with_count
@@ -10,7 +9,7 @@ from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
-from hpcdadhops.model.settings import DEFAULT_SEED
+from hpcdadhops.model.settings import DEFAULT_SEED, steps_to_fill
 
 _CHOSEN = ("propagation.", "sampling.cluster_size", "disorder.averaging")
 
@@ -28,7 +27,7 @@ def require_same_request(request: Request, stored: Record) -> None:
     asked = describe_request(request)
     if "step" in request.given:  # as it was shortened to fill the duration
         duration = stored.inputs["propagation.duration"]
-        asked["propagation.step"] = duration / math.ceil(duration / request.given["step"] * (1 - 1e-9))
+        asked["propagation.step"] = duration / steps_to_fill(duration, request.given["step"])
     different = differences({key: stored.inputs.get(key) for key in asked}, asked, "sampling.seed")
     if stored.budget.is_final and (seed := request.given.get("seed", DEFAULT_SEED)) not in stored.streams:
         different.append(f"sampling.seed ({stored.inputs['sampling.seed']} against {seed})")

@@ -80,9 +80,7 @@ class Search:
         problem = bench.best_problem or self.first_problem()
         budget = bench.best.budget if bench.best else Budget()
         if not bench.best_problem:
-            problem = replace(
-                problem, propagation=problem.propagation.model_copy(update={"basis_tolerance": FIRST_TRIAL})
-            )
+            problem = problem.with_propagation(basis_tolerance=FIRST_TRIAL)
         tolerances = fit_tolerances(request, self._first_outline().fit_tolerance)
         return Outcome(with_count(request, problem, budget), budget, tolerances)
 

@@ -4,7 +4,7 @@ import logging
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -99,6 +99,14 @@ class Problem:
         strength = (pigments.dipoles[sites] ** 2).sum(axis=1, keepdims=True)
         total = np.add.reduceat(strength, first)
         return np.add.reduceat(strength * pigments.positions[sites], first) / np.where(total > 0, total, 1.0)
+
+    def with_propagation(self, **changes: Any) -> Self:
+        """The changes are not validated, and nothing that was derived from the old values is made again."""
+        return replace(self, propagation=self.propagation.model_copy(update=changes))
+
+    def with_sampling(self, **changes: Any) -> Self:
+        """As `with_propagation`; the clusters stay as they are."""
+        return replace(self, sampling=self.sampling.model_copy(update=changes))
 
 
 def make_problem(

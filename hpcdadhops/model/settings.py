@@ -14,6 +14,11 @@ DEFAULT_SEED = 1
 TIGHTEST_ACCURACY = 1e-4
 
 
+def steps_to_fill(duration: float, longest_step: float) -> int:
+    """A step that divides the duration but for rounding gets no further one."""
+    return math.ceil(duration / longest_step * (1 - 1e-9))
+
+
 class Propagation(Table):
     accuracy: Annotated[Real, Field(ge=TIGHTEST_ACCURACY, lt=1)] | None = None
     equation: Literal["dyadic", "noise-free"] = "dyadic"
@@ -55,7 +60,7 @@ class Propagation(Table):
 
     @property
     def steps(self) -> int:
-        return math.ceil(self.duration / self.step * (1 - 1e-9))
+        return steps_to_fill(self.duration, self.step)
 
     @property
     def adaptive(self) -> bool:
