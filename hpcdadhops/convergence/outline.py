@@ -146,10 +146,12 @@ def _in_patches(problem: Problem, reach: Reach) -> Problem:
 def _environment(request: Request, bench: Bench, outline: Outline, holds_disorder: bool) -> Environment:
     def fitted() -> dict[str, Any]:
         baths = request.baths.with_tolerances(fit_tolerances(request, outline.fit_tolerance))
-        found = request.environment(FitRequest(outline.duration, request.spectrum.window, holds_disorder), baths)
+        asked = FitRequest(outline.duration, request.spectrum.window, holds_disorder, waiting=outline.waiting)
+        found = request.environment(asked, baths)
         return found.arrays() | {"fits": np.array([fit or Fit(0, 0, 0, 0) for fit in found.fits], float)}
 
     label = f"fit for {outline.duration} fs to {outline.fit_tolerance}" + " with the disorder" * holds_disorder
+    label += "" if outline.waiting is None else f" after {outline.waiting} fs"
     entry = bench.remembered(label, fitted)
     fits = tuple(Fit(*fit) if fit[-1] else None for fit in entry["fits"].tolist())
     return replace(Environment.from_arrays(entry, request.baths.definition), fits=fits)

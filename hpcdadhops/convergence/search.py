@@ -14,7 +14,7 @@ from hpcdadhops.convergence.lists import FIRST_TRIAL
 from hpcdadhops.convergence.outline import Outline, fit_tolerances, with_count
 from hpcdadhops.convergence.route import Route
 from hpcdadhops.convergence.shares import TOLERATED, Shares
-from hpcdadhops.convergence.waiting import first_waiting, settling
+from hpcdadhops.convergence.waiting import settling
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import LAST_SHARE
 from hpcdadhops.hops.selected.patch import find_reach
@@ -57,7 +57,7 @@ class Search:
         self._request, self._outlines = request, dict[float, Outline]()
         self._duration = ENDLESS_LINE_DURATION if lifetime is None else lifetime / (1 - LAST_SHARE)
         settles = request.signal.waits_to_settle
-        self._waiting = first_waiting(request.relaxation, shares.waiting) if settles else request.signal.waiting
+        self._waiting = request.relaxation.first_waiting(shares.waiting) if settles else request.signal.waiting
 
     def first_problem(self) -> Problem:
         """With its bath fitted, but before any trial."""

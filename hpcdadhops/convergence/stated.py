@@ -10,9 +10,8 @@ from hpcdadhops.convergence.bench import Bench
 from hpcdadhops.convergence.cost import sample_seconds
 from hpcdadhops.convergence.lists import Lists
 from hpcdadhops.convergence.pairs import compare
-from hpcdadhops.convergence.shares import Shares
 from hpcdadhops.convergence.spot_checks import spot_checks
-from hpcdadhops.convergence.waiting import first_waiting, settling
+from hpcdadhops.convergence.waiting import settling
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import NEGLIGIBLE
 from hpcdadhops.ensemble.difference import difference
@@ -23,9 +22,8 @@ from hpcdadhops.model.clusters import make_clusters
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
-from hpcdadhops.model.settings import DEFAULT_ACCURACY
 from hpcdadhops.model.signal import FLUORESCENCE, POPULATIONS, Signal
-from hpcdadhops.model.time_step import round_down
+from hpcdadhops.model.time_step import USUAL_UNSETTLED, round_down
 from hpcdadhops.model.units import HBAR
 
 log = logging.getLogger(__name__)
@@ -41,8 +39,8 @@ def prepared(request: Request, problem: Problem, bench: Bench) -> tuple[Problem,
     """With its list, and its waiting time if that was left open. The default accuracy then tells when to stop."""
     if not problem.signal.waits_to_settle:
         return _with_basis(problem, bench)
-    allowed = Shares(DEFAULT_ACCURACY, chooses_waiting=True).waiting
-    waiting = problem.signal.waiting or first_waiting(request.relaxation, allowed)
+    allowed = USUAL_UNSETTLED
+    waiting = problem.signal.waiting or request.relaxation.first_waiting(allowed)
     while True:
         ready, budget = _with_basis(problem.with_waiting(waiting), bench)
         error, longer, unsettled = settling(bench, ready, request.relaxation, allowed)

@@ -31,7 +31,7 @@ def measured_errors(request: Request, problem: Problem, bench: Bench, accuracy: 
     step = error_of_step(bench, problem, shares.step).upper
     seen = found.cut_off.standing_out if basis < RECOGNISABLE else 0.0
     decay = request.decay(shares.duration / ERROR_OVER_REMAINDER)
-    fit = FitRequest(propagation.duration, problem.grid.window, problem.averaging == "bath")
+    fit = FitRequest(propagation.duration, problem.grid.window, problem.averaging == "bath", waiting=problem.signal.waiting)
     errors = {
         "fit": found.concentration * request.fit_error_of(problem.environment, fit),
         "duration": max(ERROR_OVER_REMAINDER * decay.remainder_at(propagation.duration), seen),

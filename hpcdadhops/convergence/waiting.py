@@ -4,28 +4,19 @@ Two things must agree. A model of rates must expect little further change, since
 and T. And the emission at T/2 and at T must be close, since the model is only a model.
 """
 
-import math
 from typing import NamedTuple
 
 from hpcdadhops.convergence.bench import Bench
 from hpcdadhops.convergence.pairs import compare
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.relaxation import Relaxation
-from hpcdadhops.model.time_step import LONGEST_WAITING, SHORTEST_WAITING
-
-# Of the change from T/2 to T, what is taken to remain. That holds for a decay that T/2 has brought down to a fifth.
-STILL_TO_COME = 0.25
+from hpcdadhops.model.time_step import LONGEST_WAITING, STILL_TO_COME, whole_waiting
 
 
 class Settling(NamedTuple):
     error: float  # the change of the spectrum that remains
     longer: float | None  # the waiting time to try next, if there is need and room for one
     unsettled: bool
-
-
-def first_waiting(relaxation: Relaxation, allowed: float) -> float:
-    whole, half = relaxation.time_below(allowed), relaxation.time_below(allowed / STILL_TO_COME)
-    return LONGEST_WAITING if whole is None or half is None else _rounded_up(max(whole, 2 * half))
 
 
 def settling(bench: Bench, problem: Problem, relaxation: Relaxation, allowed: float) -> Settling:
@@ -39,9 +30,5 @@ def settling(bench: Bench, problem: Problem, relaxation: Relaxation, allowed: fl
     if max(relaxation.remaining(waiting), STILL_TO_COME * change.lower) <= allowed:
         return Settling(error, None, False)
     if waiting < LONGEST_WAITING:
-        return Settling(error, _rounded_up(waiting * (2 if error < 2 * allowed else 4)), False)
+        return Settling(error, whole_waiting(waiting * (2 if error < 2 * allowed else 4)), False)
     return Settling(max(error, change.size), None, True)
-
-
-def _rounded_up(waiting: float) -> float:
-    return min(SHORTEST_WAITING * max(1, math.ceil(waiting / SHORTEST_WAITING)), LONGEST_WAITING)

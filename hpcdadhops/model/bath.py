@@ -56,6 +56,10 @@ class Exponentials:
         classical = self.classical.line_shape(time).real if self.classical else 0.0
         return self.g @ unit_line_shapes(self.gamma, time) + self.markovian * time / HBAR + classical
 
+    def aged_line_shape(self, age: float, time: Array) -> Array:
+        """G(T + t) − G(T), without the classical part, which is real."""
+        return self.g @ unit_aged_line_shapes(self.gamma, np.array([age]), time)[:, 0] + self.markovian * time / HBAR
+
     def power_spectrum(self, frequency: Array) -> Array:
         """∫ α(t) exp(iωt/ħ) dt/ħ over all times, of the terms in the hierarchy."""
         return 2 * (self.g / (self.gamma - 1j * frequency[:, None])).sum(axis=1).real
@@ -75,6 +79,17 @@ def unit_line_shapes(gamma: Array, time: Array) -> Array:
     x = np.multiply.outer(gamma, tau)
     is_small = np.abs(x) < 1e-4  # where the closed form loses its digits
     return tau**2 * np.where(is_small, 1 / 2 - x / 6, (np.expm1(-x) + x) / np.where(is_small, 1, x) ** 2)
+
+
+def unit_aged_line_shapes(gamma: Array, ages: Array, time: Array) -> Array:
+    """G(T + t) − G(T) of a term with g = 1, as [γ, T, time]."""
+    return _integrals(gamma, ages)[..., None] * _integrals(gamma, time)[:, None] + unit_line_shapes(gamma, time)[:, None]
+
+
+def _integrals(gamma: Array, time: Array) -> Array:
+    """∫₀ᵗ exp(−γs/ħ) ds/ħ as [γ, time]."""
+    x = np.multiply.outer(gamma, time / HBAR)
+    return time / HBAR * np.where(x == 0, 1, -np.expm1(-x) / np.where(x == 0, 1, x))
 
 
 def ishizaki(reorganization: float, gamma: float, nu: float, temperature: float) -> Exponentials:

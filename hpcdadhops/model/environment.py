@@ -28,6 +28,7 @@ class FitRequest(NamedTuple):
     window: str
     holds_disorder: bool  # whether the disorder becomes a term of each bath, g = σ² with γ = 0
     rate_limit: float = np.inf  # of |γ| in cm⁻¹, which a given step and depth may set
+    waiting: float | None = None  # of fluorescence, as it is given or as it is first proposed
 
 
 def make_environment(

@@ -8,9 +8,9 @@ import numpy as np
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
 from hpcdadhops.model.bright_states import CANCELLED, Dichroism, exponents
+from hpcdadhops.model.lone_pigment import spectral_areas
 
 FITTED_LINES = 5  # that stand for all while the parameters move; the verdict is on all of them
-PADDING = 4  # of the Fourier transform
 LEAST_WINDOW = 0.05
 
 
@@ -53,20 +53,14 @@ class Target:
     def misfit(self, terms: Exponentials) -> Misfit:
         with np.errstate(over="ignore", invalid="ignore"):
             change = self._lines * np.expm1(-exponents(self._memory, terms.line_shape(self.time) - self.line_shape))
-            errors = _areas(change)
+            errors = spectral_areas(change)
             spectra = [float(self._strength @ errors[1:])]
             spectra += [_area(each, change) / area for each, area in self._dichroisms]
         return Misfit(*np.nan_to_num([errors[0], np.max(spectra)], nan=np.inf).tolist())
 
 
-def _areas(lines: Array) -> Array:
-    """∫|S| dω of each, where a line that starts at 1 and has one sign has 1."""
-    spectra = 2 * np.fft.fft(lines, PADDING * lines.shape[1]).real - lines[:, :1].real
-    return np.abs(spectra).mean(axis=1)
-
-
 def _area(dichroism: Dichroism, lines: Array) -> float:
-    return float(dichroism.share @ _areas(dichroism.beats * lines[1:]))
+    return float(dichroism.share @ spectral_areas(dichroism.beats * lines[1:]))
 
 
 def _most_unlike(features: Array, strength: Array) -> tuple[Array, Array]:

@@ -17,7 +17,9 @@ from hpcdadhops.model.excited.network import Network
 from hpcdadhops.model.excited.patches import Experiment
 from hpcdadhops.model.excited.probe import Probe
 from hpcdadhops.model.excited.survey import LONGEST_WAIT, relaxed_surroundings, sums_of_groups, survey
+from hpcdadhops.model.lone_pigment import aged_phase
 from hpcdadhops.model.signal import SITES
+from hpcdadhops.model.time_step import LONGEST_WAITING, STILL_TO_COME, whole_waiting
 from hpcdadhops.model.units import HBAR
 
 CAUTION = 1.5  # by which every time is stretched
@@ -45,6 +47,11 @@ class Relaxation(NamedTuple):
         first = int(np.argmax(self.remainder <= level))
         around = [first, max(first - 1, 0)]
         return float(np.interp(level, self.remainder[around], self.time[around])) if first else 0.0
+
+    def first_waiting(self, allowed: float) -> float:
+        """One that should leave no more than is `allowed`, and show that by a small change over its second half."""
+        whole, half = self.time_below(allowed), self.time_below(allowed / STILL_TO_COME)
+        return LONGEST_WAITING if whole is None or half is None else whole_waiting(max(whole, 2 * half))
 
 
 def expected_relaxation(experiment: Experiment) -> Relaxation:
@@ -76,9 +83,9 @@ def expected_relaxation(experiment: Experiment) -> Relaxation:
 
 def _unrelaxed_phase(baths: Baths, waiting: float, time: Array) -> Array:
     """As [group, time]."""
-    probe = Probe(time, min(len(time), PHASE_TIMES), waiting, np.zeros(0))
-    phase = sums_of_groups(baths, [probe.unrelaxed_phase(part.correlation) for part in baths.parts])
-    return np.pad(phase, ((0, 0), (0, len(time) - probe.line_times)), "edge")
+    early, given = time[:PHASE_TIMES], [part.correlation for part in baths.parts]
+    phases = [aged_phase(bath, waiting, early) + bath.reorganization * early / HBAR for bath in given]
+    return np.pad(sums_of_groups(baths, phases), ((0, 0), (0, len(time) - len(early))), "edge")
 
 
 class _Course:
@@ -145,7 +152,7 @@ def _adiabaticity(baths: Baths, network: Network) -> Array:
     """Of each pair of sites. Where a strong slow bath traps the excitation, its own motion limits the rate (Zusman)."""
     if network.of_excitons:
         return np.zeros(len(network.strength))
-    probe = Probe(network.time[:3], 3, 0.0, np.array([1.0, 2.0]) * HBAR / LONGEST_WAIT)
+    probe = Probe(network.time[:3], 3, np.zeros(0), np.array([1.0, 2.0]) * HBAR / LONGEST_WAIT)
     laplace = probe.read(sums_of_groups(baths, [probe.of(part.correlation) for part in baths.parts])).laplace.imag
     delay = np.abs(laplace[:, 1] - laplace[:, 0]) / probe.kappa[0] @ network.pair_dephasing  # Σ λ/γ
     trapping = (network.baths.reorganization @ network.pair_dephasing) ** 2

@@ -25,7 +25,7 @@ from hpcdadhops.model.relaxation import Relaxation, expected_relaxation
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.signal import FLUORESCENCE, POPULATIONS, Signal
 from hpcdadhops.model.spectral_density import SpectralDensity
-from hpcdadhops.model.time_step import fastest_stable_rate, longest_stable_step
+from hpcdadhops.model.time_step import USUAL_UNSETTLED, fastest_stable_rate, longest_stable_step
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +78,7 @@ class Request:
         """`baths` are the request's own with other tolerances."""
         if not self.signal.is_linear:
             experiment = replace(self._experiment, baths=baths) if baths else self._experiment
-            return excited_environment(experiment, fit, lambda: self.relaxation)
+            return excited_environment(experiment, fit)
         return make_environment(baths or self.baths, lambda: self.bright_states, self.sigma, fit)
 
     def fit_error_of(self, environment: Environment, fit: FitRequest) -> float:
@@ -156,7 +156,9 @@ class Request:
     def _fitted_for_the_step(self) -> Environment:
         """If the best fit has terms that are too fast for the step and the depth, one with slower terms may do."""
         given, in_bath = self.given, self.given.get("averaging") == "bath"
-        fit = FitRequest(given["duration"], self.spectrum.window, in_bath)
+        fit = FitRequest(given["duration"], self.spectrum.window, in_bath, waiting=self.signal.waiting)
+        if self.signal.waits_to_settle and any(part.is_fitted for part in self.baths.parts):
+            fit = fit._replace(waiting=self.relaxation.first_waiting(USUAL_UNSETTLED))
         best, sigma = self.environment(fit), self.sigma * (not in_bath)
         depth = 1 if given.get("basis_tolerance") else given["depth"]
         if not any(best.fits) or given["step"] <= longest_stable_step(self.aggregate, best, sigma, depth):

@@ -13,6 +13,9 @@ from hpcdadhops.model.units import HBAR
 
 SHORTEST_WAITING = 125.0  # fs; a waiting time that the program chooses is a multiple of this
 LONGEST_WAITING = 160 * SHORTEST_WAITING
+# Of the change from T/2 to T, what is taken to remain. That holds for a decay that T/2 has brought down to a fifth.
+STILL_TO_COME = 0.25
+USUAL_UNSETTLED = 0.003  # the spectral error that an open waiting time may leave in a run that asks for no accuracy
 STABLE_TURN = 2.6  # Runge–Kutta is stable up to this much rate × step, along any ray of the left half-plane
 
 
@@ -59,6 +62,11 @@ def stokes_shift(environment: Environment) -> float:
 def filled_span(duration: float, signal: Signal) -> float:
     """What whole steps must fill: the waiting time, or the duration where there is none."""
     return SHORTEST_WAITING if signal.waits_to_settle else signal.waiting or duration
+
+
+def whole_waiting(waiting: float) -> float:
+    """The next that the program may choose."""
+    return min(SHORTEST_WAITING * max(1, math.ceil(waiting / SHORTEST_WAITING)), LONGEST_WAITING)
 
 
 def whole_step(longest: float, duration: float, signal: Signal) -> float:

@@ -102,7 +102,7 @@ class EmissionResponse(Response):
         power = view.emitters.power(alpha_steps(reading.line_shape[..., : len(memory)], memory))
         of_lines = (
             lines.relaxed * (reading.line_shape[..., : len(tau)] + 1j * shift).conj()
-            + lines.unrelaxed * (reading.aged[..., : len(tau)].imag + shift)
+            + lines.unrelaxed * (reading.aged[..., 0, : len(tau)].imag + shift)
             + lines.carrier * view.emitters.in_time(power * self._side_bands.given)[..., : len(tau)]
             - lines.bright * (power @ self._side_bands.taken)[..., None]
             - tau * ((width + 1j * energy) @ lines.bands)

@@ -1,6 +1,5 @@
 """From the baths that were given to the exponentials that are propagated for fluorescence or populations."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,25 +12,19 @@ from hpcdadhops.model.baths import Baths, Part
 from hpcdadhops.model.environment import FitRequest, fit_within_rates, tolerance_of
 from hpcdadhops.model.excited.patches import Experiment
 from hpcdadhops.model.excited.target import Judge
-from hpcdadhops.model.relaxation import Relaxation
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.model.spectral_density import SpectralDensity
-from hpcdadhops.model.time_step import LONGEST_WAITING
 
 EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, and the rest by their excitation
 FEW_MODES = 3
-LATER = 4.0  # times the expected waiting time, up to which a fit must hold while that time is open
 
 
-def excited_environment(
-    experiment: Experiment, request: FitRequest, relaxation: Callable[[], Relaxation]
-) -> Environment:
-    """All fitted parts of a site are summed, and fitted as one. Only an open waiting time asks for the `relaxation`."""
+def excited_environment(experiment: Experiment, request: FitRequest) -> Environment:
+    """All fitted parts of a site are summed, and fitted as one."""
     if (baths := _with_sharp_modes_as_given(experiment.baths)) is not experiment.baths:
         experiment = replace(experiment, baths=baths)
     judge = None
     if any(part.is_fitted for part in baths.parts):
-        judge = Judge(experiment, _waits(experiment, request, relaxation), request.duration, request.window)
+        judge = Judge(experiment, request)
     totals, fits = [], []
     for group, members in enumerate(baths.groups):
         given = sum((terms for part in members if (terms := baths.parts[part].exact_terms)), NO_BATH)
@@ -49,11 +42,10 @@ def excited_environment(
 
 def excited_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:
     """What terms that were fitted for another aggregate are expected to cause in this one."""
-    waiting = request.duration if experiment.signal.waiting is None else experiment.signal.waiting
-    judge, error = Judge(experiment, (waiting, waiting), request.duration, request.window), 0.0
+    judge, error = Judge(experiment, request), 0.0
     for group, members in enumerate(experiment.baths.groups):
         acts, _, felt = _part_of(experiment, judge, group)
-        error += felt * judge.target(list(members), acts).error(environment.baths[group])
+        error += felt * judge.target(group, list(members), acts, 0.0).error(environment.baths[group])
     return error
 
 
@@ -79,15 +71,6 @@ def _part_of(experiment: Experiment, judge: Judge, group: int) -> tuple[Array, f
     return np.eye(len(presence))[group], share, 1.0
 
 
-def _waits(experiment: Experiment, request: FitRequest, relaxation: Callable[[], Relaxation]) -> tuple[float, float]:
-    waiting = request.duration if experiment.signal.type == POPULATIONS else experiment.signal.waiting
-    if waiting is not None:
-        return waiting, waiting
-    settled = relaxation().time_below(tolerance_of(experiment.baths.parts))
-    waiting = LONGEST_WAITING if settled is None else min(max(settled, request.duration), LONGEST_WAITING)
-    return waiting, LATER * waiting
-
-
 def _fit_group(
     experiment: Experiment, judge: Judge, group: int, members: list[int], request: FitRequest
 ) -> tuple[Exponentials, Fit]:
@@ -95,7 +78,7 @@ def _fit_group(
 
     baths, (acts, share, felt) = experiment.baths, _part_of(experiment, judge, group)
     parts = [baths.parts[part] for part in members]
-    target, tolerance = judge.target(members, acts), tolerance_of(parts)
+    target, tolerance = judge.target(group, members, acts, share / felt), tolerance_of(parts)
     found = fit_within_rates(
         partial(fit_for_excited_state, target, share / felt * tolerance, judge.lifetime),
         parts,
@@ -103,4 +86,4 @@ def _fit_group(
         request,
     )
     missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
-    return found.terms, Fit(felt * found.misfit.aggregate / share, felt * found.misfit.aggregate, missed, tolerance)
+    return found.terms, Fit(felt * found.misfit.aggregate / share, felt * target.rough_error(found.terms), missed, tolerance)

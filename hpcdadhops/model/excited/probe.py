@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.bath import Exponentials, unit_line_shapes
+from hpcdadhops.model.bath import Exponentials, unit_aged_line_shapes, unit_line_shapes
+from hpcdadhops.model.lone_pigment import aged_phase
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.units import HBAR
 
@@ -15,7 +16,7 @@ class Reading(NamedTuple):
     """The parts of that vector, along the last axis."""
 
     line_shape: Array  # G(t)
-    aged: Array  # G(T + t) − G(T), of which only the imaginary part is known
+    aged: Array  # G(T + t) − G(T) as [T, time], of which only the imaginary part is known
     laplace: Array  # ∫ α(t) exp(−κt/ħ) dt/ħ at each κ
 
     @property
@@ -31,12 +32,12 @@ REORGANIZATION = np.array([-2.0, 1.0])
 class Probe:
     time: Array  # even, from 0
     line_times: int  # how many of them the lines need
-    waiting: float
+    ages: Array  # T; the first is the waiting time
     kappa: Array  # in cm⁻¹, each twice the last
 
     @property
     def size(self) -> int:
-        return len(self.time) + self.line_times + len(self.kappa)
+        return len(self.time) + len(self.kappa) + len(self.ages) * self.line_times
 
     @property
     def line_time(self) -> Array:
@@ -49,7 +50,8 @@ class Probe:
 
     def read(self, values: Array) -> Reading:
         """Views of them."""
-        return Reading(*np.split(values, [len(self.time), len(self.time) + self.line_times], axis=-1))
+        line_shape, laplace, aged = np.split(values, [len(self.time), len(self.time) + len(self.kappa)], axis=-1)
+        return Reading(line_shape, aged.reshape(*aged.shape[:-1], len(self.ages), self.line_times), laplace)
 
     def rows(self, on_line_shape: Array, on_reorganization: Array) -> Array:
         """R for which Re(R @ values) is Re(on_line_shape @ G) + on_reorganization × λ."""
@@ -60,35 +62,21 @@ class Probe:
 
     def of_unit_terms(self, gamma: Array) -> Array:
         """With g = 1, as [term, value]."""
-        line_shape = unit_line_shapes(gamma, self.time)
-        aged = _integrals(gamma, np.array([self.waiting])) * _integrals(gamma, self.line_time)
-        aged += line_shape[:, : self.line_times]
-        return np.hstack([line_shape, aged, 1 / (gamma[:, None] + self.kappa)])
+        aged = unit_aged_line_shapes(gamma, self.ages, self.line_time).reshape(len(gamma), len(self.ages) * self.line_times)
+        return np.hstack([unit_line_shapes(gamma, self.time), 1 / (gamma[:, None] + self.kappa), aged])
 
     @property
     def of_unit_constant(self) -> Array:
-        return np.r_[self.time / HBAR, self.line_time / HBAR, np.ones(len(self.kappa))]
+        return np.r_[self.time / HBAR, np.ones(len(self.kappa)), np.tile(self.line_time / HBAR, len(self.ages))]
 
     def of(self, bath: Exponentials | SpectralDensity) -> Array:
         if isinstance(bath, SpectralDensity):
             bath = bath.resolved_by(self.time[1])
             smooth = bath.without_sharp_modes
-            aged = self.unrelaxed_phase(smooth) - smooth.reorganization * self.line_time / HBAR
-            return np.r_[smooth.line_shape(self.time), 1j * aged, smooth.laplace(self.kappa)] + self.of(bath.sharp)
+            aged = [1j * aged_phase(smooth, age, self.line_time) for age in self.ages]
+            return np.r_[smooth.line_shape(self.time), smooth.laplace(self.kappa), *aged] + self.of(bath.sharp)
         classical = self.of(bath.classical).real if bath.classical else 0.0
         return bath.g @ self.of_unit_terms(bath.gamma) + bath.markovian * self.of_unit_constant + classical
-
-    def unrelaxed_phase(self, bath: Exponentials | SpectralDensity) -> Array:
-        """Im[G(T + t) − G(T)] + λt/ħ."""
-        if isinstance(bath, SpectralDensity):
-            return bath.unrelaxed_phase(self.waiting, self.line_time) + self.unrelaxed_phase(bath.sharp)
-        return self.read(self.of(bath)).aged.imag + bath.reorganization * self.line_time / HBAR
-
-
-def _integrals(gamma: Array, time: Array) -> Array:
-    """∫₀ᵗ exp(−γs/ħ) ds/ħ as [γ, time]."""
-    x = np.multiply.outer(gamma, time / HBAR)
-    return time / HBAR * np.where(x == 0, 1, -np.expm1(-x) / np.where(x == 0, 1, x))
 
 
 def alpha_steps(line_shape: Array, time: Array) -> Array:
