@@ -8,24 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.convergence.bench import Bench, StoppedError, Value
-from hpcdadhops.convergence.cost import sample_seconds
-from hpcdadhops.convergence.outline import with_step
-from hpcdadhops.convergence.resuming import (
-    chosen_problem,
-    require_same_request,
-    stored_environment,
-    with_stored_waiting,
-)
-from hpcdadhops.convergence.search import LONGER, MOST_ATTEMPTS, Outcome, Search
-from hpcdadhops.convergence.shares import TOLERATED, Shares
-from hpcdadhops.convergence.stated import prepared
 from hpcdadhops.ensemble.budget import Budget
-from hpcdadhops.ensemble.caveats import cut_off_error
+from hpcdadhops.ensemble.caveats import NEGLIGIBLE, REFIT, cut_off_error
 from hpcdadhops.ensemble.record import Record, Statistics
 from hpcdadhops.ensemble.stopping import finish_reason
 from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.environment import tolerance_of
 from hpcdadhops.model.errors import BasisLimitError, InputError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
@@ -33,12 +22,26 @@ from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
 from hpcdadhops.parallel.machine import memory_per_rank
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import KERNEL_THREAD, World
+from hpcdadhops.search.cost import sample_seconds
+from hpcdadhops.search.outline import with_step
+from hpcdadhops.search.resuming import (
+    chosen_problem,
+    require_same_request,
+    stored_environment,
+    with_stored_waiting,
+)
+from hpcdadhops.search.search import LONGER, MOST_ATTEMPTS, Outcome, Search
+from hpcdadhops.search.shares import TOLERATED, Shares
+from hpcdadhops.search.stated import prepared
+from hpcdadhops.search.trials import StoppedError, Trials, Value
 
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.05
 SHARED_SECONDS = 0.5  # nominal; a shorter trial is not worth sending to other ranks
 LEAST_DURATION = "least duration"  # in the journal
+SAME_ERROR, ROUNDING = 0.05, 1e-6  # by which the grid of times moves the error of a fit, relatively and at least
+JOURNAL_KIND = "trials by their digests"  # an entry that the journals of earlier releases lack
 SHORTER, MOST_RESTARTS = 0.7, 3  # of the step, after a trajectory has diverged
 
 
@@ -52,7 +55,7 @@ class Calculation:
         """
         self.request, self.provenance = request, dict[str, str]()
         self._world, self._hooks, self._stored = world, hooks, stored
-        self._bench, self._last_checkpoint = Bench(self), time.monotonic()
+        self._trials, self._last_checkpoint = Trials(self), time.monotonic()
         self._stated = ready
         self._search: Search | None = None
         self._extends_a_result = bool(stored and (stored.is_finished or len(stored.streams) > 1))
@@ -79,7 +82,7 @@ class Calculation:
     def run(self) -> Record:
         """Finished, or stopped early and stored."""
         if self._stored and not self._stored.budget.is_final:
-            self._bench.journal, self._bench.best = dict(self._stored.journal), self._stored
+            self._take_up_search(self._stored)
         try:
             for attempt in range(1, MOST_ATTEMPTS + 1):
                 record = self._propagated_past_divergences(self.plan())
@@ -91,17 +94,38 @@ class Calculation:
             self._hooks.checkpoint(record)
             return record
 
+    def _take_up_search(self, stored: Record) -> None:
+        if JOURNAL_KIND in stored.journal:
+            self._trials.journal, self._trials.best = dict(stored.journal), stored
+        else:
+            log.warning("an earlier release stopped while it chose the settings, so that search starts again")
+
     def plan(self) -> Plan:
         """Ready to propagate: with its basis selected and its settings chosen, or as the stored record has them."""
         stored = self._stored
         if stored and stored.budget.is_final:
             problem = replace(self._stated, elements=stored.elements) if self._stated else None
-            return make_plan(problem or chosen_problem(self.request, stored), self._world, stored, **self.provenance)
+            plan = make_plan(problem or chosen_problem(self.request, stored), self._world, stored, **self.provenance)
+            return plan._replace(
+                record=replace(plan.record, budget=self._with_exact_check(plan.problem, stored.budget))
+            )
         started = time.monotonic()
         problem, budget = self._prepared()
+        return self._new_plan(problem, self._with_exact_check(problem, budget), time.monotonic() - started)
+
+    def _new_plan(self, problem: Problem, budget: Budget, seconds_so_far: float) -> Plan:
         plan = make_plan(problem, self._world, None, **self.provenance)
-        preparing = Statistics(wall_seconds=time.monotonic() - started)
-        return plan._replace(record=replace(plan.record, budget=budget, statistics=preparing))
+        spent = Statistics(wall_seconds=seconds_so_far)
+        return plan._replace(record=replace(plan.record, budget=budget, statistics=spent))
+
+    def _with_exact_check(self, problem: Problem, budget: Budget) -> Budget:
+        """The budget claims no less than a lone pigment shows of the very terms, whoever chose them and whenever."""
+        error = self.request.lone_pigment_error(problem)
+        claimed = budget.errors.get("fit", max(NEGLIGIBLE, tolerance_of(self.request.baths.parts)))
+        if error <= (1 + SAME_ERROR) * claimed + ROUNDING:
+            return budget
+        obstacle = f"the fit of the bath is {error:.1%} from exact for a lone pigment; {REFIT}"
+        return replace(budget, errors=budget.errors | {"fit": error}, obstacle=budget.obstacle or obstacle)
 
     def first_problem(self) -> Problem:
         """As far as it is known without a trial."""
@@ -110,7 +134,7 @@ class Calculation:
     def search(self, counts_noise: bool = True) -> Outcome:
         search = self._searcher(counts_noise)
         self.request.check_baths(search.first_problem())
-        return search.run(float(self._bench.journal.get(LEAST_DURATION, {}).get("fs", 0.0)))
+        return search.run(float(self._trials.journal.get(LEAST_DURATION, {}).get("fs", 0.0)))
 
     def unfinished_search(self) -> Outcome:
         """What a search that was stopped had come to."""
@@ -119,15 +143,15 @@ class Calculation:
     @property
     def best(self) -> Record | None:
         """The trial of least error so far."""
-        return self._bench.best
+        return self._trials.best
 
     def _prepared(self) -> tuple[Problem, Budget]:
-        return prepared(self.request, self._stated, self._bench) if self._stated else self.search()[:2]
+        return prepared(self.request, self._stated, self._trials) if self._stated else self.search()[:2]
 
     def _searcher(self, counts_noise: bool = True) -> Search:
         assert self.request.accuracy
         shares = Shares(self.request.accuracy, counts_noise, self.request.signal.waits_to_settle)
-        self._search = self._search or Search(self.request, self._bench, shares)
+        self._search = self._search or Search(self.request, self._trials, shares)
         return self._search
 
     def _resumed(self, problem: Problem) -> Record:
@@ -139,6 +163,7 @@ class Calculation:
 
     def _propagated_past_divergences(self, plan: Plan) -> Record:
         """A step that has served every trial may yet fail on the rare noise of one trajectory of a long run."""
+        started = time.monotonic() - plan.record.statistics.wall_seconds
         may_restart = not (self._stated or "step" in self.request.given or self._extends_a_result)
         for _ in range(MOST_RESTARTS * may_restart):
             try:
@@ -148,8 +173,7 @@ class Calculation:
             except PropagationError:
                 problem, self._stored = with_step(plan.problem, SHORTER * plan.problem.propagation.step), None
             log.warning(f"a trajectory diverged, so the run restarts with a step of {problem.propagation.step:.3g} fs")
-            anew = make_plan(problem, self._world, None, **self.provenance)
-            plan = anew._replace(record=replace(anew.record, budget=plan.record.budget))
+            plan = self._new_plan(problem, plan.record.budget, time.monotonic() - started)
         return self._propagated(plan)
 
     def _propagated(self, plan: Plan) -> Record:
@@ -180,19 +204,25 @@ class Calculation:
             return False
         is_too_short = record.budget.errors["duration"] > TOLERATED * Shares(accuracy).duration
         if is_too_short and len(record.streams) == 1 and self._searcher().may_lengthen:
-            self._stored, self._bench.best = None, record
-            self._bench.journal = {LEAST_DURATION: {"fs": np.asarray(LONGER * record.time[-1])}}
+            self._stored, self._trials.best = None, record
+            self._trials.journal = {LEAST_DURATION: {"fs": np.asarray(LONGER * record.time[-1])}}
             return True
         self._stored = record
         return not self.is_finished()
 
     def _record_of_search(self, stop_reason: str) -> Record:
-        bench = self._bench
-        problem = bench.latest or self.first_problem()
-        record = bench.best or make_plan(problem, self._world).record
+        trials = self._trials
+        problem = trials.latest or self.first_problem()
+        record = trials.best or make_plan(problem, self._world).record
         provenance = record.provenance | self.provenance
         budget = replace(record.budget, is_final=False)
-        return replace(record, stop_reason=stop_reason, budget=budget, journal=bench.journal, provenance=provenance)
+        return replace(
+            record,
+            stop_reason=stop_reason,
+            budget=budget,
+            journal=trials.journal | {JOURNAL_KIND: {}},
+            provenance=provenance,
+        )
 
     # What follows is `Services`.
 
@@ -241,6 +271,6 @@ class Calculation:
         self._hooks.note(text)
 
     def may_checkpoint(self) -> None:
-        if self._bench.latest and time.monotonic() - self._last_checkpoint >= self._hooks.checkpoint_seconds:
+        if self._trials.latest and time.monotonic() - self._last_checkpoint >= self._hooks.checkpoint_seconds:
             self._hooks.checkpoint(self._record_of_search("running"))
             self._last_checkpoint = time.monotonic()

@@ -6,7 +6,7 @@ from hpcdadhops.ensemble.inputs import Inputs, describe_inputs
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.model.bath import Fit
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import POPULATIONS, Signal
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.progress import counted
 from hpcdadhops.report import describe_basis, describe_excitation
 
@@ -47,28 +47,28 @@ def model_rows(problem: Problem) -> list[tuple[str, str]]:
             rows.append(("", f"Markovian part {bath.markovian:.4g} cm-1"))
     if propagation.accuracy:
         return [*rows, ("propagation", f"to be chosen for an accuracy of {100 * propagation.accuracy:g}%")]
-    origin = f" from {counted(len(problem.clusters), 'cluster')}" * problem.signal.is_linear
+    origin = f" from {counted(len(problem.clusters), 'cluster')}" * problem.signal.starts_from_clusters
     rows += [
         ("propagation", f"{propagation.equation}, {problem.all_steps} steps, basis {describe_basis(inputs, None)}"),
         ("starts", f"{sampler.starts}{origin}" + ", each taken once" * sampler.exhaustive),
     ]
-    if problem.signal.type != POPULATIONS:
+    if problem.signal.has_spectrum:
         rows.append(("spectrum", f"{problem.grid.low:g} to {problem.grid.high:g} cm-1, {problem.grid.points} points"))
     return rows
 
 
 def describe_fit(fit: Fit, signal: Signal) -> str:
-    if not signal.is_linear:
-        return f"the error that this causes in the {signal.type} is about {fit.aggregate_error:.2%}"
+    if signal.needs_noise:
+        return f"the error that this causes in the {signal.name} is about {fit.aggregate_error:.2%}"
     return f"the monomer's line is {fit.error:.2%} from exact, and the aggregate's about {fit.aggregate_error:.2%}"
 
 
 def _excited_state_rows(problem: Problem, inputs: Inputs) -> list[tuple[str, str]]:
     signal = problem.signal
-    if signal.is_linear:
+    if signal.starts_from_clusters:
         return []
-    rows = [("signal", f"{signal.type}, from {describe_excitation(inputs)}")]
-    if signal.type != POPULATIONS:
+    rows = [("signal", f"{signal.name}, from {describe_excitation(inputs)}")]
+    if signal.has_spectrum:
         return [
             *rows,
             ("waiting time", "until emission has settled" if signal.waits_to_settle else f"{signal.waiting:g} fs"),

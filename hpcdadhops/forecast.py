@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from hpcdadhops.convergence.bench import StoppedError
 from hpcdadhops.description import model_rows, site_rows
 from hpcdadhops.ensemble.caveats import NEGLIGIBLE, accuracy_caveat, basis_caveat, duration_caveat
 from hpcdadhops.ensemble.record import Record
@@ -20,6 +19,7 @@ from hpcdadhops.parallel.machine import peak_memory
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 from hpcdadhops.report import as_table, describe_mean_basis, systematic_rows
+from hpcdadhops.search.trials import StoppedError
 
 PILOT_TRAJECTORIES = 1024
 FEWEST_FOR_AN_ERROR = 8

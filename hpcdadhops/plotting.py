@@ -12,7 +12,8 @@ from hpcdadhops.io.figure import Curves, channels_by_panel, draw
 from hpcdadhops.io.measured import read_measured, read_photon_counts
 from hpcdadhops.io.population_figure import Transfer, draw_transfer, panels_for
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, FLUORESCENCE, LINEAR, POPULATIONS, name_in_words
+from hpcdadhops.model.signal import CIRCULAR, LINEAR, name_in_words
+from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
 
 log = logging.getLogger(__name__)
 

@@ -21,6 +21,8 @@ def counted(number: int, noun: str) -> str:
 
 
 def percent(error: float) -> str:
+    if math.isinf(error):
+        return "not shown"
     return "not known" if math.isnan(error) else f"{error:.2%}"
 
 

@@ -8,8 +8,9 @@ from hpcdadhops.ensemble.inputs import REUSED, SETTLES, WAITING, Inputs
 from hpcdadhops.ensemble.populations import Series
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.elements import Elements
-from hpcdadhops.model.signal import ABSORPTION, FLUORESCENCE, LINEAR, POPULATIONS, PULSE, SITES, name_in_words
+from hpcdadhops.model.signal import LINEAR, PULSE, SITES, name_in_words
 from hpcdadhops.progress import clock, counted, percent
+from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
 
 Row = tuple[str, str, str]  # a source of error, its size, and the setting that it comes from
 FULLEST = 3  # rows of populations that `info` names
@@ -24,6 +25,10 @@ def describe_basis(inputs: Inputs, elements: Elements | None) -> str:
         patch = "" if elements.patch is None else f", for a patch of {counted(len(elements.patch), 'site')}"
         return f"{elements} selected at {tolerance:g}, up to depth {elements.depth}{patch}"
     return f"adaptive at {aux:g} and {state:g}, depth {depth}" if aux or state else f"full, depth {depth}"
+
+
+def describe_bound(error: float) -> str:
+    return f"at most about {error:.2%}" if math.isfinite(error) else percent(error)
 
 
 def describe_mean_basis(record: Record) -> str:
@@ -86,7 +91,7 @@ def info_rows(record: Record) -> dict[str, object]:
     if inputs["bath.fit_error"].any() and record.signal == ABSORPTION:
         rows["bath fit"] = f"the monomer's line is {inputs['bath.fit_error'].max():.2%} from exact"
     if "basis" in record.budget.errors:
-        rows["basis error"] = f"at most about {record.budget.errors['basis']:.2%}"
+        rows["basis error"] = describe_bound(record.budget.errors["basis"])
     rows |= {
         key: value
         for key, value in inputs.items()

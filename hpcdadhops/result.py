@@ -20,12 +20,13 @@ from hpcdadhops.io.storage import claimed
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.settings import SpectrumSettings
-from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, FLUORESCENCE, LINEAR
+from hpcdadhops.model.signal import CIRCULAR, LINEAR
 from hpcdadhops.model.validation import Table
 from hpcdadhops.notebook import as_html
 from hpcdadhops.plotting import Drawn, Plot
 from hpcdadhops.report import statistical_errors, whole_report
 from hpcdadhops.reuse import Template
+from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE
 from hpcdadhops.signatures import FileName, Groups, Numbers, as_path, public, stated
 
 if TYPE_CHECKING:

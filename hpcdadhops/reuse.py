@@ -17,8 +17,6 @@ import numpy as np
 from scipy import sparse
 
 from hpcdadhops.calculation import Calculation
-from hpcdadhops.convergence.outline import UNLIMITED
-from hpcdadhops.convergence.suitability import measured_errors
 from hpcdadhops.ensemble.budget import SOURCES, Budget
 from hpcdadhops.ensemble.caveats import range_caveat
 from hpcdadhops.ensemble.inputs import (
@@ -45,6 +43,8 @@ from hpcdadhops.model.time_step import whole_step
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.search.outline import UNLIMITED
+from hpcdadhops.search.suitability import measured_errors
 
 log = logging.getLogger(__name__)
 
@@ -119,12 +119,14 @@ class Template:
         request = replace(
             request,
             aggregate=replace(request.aggregate, frame=earlier.energy_offset),
-            signal=replace(request.signal, waiting=earlier.waiting_time, waits_to_settle=settles),
+            signal=request.signal.with_waiting(earlier.waiting_time, is_open=settles),
             spectrum=spectrum,
             given=self._settings | changes,
         )
         problem = request.problem(self._environment).with_propagation(accuracy=accuracy)
-        if problem.signal.is_linear and problem.sampling.clustering == "coupling":  # which would jump with them
+        if (
+            problem.signal.starts_from_clusters and problem.sampling.clustering == "coupling"
+        ):  # which would jump with them
             first = replace(request.aggregate, couplings=self._parameters.couplings)
             problem = replace(problem, clusters=make_clusters(first, problem.sampling))
         return request, replace(problem, elements=earlier.elements, reused=self._mark)
@@ -195,7 +197,7 @@ class Repetition(Calculation):
         return record
 
     def _prepared(self) -> tuple[Problem, Budget]:
-        self._bench.latest = problem = self._problem
+        self._trials.latest = problem = self._problem
         unsettled = problem.signal.waits_to_settle and self._template.unsettled
         return problem, replace(self._budget(), unsettled=unsettled)
 
@@ -205,12 +207,15 @@ class Repetition(Calculation):
         parameters = Parameters.of(describe_request(self.request))
         if not accuracy and (known := template.known_doubt(parameters)) is not None:
             return Budget(obstacle=known)
-        errors = measured_errors(self.request, self._problem, self._bench, accuracy or template.accuracy)
-        total, worst = sum(errors.values()), SOURCES[max(errors, key=errors.__getitem__)]
+        found = measured_errors(self.request, self._problem, self._trials, accuracy or template.accuracy)
+        errors, total = found.errors, found.systematic
+        worst = SOURCES[max(errors, key=errors.__getitem__)]
         verdict = (
             f"the reused settings do not suit this aggregate. They cause an error of up to {total:.1%}, most of it "
             f"from the {worst}; {AFRESH}"
         )
+        if not found.is_shown:
+            verdict = f"the reused settings are not shown to suit this aggregate: {found.obstacle}"
         doubt = verdict if total > TOLERATED * template.accuracy else ""
         template.remember(parameters, doubt)
         if accuracy:

@@ -22,10 +22,11 @@ from support.models import (
 )
 from support.reference import BOLTZMANN, HBAR
 
-from hpcdadhops.convergence import waiting
 from hpcdadhops.ensemble.caveats import hidden_errors
 from hpcdadhops.hops.selected.patch import find_reach
+from hpcdadhops.model import relaxation, time_step
 from hpcdadhops.model.bath import drude_high_temperature, ishizaki
+from hpcdadhops.search import waiting
 
 ADAPTIVE = {"aux_tolerance": 1e-4, "state_tolerance": 1e-4}
 BASES = {"full": {}, "adaptive": ADAPTIVE, "selected": {"basis_tolerance": 1e-5}}
@@ -167,7 +168,8 @@ def test_relaxed_emission_is_absorption_times_the_boltzmann_factor():
 
 
 def test_a_transfer_too_slow_to_show_between_two_waiting_times_is_not_called_settled(monkeypatch):
-    monkeypatch.setattr(waiting, "LONGEST_WAITING", 500.0)
+    for module in (waiting, relaxation, time_step):
+        monkeypatch.setattr(module, "LONGEST_WAITING", 500.0)
     aggregate = {"hamiltonian": [[12400, 1], [1, 12700]], "dipoles": [[1, 0, 0], [0, 1, 0]]}
     asked = request(aggregate=aggregate, bath=DRUDE, signal={"type": "fluorescence"}, propagation={"accuracy": 0.1})
     record = carry_out(asked)

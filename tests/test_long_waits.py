@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 from support.models import problem
 
-from hpcdadhops.convergence import long_waits
-from hpcdadhops.convergence.pairs import Comparison
 from hpcdadhops.ensemble.difference import Difference
+from hpcdadhops.search import long_waits
+from hpcdadhops.search.comparison import Comparison
 
 ALLOWED = 0.02
 LOOSE, TIGHT = 1, 2  # depths, which tell the two bases apart

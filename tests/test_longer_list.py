@@ -6,12 +6,12 @@ from support.excited import DensityHierarchy
 from support.models import carry_out, problem, request
 
 import hpcdadhops as hd
-from hpcdadhops.convergence import basis_error, lists, long_waits, pairs, steps
-from hpcdadhops.convergence.lists import Lists
-from hpcdadhops.convergence.pairs import compare
 from hpcdadhops.ensemble.caveats import hidden_errors
 from hpcdadhops.ensemble.difference import Difference
 from hpcdadhops.model.errors import PropagationError
+from hpcdadhops.search import basis_error, lists, long_waits, pairs, steps
+from hpcdadhops.search.comparison import compare
+from hpcdadhops.search.list_ladder import ListLadder
 
 G, GAMMA = [3e4], [100 + 120j]
 BATH = {"type": "exponentials", "g": G, "gamma": ["100+120j"]}
@@ -22,7 +22,7 @@ LOOSE, DURATION = 1e-2, 300.0
 
 @pytest.fixture
 def blind_leak(monkeypatch):
-    monkeypatch.setattr(Lists, "pair", lambda ladder, of: (of, of))
+    monkeypatch.setattr(ListLadder, "pair", lambda ladder, of: (of, of))
     monkeypatch.setattr(lists, "FIRST_TRIAL", LOOSE)
 
 
@@ -82,11 +82,11 @@ def test_a_list_that_passes_only_once_the_fit_has_left_it_more_room_is_checked_t
 def test_a_longer_list_that_diverges_is_tried_with_a_shorter_step(blind_leak, monkeypatch):
     tried = []
 
-    def diverging_at_first(bench, own, *arguments):
+    def diverging_at_first(trials, own, *arguments):
         tried.append(own.propagation.step)
         if len(tried) == 1:
             raise PropagationError("planted")
-        return compare(bench, own, *arguments)
+        return compare(trials, own, *arguments)
 
     monkeypatch.setattr(basis_error, "compare", diverging_at_first)
     assert calculated(accuracy=0.02).inputs["propagation.basis_tolerance"] < LOOSE

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support.models import MODE, carry_out, request
 
-from hpcdadhops.convergence.bench import TRIAL_SEED
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.search.trials import TRIAL_SEED
 
 
 def asked(sampling=None, **propagation):

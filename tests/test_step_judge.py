@@ -5,9 +5,9 @@ import math
 import pytest
 from support.models import problem
 
-from hpcdadhops.convergence import steps
-from hpcdadhops.convergence.pairs import Comparison
 from hpcdadhops.ensemble.difference import Difference
+from hpcdadhops.search import steps
+from hpcdadhops.search.comparison import Comparison
 
 ALLOWED = 0.005
 NOTHING = Difference(0, 0, 0, 100)

@@ -11,8 +11,6 @@ from typing import Any
 
 from hpcdadhops.calculation import Calculation
 from hpcdadhops.cli.interrupts import STOPPED_EARLY, Interrupts
-from hpcdadhops.convergence.bench import StoppedError
-from hpcdadhops.convergence.search import Outcome
 from hpcdadhops.ensemble.caveats import duration_caveat
 from hpcdadhops.ensemble.inputs import describe_inputs
 from hpcdadhops.io.run_file import Document, build_request, describe_source, load_document
@@ -21,11 +19,13 @@ from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import DEFAULT_ACCURACY
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 from hpcdadhops.progress import clock, percent
 from hpcdadhops.report import as_table, systematic_rows
+from hpcdadhops.search.search import Outcome
+from hpcdadhops.search.trials import StoppedError
+from hpcdadhops.signals.catalogue import POPULATIONS
 
 REMARK = "# hpcdadhops converge "
 SOUGHT = ("step", "depth", "aux_tolerance", "state_tolerance", "basis_tolerance")
@@ -114,9 +114,9 @@ def _as_overrides(request: Request, outcome: Outcome) -> list[str]:
         settings["propagation.depth"] = problem.elements.depth
     if "trajectories" not in request.given:
         settings |= {"sampling.trajectories": sampling.trajectories, "sampling.target_error": sampling.target_error}
-    if problem.signal.is_linear:
+    if problem.signal.starts_from_clusters:
         settings["sampling.cluster_size"] = sampling.cluster_size
-    if problem.signal.type != POPULATIONS:
+    if problem.signal.has_spectrum:
         settings["spectrum.window"] = problem.grid.window
     if problem.signal.waits_to_settle:  # the list was chosen for this time
         settings["signal.waiting"] = problem.signal.waiting

@@ -16,7 +16,14 @@ from hpcdadhops.job import Job, Output, warn_of_shortcomings
 from hpcdadhops.parallel.launch import writes_to_terminal
 from hpcdadhops.parallel.world import World
 from hpcdadhops.progress import Progress, clock, counted
-from hpcdadhops.report import as_table, budget_rows, describe_basis, describe_waiting, statistical_errors
+from hpcdadhops.report import (
+    as_table,
+    budget_rows,
+    describe_basis,
+    describe_bound,
+    describe_waiting,
+    statistical_errors,
+)
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +48,7 @@ def _announce(world: World, calculation: Calculation, stored: Record | None) -> 
     request, start = calculation.request, "Starting"
     if stored:
         start = f"Resuming after {stored.trajectories:,} trajectories" if stored.budget.is_final else "Resuming"
-    signal = "" if request.signal.is_linear else f"{request.signal.type} of "
+    signal = "" if not request.signal.needs_noise else f"{request.signal.name} of "
     aim = f", for an accuracy of {100 * request.accuracy:g}%" if request.accuracy else ""
     log.info(f"{start}: {signal}{counted(request.aggregate.sites, 'site')} on {counted(world.size, 'rank')}{aim}.")
     if not request.accuracy:
@@ -56,7 +63,7 @@ def _report(record: Record, output: Path) -> None:
         log.info(as_table(budget_rows(record)))
     elif "basis" in record.budget.errors:
         basis, error = describe_basis(record.inputs, record.elements), record.budget.errors["basis"]
-        log.info(f"The basis is {basis}; its error is at most about {error:.2%}.")
+        log.info(f"The basis is {basis}; its error is {describe_bound(error)}.")
     if record.inputs.get(SETTLES) and record.budget.is_final and not record.accuracy:
         log.info(f"The waiting time is {describe_waiting(record.inputs, record.budget)}.")
     if record.is_finished:

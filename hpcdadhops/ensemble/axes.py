@@ -10,8 +10,9 @@ from hpcdadhops.ensemble.bootstrap import Estimate
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.signal import CIRCULAR, FLUORESCENCE, name_in_words
+from hpcdadhops.model.signal import CIRCULAR, name_in_words
 from hpcdadhops.model.units import HBAR, WAVENUMBERS
+from hpcdadhops.signals.catalogue import FLUORESCENCE
 
 AXES = {"cm-1": "frequency", "eV": "energy", "nm": "wavelength"}
 MOLAR_UNIT = "L/(mol cm)"

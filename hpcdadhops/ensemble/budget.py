@@ -16,11 +16,17 @@ SOURCES = {
 
 @dataclass(frozen=True)
 class Budget:
-    errors: dict[str, float] = field(default_factory=dict)  # of the signal, by those SOURCES that were estimated
+    # Of the signal, by those SOURCES that were estimated. One whose check could not be made is infinite.
+    errors: dict[str, float] = field(default_factory=dict)
     obstacle: str = ""  # what kept them from being smaller
     is_final: bool = True  # false while the settings or the basis are still being chosen
     monomer_error: float = 0.0  # that a lone pigment would have at the run's depth; 0 where that was not looked at
     unsettled: bool = False  # emission still changed at the longest waiting time
+
+    @property
+    def is_shown(self) -> bool:
+        """Whether every check could be made. The `obstacle` says why one could not."""
+        return math.isfinite(self.systematic)
 
     @property
     def systematic(self) -> float:

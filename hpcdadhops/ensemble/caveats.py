@@ -19,6 +19,7 @@ NEGLIGIBLE = 0.01  # of spectral error
 SHALLOW = 0.02  # the spectral error of a lone pigment from which the depth draws a warning
 WELL_COVERED = 0.8  # of the area of a spectrum, by its range
 LAST_SHARE = 0.1  # of the duration; what it adds to a spectrum stands for all that comes after the end
+REFIT = "run it again with --overwrite, and if that does not help, with a lower tolerance of the bath"
 STATES = {
     "trajectories": "finished: the number of trajectories was reached",
     "target_error": "finished: the target error was met",
@@ -66,11 +67,16 @@ def basis_caveat(record: Record) -> str | None:
     if REUSED in record.inputs:
         return budget.obstacle or None
     if budget.monomer_error > SHALLOW:
+        fault = f"is {budget.monomer_error:.0%} from exact" if math.isfinite(budget.monomer_error) else "diverges"
         return (
-            f"propagation.depth: at depth {record.inputs['propagation.depth']} even a lone pigment's line is "
-            f"{budget.monomer_error:.0%} from exact, which no error bar shows and no duration mends. Raise the depth, "
+            f"propagation.depth: at depth {record.inputs['propagation.depth']} even a lone pigment's line "
+            f"{fault}, which no error bar shows and no duration mends. Raise the depth, "
             f"or give propagation.accuracy in place of the numerical settings"
         )
+    if not budget.is_shown:
+        return f"the error of these settings is not shown: {budget.obstacle}"
+    if (error := budget.errors.get("fit", 0.0)) > NEGLIGIBLE:
+        return f"the fit of the bath leaves even a lone pigment's spectrum {error:.1%} from exact; {REFIT}"
     kind = "a spectral error" if record.spectra else "an error in the populations"
     if (error := budget.errors.get("basis", 0.0)) > NEGLIGIBLE:
         basis, size = ("basis", "about") if record.elements is None else ("selected basis", "up to")
@@ -91,7 +97,7 @@ def accuracy_caveat(record: Record) -> str | None:
         cause = budget.obstacle
     else:
         cause = "there are too few trajectories; raise or leave out sampling.trajectories and sampling.target_error"
-    reached = "is not known" if math.isnan(record.total_error) else f"is at most {record.total_error:.2%}"
+    reached = f"is at most {record.total_error:.2%}" if math.isfinite(record.total_error) else "is not known"
     return f"the accuracy of {100 * accuracy:g}% is NOT shown to be met. The error {reached}. The cause: {cause}"
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from hpcdadhops.ensemble.bootstrap import expected_distance
 from hpcdadhops.ensemble.populations import Scatter
 from hpcdadhops.ensemble.record import Record
-from hpcdadhops.model.signal import POPULATIONS
 
 ONE_SIDED = 1.65  # standard deviations; noise hides more than that at one given point in one case of twenty
 CONFIDENCE = 0.975
@@ -57,7 +56,7 @@ def difference(a: Record, b: Record, channel: int = 0) -> Difference:
 
 def largest_difference(a: Record, b: Record) -> Difference:
     """Over the spectra, or over the rows and times of populations."""
-    if a.signal == POPULATIONS:
+    if not a.spectra:
         return _population_difference(a, b)
     found = [difference(a, b, channel) for channel in range(len(a.spectra))]
     size, lower, upper, _ = np.max(found, axis=0).tolist()

@@ -12,7 +12,7 @@ from hpcdadhops.model.cells import SQUARE_ANGSTROMS, make_cells
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import Propagation, Sampling
-from hpcdadhops.model.signal import CIRCULAR, FLUORESCENCE, LINEAR, POPULATIONS, Signal
+from hpcdadhops.model.signal import CIRCULAR, LINEAR, Signal
 
 Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 FIXED, WAITING, SETTLES = "search.fixed", "signal.waiting", "signal.waits_to_settle"
@@ -70,10 +70,10 @@ def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> 
     positions = {"aggregate.positions": pigments.positions} if signal.circular else {}
     return (
         positions
-        | _describe_excited_state(signal)
-        | (_describe_cells(pigments, signal) if signal.type == POPULATIONS else {})
+        | _describe_start_and_waiting(signal)
+        | ({} if signal.has_spectrum else _describe_cells(pigments, signal))
         | {
-            "signal.type": signal.type,
+            "signal.type": signal.name,
             "aggregate.energies": pigments.energies,
             "aggregate.couplings.indptr": pigments.couplings.indptr,
             "aggregate.couplings.indices": pigments.couplings.indices,
@@ -91,11 +91,9 @@ def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> 
     )
 
 
-def _describe_excited_state(signal: Signal) -> Inputs:
-    if signal.is_linear:
-        return {}
-    inputs: Inputs = {"signal.excitation": signal.excitation}
-    if signal.type == FLUORESCENCE:
+def _describe_start_and_waiting(signal: Signal) -> Inputs:
+    inputs: Inputs = {} if signal.starts_from_clusters else {"signal.excitation": signal.excitation}
+    if signal.waits:
         inputs[SETTLES] = signal.waits_to_settle
     return inputs if signal.waiting is None else inputs | {WAITING: signal.waiting}
 

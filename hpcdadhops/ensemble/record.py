@@ -18,9 +18,11 @@ from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Grid, Problem
 from hpcdadhops.model.settings import SpectrumSettings
-from hpcdadhops.model.signal import POPULATIONS
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.time_step import recorded_times
+from hpcdadhops.signals.catalogue import SIGNALS
 from hpcdadhops.signals.channels import WEIGHT, channel_names, counting_channel
+from hpcdadhops.signals.dichroism import yardsticks
 from hpcdadhops.signals.symmetry import cancelling_channels
 
 Journal = dict[str, dict[str, Array]]
@@ -83,9 +85,14 @@ class Record:
         return str(self.inputs["signal.type"])
 
     @property
+    def kind(self) -> Signal:
+        """Its signal, with every key at its default."""
+        return SIGNALS[self.signal]
+
+    @property
     def spectra(self) -> tuple[str, ...]:
         """The first channels, which have a spectrum."""
-        return () if self.signal == POPULATIONS else tuple(name for name in self.channels if name != WEIGHT)
+        return tuple(name for name in self.channels if name != WEIGHT) if self.kind.has_spectrum else ()
 
     @property
     def waiting_time(self) -> float | None:
@@ -117,7 +124,7 @@ class Record:
     @property
     def time(self) -> Array:
         duration, step = self.inputs["propagation.duration"], self.inputs["propagation.step"]
-        return recorded_times(self.signal, duration, step, self.sums.shape[-1])
+        return recorded_times(self.kind, duration, step, self.sums.shape[-1])
 
     @cached_property
     def averaging(self) -> Array:
@@ -167,7 +174,7 @@ class Record:
     @property
     def statistical_error(self) -> float:
         """The largest spectral error that noise gives any spectrum, or the largest that it gives any population."""
-        if self.signal == POPULATIONS:
+        if not self.spectra:
             return self.populations.largest_error
         return float(np.max([estimate.spectral_error for estimate in self.estimates.values()]))
 
@@ -220,7 +227,7 @@ def empty_record(problem: Problem, sampler: Sampler) -> Record:
         streams={problem.sampling.seed: 0},
         waiting=joined([], len(channels), times),
         elements=problem.elements,
-        yardsticks=problem.signal.yardsticks(problem.aggregate),
+        yardsticks=yardsticks(problem.signal, problem.aggregate),
         cancelling=cancelling_channels(problem),
     )
 

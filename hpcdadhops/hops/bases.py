@@ -32,7 +32,7 @@ def listed_bases(problem: Problem, lattice: Lattice, admit: Callable[[int], None
     elements, waiting = problem.elements, problem.waiting_steps
     assert elements is not None
     if not 0 < waiting < problem.all_steps:  # there is one interval only
-        has_mean_field = problem.propagation.equation == "dyadic" if problem.signal.is_linear else bool(waiting)
+        has_mean_field = problem.propagation.equation == "dyadic" if not problem.signal.needs_noise else bool(waiting)
         tables = tables_of(elements, has_mean_field)
         return Bases(tables, tables, _STAYING)
     tables, waiting_tables = tables_of(elements, False), tables_of(elements.waiting, True)

@@ -7,7 +7,6 @@ import numpy as np
 from hpcdadhops.hops.compiling import inlined
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import POPULATIONS
 
 UNRECORDED = -1
 
@@ -24,7 +23,7 @@ class Census(NamedTuple):
 
 def make_census(problem: Problem) -> Census:
     nowhere = np.zeros((0, 3))
-    if problem.signal.type != POPULATIONS:
+    if problem.signal.has_spectrum:
         return Census(np.zeros(0, np.int64), np.zeros(0, np.int32), 0, nowhere, 0.0)
     cells, time_of_step = problem.cells, np.full(problem.propagation.steps + 1, UNRECORDED)
     time_of_step[problem.recorded_steps] = np.arange(problem.times)

@@ -8,13 +8,15 @@ import numpy as np
 
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import FLUORESCENCE
+from hpcdadhops.model.signal import Equation
 from hpcdadhops.model.units import HBAR
 
 
 def averages_common_noise(problem: Problem) -> bool:
     are_alike = len(problem.environment.baths) == 1 and np.ptp(problem.sigma) == 0
-    return bool(problem.signal.type == FLUORESCENCE and not problem.propagation.adaptive and are_alike)
+    return bool(
+        problem.signal.intervals[-1].equation == Equation.LINEAR and not problem.propagation.adaptive and are_alike
+    )
 
 
 def common_dephasing(problem: Problem, sites: int) -> Array:

@@ -19,7 +19,7 @@ FEWEST_QUANTA = 1.0  # |g/γ²|
 def displaced_terms(problem: Problem) -> Array:
     """As [bath, term]. Terms that cancel go together."""
     g, gamma = problem.environment.padded_terms()
-    displaced = (np.abs(g) > FEWEST_QUANTA * np.abs(gamma) ** 2) & (not problem.signal.is_linear)
+    displaced = (np.abs(g) > FEWEST_QUANTA * np.abs(gamma) ** 2) & (problem.signal.needs_noise)
     for flags, *bath in zip(displaced, g, gamma, strict=True):
         for term, partner in enumerate(pair_terms(*bath).tolist()):
             if partner != FOLLOWS:

@@ -42,7 +42,7 @@ class NoiseSpace(NamedTuple):
 
 def excited_noise(problem: Problem) -> ExcitedNoise:
     """Empty for a linear signal."""
-    environment, unit, excited = problem.environment, problem.propagation.step / HBAR, not problem.signal.is_linear
+    environment, unit, excited = problem.environment, problem.propagation.step / HBAR, problem.signal.needs_noise
     joined = problem.steps_as_one
     steps = problem.all_steps // joined * excited
     quantum, classical = (

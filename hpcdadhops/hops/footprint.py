@@ -34,7 +34,7 @@ def element_bytes(problem: Problem) -> int:
 
 
 def _drive_points(problem: Problem) -> int:
-    return drive_points(problem.all_steps, problem.propagation.equation == "dyadic", not problem.signal.is_linear)
+    return drive_points(problem.all_steps, problem.propagation.equation == "dyadic", problem.signal.needs_noise)
 
 
 def full_auxiliaries(modes: int, depth: int) -> int:
@@ -59,7 +59,7 @@ def adaptive_basis_bytes(problem: Problem, elements: float, sites: float) -> flo
     """For a basis of so many auxiliaries × sites."""
     itemsize, terms = np.dtype(real_type(problem.propagation)).itemsize, problem.environment.padded_terms()[0].shape[1]
     per_auxiliary = 100 + 36 * problem.propagation.depth
-    noise = 16 * drive_points(problem.all_steps, True, not problem.signal.is_linear) * sites
+    noise = 16 * drive_points(problem.all_steps, True, problem.signal.needs_noise) * sites
     return elements * (9 + terms) * itemsize + per_auxiliary * elements / sites + noise
 
 

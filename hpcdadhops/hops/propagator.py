@@ -23,7 +23,6 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.channels import as_channels, channel_names, combinations
 
@@ -100,7 +99,9 @@ class Propagator:
         if self._kernel(*self._arguments(work, samples, *self._outputs(samples)))[0] == Status.HALTED:
             raise HaltedError
         squares = importance["lane"][:, : len(samples)]
-        early, late = np.split(squares.real + squares.imag, [waiting_tables.elements])
+        with np.errstate(over="ignore", invalid="ignore"):  # the pilot deals with a list that has blown up
+            total = squares.real + squares.imag
+        early, late = np.split(total, [waiting_tables.elements])
         if handover.size:
             early, before = np.zeros_like(late), early
             early[handover[1]] = before[handover[0]]
@@ -111,7 +112,7 @@ class Propagator:
         problem = self._problem
         if self.system.drops_common_noise:
             return common_dephasing(problem, self.work.sites.size)
-        rate = problem.environment.markovian.real.min() * problem.signal.is_linear
+        rate = problem.environment.markovian.real.min() * (not problem.signal.needs_noise)
         return np.exp(-rate * problem.time / HBAR)
 
     def _outputs(self, samples: Array) -> tuple[Array, Array]:
@@ -124,7 +125,7 @@ class Propagator:
             usage["elements"] = sizes[0] * (steps - waiting) + sizes[-1] * waiting
             usage["auxiliaries"] = usage["elements"] / sites
         problem = self._problem
-        rows = len(channel_names(problem)) if problem.signal.type == POPULATIONS else self._readouts
+        rows = len(channel_names(problem)) if not problem.signal.has_spectrum else self._readouts
         return np.zeros((len(samples), rows, problem.times), complex), usage
 
     def _arguments(self, work: Any, samples: Array, rows: Array, usage: Array) -> tuple[Any, ...]:

@@ -106,7 +106,7 @@ def build_system(problem: Problem) -> System:
     partner = np.array([pair_terms(*bath) for bath in zip(g, gamma, strict=True)])
     stochastic = propagation.equation == "dyadic"
     couplings, markovian = aggregate.couplings, problem.environment.markovian
-    steps, excited = problem.all_steps, not problem.signal.is_linear
+    steps, excited = problem.all_steps, problem.signal.needs_noise
     is_plain = stochastic and not excited
     return System(
         energy=(aggregate.energies - aggregate.energy_offset + markovian.imag) * unit,

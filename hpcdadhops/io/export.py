@@ -13,7 +13,7 @@ from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.signal import FLUORESCENCE, POPULATIONS
+from hpcdadhops.signals.catalogue import FLUORESCENCE, POPULATIONS
 
 _FIRST_HEADINGS = (*(f"{name}_{unit}," for unit, name in AXES.items()), "time_fs,")
 _POPULATION_HEADINGS = re.compile(r'time_fs,"?(site 1|group |mean squared displacement).* error')

@@ -12,7 +12,8 @@ from hpcdadhops.ensemble.axes import AXES, Curve, View
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, FLUORESCENCE, LINEAR, name_in_words
+from hpcdadhops.model.signal import CIRCULAR, LINEAR, name_in_words
+from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.cells import MOST_CELLS
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.residues import sites_named
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.model.validation import plain, suggestion, whole
+from hpcdadhops.signals.catalogue import POPULATIONS
 
 _RANGE = re.compile(r"\s*(\d+)\s*[-–]\s*(\d+)\s*")
 _KEYS = ("sites", "residues", "chains")

@@ -16,7 +16,8 @@ from hpcdadhops.io.storage import replace_file
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid
-from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, FLUORESCENCE, LINEAR, POPULATIONS
+from hpcdadhops.model.signal import CIRCULAR, LINEAR
+from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
 from hpcdadhops.signals.channels import DISPLACEMENT
 
 FORMAT = "hpcdadhops result"

@@ -21,8 +21,9 @@ from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.problem import unit_polarization
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import DEFAULT_ACCURACY, Propagation, Sampling, SpectrumSettings
-from hpcdadhops.model.signal import ABSORPTION, POPULATIONS, check_signal
 from hpcdadhops.model.validation import Table
+from hpcdadhops.signals.catalogue import SIGNALS
+from hpcdadhops.signals.validity import check_signal
 
 Document = dict[str, Any]
 Overrides = Sequence[str] | Mapping[str, Any]  # each `section.key=VALUE`, or from `section.key` to a value
@@ -151,8 +152,9 @@ def build_request(document: Document, folder: Path) -> Request:
     }
     stated = {key: value for key, value in stated.items() if value is not None}
     run.signal.require_keys_of_its_type()
-    require_settings_for(run.signal.type, {f"{SECTION_OF[key]}.{key}": value for key, value in stated.items()})
-    left_out = _PHYSICAL_KEYS if run.signal.type == ABSORPTION else _PHYSICAL_KEYS | _CLUSTER_KEYS
+    kind = SIGNALS[run.signal.type]
+    require_settings_for(kind, {f"{SECTION_OF[key]}.{key}": value for key, value in stated.items()})
+    left_out = _PHYSICAL_KEYS if kind.starts_from_clusters else _PHYSICAL_KEYS | _CLUSTER_KEYS
     given = {key: value for key, value in stated.items() if key not in left_out}
     spectrum = run.spectrum
     if "accuracy" in given and "window" not in given:
@@ -170,7 +172,7 @@ def build_request(document: Document, folder: Path) -> Request:
         polarization = unit_polarization(run.field.polarization, pigments)
     signal = run.signal.signal(pigments)
     check_signal(signal, pigments, polarization)
-    if signal.type == POPULATIONS:
+    if not signal.has_spectrum:
         make_cells(pigments, signal)  # which refuses what cannot be kept
     return Request(pigments, baths, sigma, polarization, spectrum, given, signal)
 

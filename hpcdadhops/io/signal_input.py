@@ -1,5 +1,7 @@
 """The table [signal], and the keys of other tables that only absorption can take."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,18 +11,19 @@ from hpcdadhops.io.group_input import SiteNames, read_groups
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.signal import ABSORPTION, CIRCULAR, FLUORESCENCE, LINEAR, POPULATIONS, PULSE, SITES, Signal
+from hpcdadhops.model.signal import CIRCULAR, LINEAR, PULSE, SITES, Readout, Signal
 from hpcdadhops.model.validation import NonNegative, Table, whole
+from hpcdadhops.signals.catalogue import SIGNALS
 
-_TYPES_OF_KEY = {
-    CIRCULAR: (ABSORPTION,),
-    LINEAR: (ABSORPTION,),
-    "waiting": (FLUORESCENCE,),
-    "excitation": (FLUORESCENCE, POPULATIONS),
-    "groups": (POPULATIONS,),
+_TAKES_KEY: dict[str, Callable[[Signal], bool]] = {
+    CIRCULAR: lambda signal: signal.readout == Readout.OVERLAP,
+    LINEAR: lambda signal: signal.readout == Readout.OVERLAP,
+    "waiting": lambda signal: signal.waits,
+    "excitation": lambda signal: not signal.starts_from_clusters,
+    "groups": lambda signal: not signal.has_spectrum,
 }
-SIGNAL_KEYS = tuple(_TYPES_OF_KEY)  # all but `type`
-_ONLY_FOR_ABSORPTION = {
+SIGNAL_KEYS = tuple(_TAKES_KEY)  # all but `type`
+_ONLY_WITHOUT_NOISE = {
     ("propagation", "equation", "noise-free"): (
         '"noise-free" gives only the mean of the wave function, and {} quadratic in it; use "dyadic", or leave it out'
     ),
@@ -49,23 +52,18 @@ class SignalTable(Table):
     groups: Any = None
 
     def require_keys_of_its_type(self) -> None:
-        for key, types in _TYPES_OF_KEY.items():
+        for key, takes in _TAKES_KEY.items():
             value = getattr(self, key)
-            if value is not None and value is not False and self.type not in types:
-                raise InputError(f'signal.{key}: it belongs to {" or ".join(types)}, and signal.type is "{self.type}"')
+            if value is not None and value is not False and not takes(SIGNALS[self.type]):
+                types = " or ".join(name for name, signal in SIGNALS.items() if takes(signal))
+                raise InputError(f'signal.{key}: it belongs to {types}, and signal.type is "{self.type}"')
 
     def signal(self, pigments: Pigments) -> Signal:
         with concerning("signal.groups"):
             groups = {} if self.groups is None else read_groups(self.groups, SiteNames.of(pigments))
-        return Signal(
-            self.circular_dichroism,
-            self._axis(),
-            self.type,
-            SITES if self.excitation is None else self.excitation,
-            self.waiting,
-            waits_to_settle=self.type == FLUORESCENCE and self.waiting is None,
-            groups=groups,
-        )
+        plain = SIGNALS[self.type].with_waiting(self.waiting, is_open=self.waiting is None)
+        excitation = plain.excitation if self.excitation is None else self.excitation
+        return replace(plain, excitation=excitation, circular=self.circular_dichroism, axis=self._axis(), groups=groups)
 
     def _axis(self) -> Array | None:
         if self.linear_dichroism is None or self.linear_dichroism is False:
@@ -83,15 +81,13 @@ class SignalTable(Table):
         return axis / np.linalg.norm(axis)
 
 
-def require_settings_for(signal_type: str, stated: dict[str, Any]) -> None:
+def require_settings_for(signal: Signal, stated: dict[str, Any]) -> None:
     """`stated` holds the keys of the other tables that were given, each as `section.key`."""
-    if signal_type == ABSORPTION:
-        return
-    subject = f"{signal_type} {'are' if signal_type == POPULATIONS else 'is'}"
-    for (section, key, value), reason in _ONLY_FOR_ABSORPTION.items():
-        if stated.get(f"{section}.{key}") == value:
+    subject = f"{signal.name} {'is' if signal.has_spectrum else 'are'}"
+    for (section, key, value), reason in _ONLY_WITHOUT_NOISE.items():
+        if signal.needs_noise and stated.get(f"{section}.{key}") == value:
             raise InputError(f"{section}.{key}: {reason.format(subject)}")
-    if signal_type == POPULATIONS:
+    if not signal.has_spectrum:
         if "propagation.duration" not in stated:
             raise InputError("propagation.duration: this key is required: for how many fs to follow the populations")
         if of_spectrum := [key for key in stated if key.startswith("spectrum.")]:

@@ -11,6 +11,7 @@ from hpcdadhops.model.arrays import Array, describe_place, describe_shape, finit
 from hpcdadhops.model.errors import InputError
 
 MAX_SITES = 10_000_000
+SHORTEST_HOP = 1.0  # Å
 # Of the largest coupling: enough for rounding in a saved file, far too little to hide a wrong entry.
 HERMITIAN_TOLERANCE = 1e-5
 
@@ -42,6 +43,21 @@ class Pigments:
         """The splitting of a dimer that is as strongly coupled as the typical coupled site, in cm⁻¹."""
         squared = (abs(self.couplings) ** 2).sum(axis=1)
         return 2 * float(np.sqrt(np.median(squared[squared > 0]))) if squared.any() else 0.0
+
+    def coupled_pairs(self) -> tuple[Array, Array, Array]:
+        """Their sites as [2, pair], their distances, and the moduli of their couplings."""
+        assert self.positions is not None
+        entries = self.couplings.tocoo()
+        distance = np.linalg.norm(self.positions[entries.row] - self.positions[entries.col], axis=1)
+        return np.array([entries.row, entries.col]), distance, np.abs(entries.data)
+
+    @cached_property
+    def typical_hop(self) -> float:
+        """The typical distance between coupled sites, in Å."""
+        assert self.positions is not None
+        _, distance, coupling = self.coupled_pairs()
+        typical = np.average(distance, weights=coupling**2) if coupling.any() else np.ptp(self.positions, axis=0).max()
+        return max(float(typical), SHORTEST_HOP)
 
     @cached_property
     def dipole_moments(self) -> Array:

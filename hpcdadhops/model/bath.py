@@ -83,7 +83,9 @@ def unit_line_shapes(gamma: Array, time: Array) -> Array:
 
 def unit_aged_line_shapes(gamma: Array, ages: Array, time: Array) -> Array:
     """G(T + t) − G(T) of a term with g = 1, as [γ, T, time]."""
-    return _integrals(gamma, ages)[..., None] * _integrals(gamma, time)[:, None] + unit_line_shapes(gamma, time)[:, None]
+    return (
+        _integrals(gamma, ages)[..., None] * _integrals(gamma, time)[:, None] + unit_line_shapes(gamma, time)[:, None]
+    )
 
 
 def _integrals(gamma: Array, time: Array) -> Array:

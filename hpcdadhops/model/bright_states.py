@@ -17,6 +17,7 @@ from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.signal import CIRCULAR, Signal
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.signals.dichroism import yardsticks
 
 MOST_DIAGONALISED = 600  # sites; a larger aggregate is known by pieces
 PIECES, PIECE_SITES = 8, 100
@@ -84,17 +85,17 @@ def exponents(memory: Array, line_shape: Array) -> Array:
     return result
 
 
-def bright_states(pigments: Pigments, polarization: Array | None, signal: Signal | None = None) -> BrightStates:
+def bright_states(pigments: Pigments, polarization: Array | None, signal: Signal) -> BrightStates:
     from scipy import linalg  # slow to import, and many runs never need it
 
     amplitudes = pigments.dipoles if polarization is None else (pigments.dipoles @ polarization)[:, None]
-    brightness, signal = (amplitudes**2).sum(axis=1), signal or Signal()
-    pieces, yardsticks = _pieces(pigments, brightness), signal.yardsticks(pigments)
+    brightness = (amplitudes**2).sum(axis=1)
+    pieces, sizes = _pieces(pigments, brightness), yardsticks(signal, pigments)
     populations, energies, weights = [], [], []
     for sites in pieces:
         energy, vectors = linalg.eigh(pigments.couplings[sites][:, sites].toarray() + np.diag(pigments.energies[sites]))
         strength = (np.abs(vectors.conj().T @ amplitudes[sites]) ** 2).sum(axis=1)
-        signed = [_dichroic_weights(name, signal, pigments, sites, vectors) / size for name, size in yardsticks.items()]
+        signed = [_dichroic_weights(name, signal, pigments, sites, vectors) / size for name, size in sizes.items()]
         populations.append(np.abs(vectors) ** 2)
         energies.append(energy)
         weights.append(np.array([strength, *signed]) / strength.sum() / len(pieces))

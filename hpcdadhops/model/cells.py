@@ -11,7 +11,7 @@ import numpy as np
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.signal import PULSE, Signal, typical_hop
+from hpcdadhops.model.signal import PULSE, Signal
 
 MOST_CELLS = 500
 MOST_TIMES = 2001
@@ -39,7 +39,7 @@ def make_cells(pigments: Pigments, signal: Signal) -> Cells:
     if coordinates is None:
         unit, hop = "", 0.0
     else:
-        unit, hop = (SQUARE_SITES, 1.0) if pigments.positions is None else (SQUARE_ANGSTROMS, typical_hop(pigments))
+        unit, hop = (SQUARE_SITES, 1.0) if pigments.positions is None else (SQUARE_ANGSTROMS, pigments.typical_hop)
     if pigments.sites <= MOST_CELLS:
         return Cells(np.arange(pigments.sites), pigments.sites, True, coordinates, period, unit, hop)
     if not signal.groups and coordinates is None:

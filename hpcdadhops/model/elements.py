@@ -1,6 +1,8 @@
 """A selected basis: a list of single elements, each one site of one auxiliary."""
 
+import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -34,6 +36,13 @@ class Elements:
     def __str__(self) -> str:
         waiting = "" if self.waits is None else f" ({self.sizes[-1]:,} while waiting)"
         return f"{len(self):,} element{'s' * (len(self) != 1)}{waiting}"
+
+    @cached_property
+    def digest(self) -> bytes:
+        found = hashlib.sha256(f"{self.quanta.shape} {self.leaky}".encode())
+        for values in (self.site, self.quanta, self.patch, self.waits):
+            found.update(b"-" if values is None else np.ascontiguousarray(values).data)
+        return found.digest()
 
     @property
     def depth(self) -> int:

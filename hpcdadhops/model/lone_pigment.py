@@ -49,8 +49,6 @@ def error_of_terms(
     baths: Baths, environment: Environment, sigma: Array, holds_disorder: bool, age: float, time: Array, window: Array
 ) -> float:
     """The most by which the terms that are propagated change the line of any one pigment, were it alone."""
-    if not any(part.is_fitted for part in baths.parts):
-        return 0.0
     of_parts = [exponent(part.correlation, age, time) for part in baths.parts]
     errors = []
     for number, terms in enumerate(environment.baths):

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from hpcdadhops.model.clusters import Clusters, excited_clusters, make_clusters
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import MAX_STEPS, Propagation, Sampling, SpectrumSettings
-from hpcdadhops.model.signal import CIRCULAR, FLUORESCENCE, POPULATIONS, Signal
+from hpcdadhops.model.signal import CIRCULAR, Equation, Signal
 from hpcdadhops.model.time_step import (
     line_width,
     longest_accurate_step,
@@ -29,6 +29,7 @@ from hpcdadhops.model.time_step import (
     whole_step,
 )
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.signals.dichroism import needs_lone_sites
 
 log = logging.getLogger(__name__)
 
@@ -80,22 +81,22 @@ class Problem:
     propagation: Propagation
     sampling: Sampling
     grid: Grid
+    signal: Signal
     noise_refinement: int = 1  # points of noise in a half step; runs whose points coincide see the same noise
     elements: Elements | None = None  # the selected basis, once it has been chosen
     sigma_in_bath: Array | None = None  # of the disorder, if it is instead a term of the baths
     fixed: tuple[str, ...] = ()  # the settings that the user gave beside an accuracy
-    signal: Signal = field(default_factory=Signal)
     reused: Reused | None = None
     steps_as_one: int = 1  # or 2: the excited state then has the noise and the times of a run with twice the step
 
     @property
     def time(self) -> Array:
         """At which the signal is recorded."""
-        return recorded_times(self.signal.type, self.propagation.duration, self.propagation.step, self.times)
+        return recorded_times(self.signal, self.propagation.duration, self.propagation.step, self.times)
 
     @property
     def times(self) -> int:
-        return len(self.recorded_steps) if self.signal.type == POPULATIONS else self.propagation.steps + 1
+        return self.propagation.steps + 1 if self.signal.has_spectrum else len(self.recorded_steps)
 
     @property
     def recorded_steps(self) -> Array:
@@ -103,15 +104,20 @@ class Problem:
         return self.steps_as_one * recorded_steps(self.propagation.steps // self.steps_as_one, self.cells.most_times)
 
     @property
+    def interval_steps(self) -> tuple[int, ...]:
+        """The number of steps in each of the signal's intervals."""
+        step, read_out = self.propagation.step, self.propagation.steps
+        return tuple(read_out if each.readout else round((each.length or 0.0) / step) for each in self.signal.intervals)
+
+    @property
     def waiting_steps(self) -> int:
-        """Those in which the excited state evolves. A linear signal has none, and populations have no others."""
-        if self.signal.type == POPULATIONS:
-            return self.propagation.steps
-        return round((self.signal.waiting or 0.0) / self.propagation.step)
+        """Those of the nonlinear equation, in which the excited state relaxes and errors build up."""
+        pairs = zip(self.signal.intervals, self.interval_steps, strict=True)
+        return sum(steps for interval, steps in pairs if interval.equation == Equation.NONLINEAR)
 
     @property
     def all_steps(self) -> int:
-        return self.propagation.steps + self.waiting_steps * (self.signal.type == FLUORESCENCE)
+        return sum(self.interval_steps)
 
     @cached_property
     def cells(self) -> Cells:
@@ -152,7 +158,10 @@ class Problem:
 
     def with_waiting(self, waiting: float | None) -> Self:
         """The step must fill it."""
-        return replace(self, signal=replace(self.signal, waiting=waiting))
+        return replace(self, signal=self.signal.with_waiting(waiting))
+
+    def with_first_interval(self, length: float) -> Self:
+        return self.with_waiting(length) if self.signal.waits else self.with_propagation(duration=length)
 
     def with_sampling(self, **changes: Any) -> Self:
         """As `with_propagation`; the clusters stay as they are."""
@@ -172,9 +181,9 @@ def make_problem(
 ) -> Problem:
     with concerning("sampling.clustering"):
         clusters = make_clusters(pigments, sampling)
-    if not signal.is_linear:
+    if not signal.starts_from_clusters:
         clusters = excited_clusters(pigments.sites, signal.excitation)
-    if signal.needs_lone_sites(pigments) and np.diff(clusters.first).max() > 1:
+    if needs_lone_sites(signal, pigments) and np.diff(clusters.first).max() > 1:
         raise InputError(
             f"signal.{CIRCULAR}: with a complex Hamiltonian it needs clusters of one site; "
             f"set sampling.cluster_size = 1, and list no clustering"
@@ -265,7 +274,7 @@ def _whole_band(
     # A vibration puts a side band of weight |g/γ²| one quantum above the line, however narrow that is.
     side_band = gamma.imag[np.abs(g) > 1e-3 * np.abs(gamma) ** 2].max(initial=0.0)
     lowest, highest = resolved_range(pigments.energy_offset, propagation.step)
-    below, above = (0.0, side_band) if signal.is_linear else (side_band + stokes_shift(environment), 0.0)
+    below, above = (side_band + stokes_shift(environment), 0.0) if signal.waits else (0.0, side_band)
     low = max(math.floor((pigments.band[0] - margin - below) / 10) * 10.0, lowest)
     high = min(math.ceil((pigments.band[1] + margin + above) / 10) * 10.0, highest)
     return Grid(low, high, min(100_000, max(501, math.ceil(8 * (high - low) / resolution))), "cosine")

@@ -20,10 +20,11 @@ from hpcdadhops.model.excited.environment import excited_environment, excited_fi
 from hpcdadhops.model.excited.patches import Experiment
 from hpcdadhops.model.excited.survey import emitting_states
 from hpcdadhops.model.lifetime import NO_LINES, Decay, expected_decay
+from hpcdadhops.model.lone_pigment import error_of_terms
 from hpcdadhops.model.problem import Problem, make_problem, warn_of_doubtful_settings
 from hpcdadhops.model.relaxation import Relaxation, expected_relaxation
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
-from hpcdadhops.model.signal import FLUORESCENCE, POPULATIONS, Signal
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.time_step import USUAL_UNSETTLED, fastest_stable_rate, longest_stable_step
 
@@ -55,7 +56,7 @@ class Request:
     @cached_property
     def bright_states(self) -> BrightStates:
         """For fluorescence, those that emit."""
-        if self.signal.type == FLUORESCENCE:
+        if self.signal.waits:
             return emitting_states(self._experiment)
         return bright_states(self.aggregate, self.polarization, self.signal)
 
@@ -70,13 +71,13 @@ class Request:
 
     def decay(self, level: float) -> Decay:
         """Of C(t) as the lines of the bright states lead one to expect it, until it is below `level`."""
-        if self.signal.type == POPULATIONS:
+        if not self.signal.has_spectrum:
             return NO_LINES
         return expected_decay(self.baths, self.bright_states, self.sigma, level)
 
     def environment(self, fit: FitRequest, baths: Baths | None = None) -> Environment:
         """`baths` are the request's own with other tolerances."""
-        if not self.signal.is_linear:
+        if self.signal.needs_noise:
             experiment = replace(self._experiment, baths=baths) if baths else self._experiment
             return excited_environment(experiment, fit)
         return make_environment(baths or self.baths, lambda: self.bright_states, self.sigma, fit)
@@ -85,9 +86,19 @@ class Request:
         """Of terms that were fitted for another aggregate."""
         if not any(environment.fits):
             return 0.0
-        if not self.signal.is_linear:
+        if self.signal.needs_noise:
             return excited_fit_error_of(environment, self._experiment, fit)
         return fit_error_of(environment, self.baths, self.bright_states, self.sigma, fit)
+
+    def lone_pigment_error(self, problem: Problem) -> float:
+        """By the closed form: how far the problem's terms leave the spectrum of any one pigment from exact."""
+        is_fitted = any(problem.environment.fits) or any(part.is_fitted for part in self.baths.parts)
+        if not (is_fitted and self.signal.has_spectrum):
+            return 0.0
+        time = problem.time
+        window = np.cos(np.pi / 2 * time / time[-1]) if problem.grid.window == "cosine" else np.ones(len(time))
+        in_bath, age = problem.averaging == "bath", problem.signal.waiting or 0.0
+        return error_of_terms(self.baths, problem.environment, self.sigma, in_bath, age, time, window)
 
     def problem(self, environment: Environment, **choices: Any) -> Problem:
         """The choices fill in what was not given."""
@@ -126,7 +137,7 @@ class Request:
             name = describe_bath(environment.bath_of_site, number)
             if problem.propagation.equation == "dyadic":
                 with concerning(name):
-                    require_noise(bath, is_optional=self.signal.is_linear)
+                    require_noise(bath, is_optional=not self.signal.needs_noise)
             # A lone Drude term has a complex α(0), and is negative only far from where anything happens.
             elif has_real_start(bath) and (fault := negative_power(bath)):
                 log.warning(f"{name}: no real bath has this correlation function, because {fault}")
@@ -137,9 +148,9 @@ class Request:
                 warn_if_coarse(f"{name}.file", part, totals, problem.propagation.duration)
 
     def _check_fit(self, environment: Environment, number: int, fit: Fit) -> None:
-        reached = f"an error of {fit.error:.2%} in the {self.signal.type}"
-        effect = f"the {self.signal.type} by about {fit.aggregate_error:.2%}"
-        if self.signal.is_linear:
+        reached = f"an error of {fit.error:.2%} in the {self.signal.name}"
+        effect = f"the {self.signal.name} by about {fit.aggregate_error:.2%}"
+        if not self.signal.needs_noise:
             reached = f"a line-shape error of {fit.error:.2%}"
             effect = f"a lone pigment's line by {fit.error:.2%}, and the aggregate's by about {fit.aggregate_error:.2%}"
         if fit.error > HOPELESS_FIT * fit.tolerance:

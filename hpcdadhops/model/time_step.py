@@ -8,7 +8,7 @@ from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.settings import steps_to_fill
-from hpcdadhops.model.signal import FLUORESCENCE, POPULATIONS, Signal
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.units import HBAR
 
 SHORTEST_WAITING = 125.0  # fs; a waiting time that the program chooses is a multiple of this
@@ -79,14 +79,14 @@ def recorded_steps(steps: int, most: int) -> Array:
     return np.append(np.arange(0, steps, math.ceil(steps / (most - 1))), steps)
 
 
-def recorded_times(signal: str, duration: float, step: float, times: int) -> Array:
-    """In fs. For fluorescence whole steps fill the waiting time, so the last one may end beyond the duration."""
-    if signal == FLUORESCENCE:
+def recorded_times(signal: Signal, duration: float, step: float, times: int) -> Array:
+    """In fs. Where whole steps fill a waiting time, the last one may end beyond the duration."""
+    if signal.waits:
         return step * np.arange(times)
-    if signal == POPULATIONS:
-        steps = steps_to_fill(duration, step)
-        return recorded_steps(steps, times) / steps * duration
-    return np.linspace(0, duration, times)
+    if signal.has_spectrum:
+        return np.linspace(0, duration, times)
+    steps = steps_to_fill(duration, step)
+    return recorded_steps(steps, times) / steps * duration
 
 
 def resolved_range(energy_offset: float, step: float) -> tuple[float, float]:

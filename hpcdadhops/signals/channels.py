@@ -4,17 +4,17 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import ABSORPTION, FLUORESCENCE
 from hpcdadhops.signals import excited, linear
+from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE
 
 DISPLACEMENT, WEIGHT = "mean_squared_displacement", "weight"
 
 
 def channel_names(problem: Problem) -> tuple[str, ...]:
     signal = problem.signal
-    if signal.is_linear:
+    if not signal.needs_noise:
         return (ABSORPTION, *signal.dichroisms)
-    if signal.type == FLUORESCENCE:
+    if signal.waits:
         return FLUORESCENCE, WEIGHT
     cells = problem.cells
     displacement = (DISPLACEMENT,) * (cells.coordinates is not None)
@@ -28,19 +28,19 @@ def counting_channel(channels: tuple[str, ...]) -> int:
 
 def site_vectors(problem: Problem) -> Array:
     """As [site, component]."""
-    return linear.site_vectors(problem) if problem.signal.is_linear else excited.site_vectors(problem)
+    return linear.site_vectors(problem) if not problem.signal.needs_noise else excited.site_vectors(problem)
 
 
 def combinations(problem: Problem, cluster: Array, polarization: Array) -> Array:
     """The weights of the components, as [sample, the start and then each read-out, component]."""
-    if problem.signal.is_linear:
+    if not problem.signal.needs_noise:
         return np.ascontiguousarray(linear.combinations(problem, cluster, polarization))
     return excited.combinations(problem, polarization)
 
 
 def as_channels(problem: Problem, rows: Array) -> Array:
     """From what the kernels have recorded, to [sample, channel, time]."""
-    if problem.signal.type == FLUORESCENCE:
+    if problem.signal.waits:
         emission = excited.emission(rows)
         rows = np.stack([emission, np.zeros_like(emission)], axis=1)
     rows[:, counting_channel(channel_names(problem)), 0] = 1  # exactly, since it counts the samples

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import POPULATIONS, PULSE
+from hpcdadhops.model.signal import PULSE
 
 
 def site_vectors(problem: Problem) -> Array:
@@ -35,6 +35,6 @@ def emission(overlaps: Array) -> Array:
 
 def _detected_axes(problem: Problem) -> Array:
     """Each times the square root of its weight."""
-    if problem.signal.type == POPULATIONS:
+    if not problem.signal.has_spectrum:
         return np.zeros((0, 3))
     return np.eye(3) / np.sqrt(3) if problem.polarization is None else problem.polarization[None]

@@ -19,7 +19,7 @@ class Starts(NamedTuple):
 
 
 def bright_starts(problem: Problem) -> Starts:
-    if problem.signal.is_linear:
+    if problem.signal.starts_from_clusters:
         return _by_light(problem)
     if isinstance(problem.signal.excitation, int):  # the only cluster is that site, which may be dark
         return Starts(np.zeros(1, np.int64), np.eye(1, 3), np.ones(1))

@@ -7,6 +7,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.environment import kinds_of_site
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CIRCULAR
+from hpcdadhops.signals.dichroism import yardsticks
 
 MOMENTS = 12
 ROUNDING = 3e-4  # of a pronounced dichroism
@@ -24,7 +25,7 @@ def cancelling_channels(problem: Problem) -> tuple[str, ...]:
     scale = float(np.abs(pigments.couplings.data).max(initial=1.0))
     energies = pigments.energies - pigments.energy_offset + scale * np.sin(kind)
     hamiltonian = pigments.couplings + sparse.diags_array(energies)
-    readouts = {name: _readout(problem, name) / size for name, size in signal.yardsticks(pigments).items()}
+    readouts = {name: _readout(problem, name) / size for name, size in yardsticks(signal, pigments).items()}
     norm = np.linalg.norm(pigments.dipoles)
     state = pigments.dipoles / norm
     for _ in range(MOMENTS):

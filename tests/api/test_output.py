@@ -10,10 +10,10 @@ from support import commands
 from support.models import MODE, document
 
 import hpcdadhops as hd
-from hpcdadhops.convergence.bench import Bench
 from hpcdadhops.parallel import session
 from hpcdadhops.parallel.stopping import SIGNALS
 from hpcdadhops.progress import Progress
+from hpcdadhops.search.trials import Trials
 
 GIVEN = document()
 MODEL = hd.Aggregate(**GIVEN["aggregate"]), hd.Bath(**MODE)
@@ -81,15 +81,15 @@ def test_a_second_interrupt_ends_the_call_unless_it_comes_at_once(monkeypatch, d
 
 
 def test_an_interrupt_keeps_the_trials_of_a_search(monkeypatch):
-    trials, run = [], Bench.run
+    trials, run = [], Trials.run
 
-    def counted_run(bench, *arguments):
+    def counted_run(trials, *arguments):
         trials.append(arguments)
         if len(trials) == stop_at:
             signal.raise_signal(signal.SIGINT)
-        return run(bench, *arguments)
+        return run(trials, *arguments)
 
-    monkeypatch.setattr(Bench, "run", counted_run)
+    monkeypatch.setattr(Trials, "run", counted_run)
     stop_at = 0
     whole = hd.absorption(*MODEL, sigma=80, accuracy=0.01)
     needed, trials[:], stop_at = len(trials), [], 3

@@ -10,10 +10,10 @@ from support.models import MODE, chain, helix
 
 import hpcdadhops as hd
 from hpcdadhops import reuse
-from hpcdadhops.convergence.lists import Lists
 from hpcdadhops.ensemble.spectrum import spectral_distance
 from hpcdadhops.hops import propagator
 from hpcdadhops.model import environment
+from hpcdadhops.search.list_ladder import ListLadder
 
 HAMILTONIAN = np.array([[12400.0, -90, 10], [-90, 12520, 40], [10, 40, 12300]])
 GEOMETRY = {key: helix(3)[key] for key in ("dipoles", "positions")}
@@ -51,7 +51,7 @@ def test_it_repeats_the_earlier_result_without_a_search_and_moves_smoothly(kind,
     bath, keys = KINDS[kind]
     earlier = hd.absorption(TRIMER, bath, **keys, output=tmp_path / "a.h5")
     monkeypatch.setattr(environment, "_fit_group", None)
-    monkeypatch.setattr(Lists, "_selected", None)
+    monkeypatch.setattr(ListLadder, "_selected", None)
     physics = {key: keys[key] for key in keys if key in PHYSICS}
     same = hd.absorption(TRIMER, bath, **physics, reuse=hd.Result.load(tmp_path / "a.h5"))
     assert same.spectrum == pytest.approx(earlier.spectrum, abs=1e-5 * earlier.spectrum.max())

@@ -122,7 +122,7 @@ def test_other_groups_or_another_signal_are_another_calculation(other, words):
 
 def settled(**budget):
     of = emission_problem().with_propagation(accuracy=0.05)
-    of = replace(of, signal=replace(of.signal, waits_to_settle=True))
+    of = replace(of, signal=of.signal.with_waiting(of.signal.waiting, is_open=True))
     return replace(filled(of, emitting(of, 4000)), budget=Budget({"waiting": 0.01}, **budget))
 
 

@@ -12,7 +12,6 @@ from support.excited import drive_of_site, plain_sample
 from support.models import DRUDE, MODE, THREE_CANCEL, chain, every_element, problem, random_aggregate
 from support.reference import HBAR
 
-from hpcdadhops.convergence.pairs import with_half_the_step
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.displacement import displaced_terms
 from hpcdadhops.hops.excited_noise import noise_space
@@ -20,6 +19,7 @@ from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.streams import subkey
 from hpcdadhops.hops.system import build_system
 from hpcdadhops.hops.ziggurat import TAIL, gaussian_pair
+from hpcdadhops.search.comparison import with_half_the_step
 
 STRONG = {"type": "exponentials", "g": [3e4], "gamma": ["60+90j"]}
 SIGNALS = {
@@ -113,6 +113,6 @@ def test_a_long_step_folds_no_noise_back_to_where_a_cold_bath_has_little():
 def test_half_the_step_sees_the_same_noise(signal):
     of = problem(aggregate=chain(1), bath=DRUDE, signal=SIGNALS[signal] | {"excitation": 1}, propagation={"step": 3.0})
     white = replace(of.environment.baths[0], markovian=20 + 0j)
-    coarse, fine = with_half_the_step(replace(of, environment=replace(of.environment, baths=(white,))))
+    coarse, fine, _ = with_half_the_step(replace(of, environment=replace(of.environment, baths=(white,))))
     halves = integrated_noise(fine, 3)
     assert halves[:, ::2] + halves[:, 1::2] == pytest.approx(integrated_noise(coarse, 3), abs=1e-12)

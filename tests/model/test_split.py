@@ -11,7 +11,7 @@ from hpcdadhops.hops.noise import noise_filter
 from hpcdadhops.model.bath import NO_BATH, Exponentials, drude_high_temperature, ishizaki
 from hpcdadhops.model.bath_split import split_off_classical
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.signal import POPULATIONS, Signal
+from hpcdadhops.signals.catalogue import POPULATIONS, SIGNALS
 
 TIME = np.linspace(0, 2000, 401)
 STATED = {"duration": 100.0, "step": 1.0, "depth": 3}
@@ -35,7 +35,7 @@ def checked_split(bath):
 
 def populations_problem(bath):
     asked = request(bath=bath, propagation=STATED, sampling={"trajectories": 10})
-    return replace(asked, signal=Signal(type=POPULATIONS)).stated_problem()
+    return replace(asked, signal=SIGNALS[POPULATIONS]).stated_problem()
 
 
 def test_a_real_correlation_needs_no_hierarchy():

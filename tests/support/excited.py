@@ -74,7 +74,7 @@ def states_of_trajectory(problem, sample, listed=None):
 def plain_sample(problem, sample, listed=None):
     """The rows that hold the signal."""
     states = states_of_trajectory(problem, sample, listed)
-    if problem.signal.type == "populations":
+    if not problem.signal.has_spectrum:
         return abs(states.T) ** 2
     overlaps = states[problem.waiting_steps :] @ detected_dipoles(problem)
     return (overlaps @ overlaps[0].conj())[None]

@@ -12,7 +12,6 @@ from hpcdadhops.hops.streams import subkey
 from hpcdadhops.hops.system import SAMPLE
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import FLUORESCENCE
 from hpcdadhops.signals.starts import bright_starts
 
 FEWEST_SAMPLES, MOST_SAMPLES = 32, 256
@@ -29,7 +28,7 @@ class ExcitedPilot:
         self._weights = np.full(waiting, 1 / max(waiting, 1))
         # An element is worth having where its importance pays for the steps in which it is propagated.
         self._cheapness_of_emission = min(max(waiting / problem.propagation.steps, 1.0), MOST_CHEAPNESS)
-        if problem.signal.type == FLUORESCENCE:  # whose last interval is like absorption
+        if problem.signal.waits:  # whose last interval is like absorption
             steps = (problem.propagation.steps + 1) // 2
             self._problem = self._problem.with_propagation(duration=steps * problem.propagation.step)
             self._weights = np.append(self._weights, falling_weights(steps))

@@ -14,7 +14,6 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import BasisLimitError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import FLUORESCENCE
 from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
 
@@ -39,11 +38,11 @@ class Selector:
         """Another thread stops it by setting `halt[0]`. A list may take `memory` bytes."""
         self._problem = problem
         self._lattice = Lattice(problem, patch)
-        self._pilot = (Pilot if problem.signal.is_linear else ExcitedPilot)(problem, self._lattice, halt, memory)
+        self._pilot = (Pilot if not problem.signal.needs_noise else ExcitedPilot)(problem, self._lattice, halt, memory)
 
     def first(self) -> Selection:
         elements = Elements.physical(self._lattice.sites, self._lattice.region.patch)
-        if self._problem.signal.type == FLUORESCENCE and self._problem.waiting_steps:
+        if np.count_nonzero(self._problem.interval_steps) > 1:
             elements = replace(elements, waits=np.ones(len(elements), bool))
         self._require_room(len(elements))
         return Selection(elements, self._pilot(elements))

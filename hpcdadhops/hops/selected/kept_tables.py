@@ -17,7 +17,7 @@ def kept_or_built(problem: Problem, build: Callable[[], Bases]) -> Bases:
     if not problem.reused or elements is None or elements.leaky:
         return build()
     entries = [array.tobytes() for array in (couplings.data, couplings.indices, couplings.indptr)]
-    key = problem.environment, problem.propagation, problem.signal.type, problem.waiting_steps, entries
+    key = problem.environment, problem.propagation, problem.signal.intervals, entries
     kept = _KEPT.get(elements)
     if not kept or kept[0] != key:
         kept = _KEPT[elements] = key, build()

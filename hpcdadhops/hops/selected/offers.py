@@ -11,7 +11,6 @@ from hpcdadhops.hops.selected.rates import squared_couplings
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.model.units import HBAR
 
 LARGEST_SHARE = 0.5  # of an element's importance, that it may promise one neighbour
@@ -31,7 +30,7 @@ class _Offers(NamedTuple):
 def neighbours(problem: Problem, lattice: Lattice, elements: Elements, importance: Array, least: float) -> Elements:
     """The elements next to the list that are promised an importance of `least` or more."""
     duration = problem.propagation.duration
-    rate = LIFETIMES * HBAR / (min(duration, USUAL_LINE_DURATION) if problem.signal.type == POPULATIONS else duration)
+    rate = LIFETIMES * HBAR / (duration if problem.signal.has_spectrum else min(duration, USUAL_LINE_DURATION))
     parts = [part for offer in (_by_hopping, _by_moves) for part in offer(lattice, elements, importance, rate, least)]
     offers = _Offers(*map(np.concatenate, zip(*parts, strict=True)))
     keys, first = np.unique(offers.key, return_index=True)

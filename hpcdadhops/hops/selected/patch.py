@@ -29,12 +29,12 @@ class Reach(NamedTuple):
     error: float  # the most by which leaving out all other sites changes C(t) / C(0)
 
 
-def find_reach(pigments: Pigments, duration: float, allowed: float, is_linear: bool = True) -> Reach | None:
+def find_reach(pigments: Pigments, duration: float, allowed: float, has_transfer: bool = False) -> Reach | None:
     """None unless the same few distances serve all sites, as in a chain or a lattice that is numbered in order."""
     sites = pigments.sites
     if sites < FEWEST_SITES or len(pigments.bands[0]) > LARGEST_SHARE * sites / 2:
         return None
-    if not is_linear:
+    if has_transfer:
         pigments = _without_obstacles(pigments)
     probes = (np.arange(1, 2 * PROBES + 1) * _GOLDEN % 1 * sites).astype(int)
     within = _within_light_cone(pigments, duration)
@@ -55,7 +55,7 @@ def find_reach(pigments: Pigments, duration: float, allowed: float, is_linear: b
 
 def reach_of(problem: Problem, allowed: float) -> Reach | None:
     duration = problem.all_steps * problem.propagation.step
-    return find_reach(problem.aggregate, duration, allowed, problem.signal.is_linear)
+    return find_reach(problem.aggregate, duration, allowed, problem.signal.needs_noise)
 
 
 def patch_around(problem: Problem, reach: Reach) -> Array | None:

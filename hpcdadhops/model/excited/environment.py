@@ -86,4 +86,6 @@ def _fit_group(
         request,
     )
     missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
-    return found.terms, Fit(felt * found.misfit.aggregate / share, felt * target.rough_error(found.terms), missed, tolerance)
+    return found.terms, Fit(
+        felt * found.misfit.aggregate / share, felt * target.rough_error(found.terms), missed, tolerance
+    )

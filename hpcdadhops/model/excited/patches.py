@@ -10,7 +10,7 @@ from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.bright_states import pieces_of, reached_sites, strongly_bound_piece
-from hpcdadhops.model.signal import POPULATIONS, PULSE, Signal
+from hpcdadhops.model.signal import PULSE, Signal
 
 MOST_SITES = 150  # a larger aggregate is known by pieces
 STATES = 300  # in all the realisations of the disorder together…
@@ -135,7 +135,7 @@ class Experiment:
             start = np.eye(len(sites))
         elif self.signal.excitation == PULSE:
             start = self.amplitudes[sites] @ self.amplitudes[sites].T
-        elif self.signal.type == POPULATIONS and not self.is_whole:
+        elif not self.signal.has_spectrum and not self.is_whole:
             # Even populations would hide how far each excitation moves.
             binding = abs(self.pigments.couplings[sites][:, sites]).sum(axis=1) * excited
             central = np.flatnonzero(binding >= 0.9 * binding.max()) if binding.any() else [excited.argmax()]

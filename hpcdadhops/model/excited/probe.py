@@ -62,7 +62,9 @@ class Probe:
 
     def of_unit_terms(self, gamma: Array) -> Array:
         """With g = 1, as [term, value]."""
-        aged = unit_aged_line_shapes(gamma, self.ages, self.line_time).reshape(len(gamma), len(self.ages) * self.line_times)
+        aged = unit_aged_line_shapes(gamma, self.ages, self.line_time).reshape(
+            len(gamma), len(self.ages) * self.line_times
+        )
         return np.hstack([unit_line_shapes(gamma, self.time), 1 / (gamma[:, None] + self.kappa), aged])
 
     @property

@@ -12,7 +12,6 @@ from hpcdadhops.model.excited.emission import Emitters, mean_line
 from hpcdadhops.model.excited.kinetics import halving_propagators
 from hpcdadhops.model.excited.network import LEAST_MEMORY, MEMORY, MOST_STEPS, WINDOW_END, Network, Surroundings
 from hpcdadhops.model.excited.patches import Experiment, Patch
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.units import HBAR
 
@@ -100,7 +99,7 @@ def _time_step(baths: Baths, patches: list[Patch]) -> float:
 
 def _relevance(experiment: Experiment, emitters: Emitters, waiting: float) -> Array:
     population = populations_after(emitters.network, waiting)
-    if experiment.signal.type == POPULATIONS:
+    if not experiment.signal.has_spectrum:
         return population + populations_after(emitters.network, 0.0)
     return population * (emitters.strength + FAINT_EMITTER * (emitters.strength.mean() or 1.0))
 

@@ -16,7 +16,6 @@ from hpcdadhops.model.excited.population_view import PopulationView
 from hpcdadhops.model.excited.probe import Probe
 from hpcdadhops.model.excited.survey import sums_of_groups, survey
 from hpcdadhops.model.excited.view import Response, View
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.model.units import HBAR
 
 # The true gaps are not known exactly, least of all between broad states, so a fit must hold for a range of them.
@@ -59,7 +58,9 @@ class ExcitedTarget:
     def errors(self, terms: Exponentials) -> Array:
         """As each kind of view has it."""
         change = self.probe.of(terms) - self.exact
-        return self.weights * [math.hypot(*(each.error(change) for each in kind)) / math.sqrt(len(kind)) for kind in self.responses]
+        return self.weights * [
+            math.hypot(*(each.error(change) for each in kind)) / math.sqrt(len(kind)) for kind in self.responses
+        ]
 
     def error(self, terms: Exponentials) -> float:
         return float(self.errors(terms).max())
@@ -76,7 +77,7 @@ class ExcitedTarget:
 class Judge:
     def __init__(self, experiment: Experiment, request: FitRequest) -> None:
         signal, baths, duration = experiment.signal, experiment.baths, request.duration
-        is_emission = signal.type != POPULATIONS
+        is_emission = signal.has_spectrum
         waiting = duration if request.waiting is None else request.waiting
         latest = LATER * waiting if signal.waits_to_settle else waiting
         found = survey(experiment, waiting, latest + duration * is_emission, duration * is_emission)

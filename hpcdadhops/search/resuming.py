@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from hpcdadhops.convergence.outline import with_count
 from hpcdadhops.ensemble.inputs import REUSED, Inputs, describe_request, differences, environment_of
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.bath import Environment
@@ -11,6 +10,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import DEFAULT_SEED
 from hpcdadhops.model.time_step import whole_step
+from hpcdadhops.search.outline import with_count
 
 _CHOSEN = ("propagation.", "sampling.cluster_size", "disorder.averaging")
 

@@ -37,7 +37,7 @@ def _step_seconds(problem: Problem, elements: Elements | None) -> float:
         count, hops = len(elements), float(members @ np.minimum(members - 1, neighbours))
     slowing = 1 + min(count / CACHED_ELEMENTS, MOST_SLOWING - 1)
     sites = pigments.sites if elements is None or elements.patch is None else len(elements.patch)
-    noise = 0.0 if problem.signal.is_linear else sites * EXCITED_SITE_SECONDS
+    noise = sites * EXCITED_SITE_SECONDS * problem.signal.needs_noise
     return slowing * count * ELEMENT_SECONDS + hops * HOP_SECONDS + noise
 
 

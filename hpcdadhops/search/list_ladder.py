@@ -5,8 +5,6 @@ import copy
 from dataclasses import replace
 from typing import Any
 
-from hpcdadhops.convergence.bench import Bench, describe
-from hpcdadhops.convergence.outline import with_step
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selection, Selector, ladder_to
 from hpcdadhops.hops.selected.patch import Reach, patch_around
 from hpcdadhops.model.arrays import Array
@@ -16,21 +14,23 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import MAX_DEPTH
 from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.search.comparison import Pair
+from hpcdadhops.search.measurement import Check
+from hpcdadhops.search.outline import with_step
+from hpcdadhops.search.trials import Trials, digest
 
 FIRST_TRIAL = 3e-3
 LONGER_BY = 3  # times the elements, that a list should have to check another…
 LEAST_TIGHTENING, MOST_TIGHTENING = 10, 1000  # …at a tolerance that is so many times smaller
+LEAK_SAFETY = 2.0  # the true error was 0.7 to 1.7 times the leak's, on every absorption spectrum with an exact answer
+LONGER_SAFETY = 1.3  # assumed: the longer list has under a quarter of the error
 STEP_MARGIN = 0.9  # of the step that the fastest element needs, since the next one is often just beyond it
 
 
-class Lists:
-    # The true error was 0.7 to 1.7 times the difference that the leak makes, on every model with an exact answer.
-    safety = 2.0
-    safety_of_longer_list = 1.3  # assumed: it has under a quarter of the error
-
-    def __init__(self, bench: Bench, problem: Problem, reach: Reach | None, fixed: dict[str, Any]) -> None:
+class ListLadder:
+    def __init__(self, trials: Trials, problem: Problem, reach: Reach | None, fixed: dict[str, Any]) -> None:
         """`fixed` are the settings that the user gave. A problem that has a list already keeps its patch."""
-        self._bench, self._fixed = bench, fixed
+        self._trials, self._fixed = trials, fixed
         own_patch = None if problem.elements is None else problem.elements.patch
         self._patch = patch_around(problem, reach) if reach else own_patch
         self.has_patch = self._patch is not None
@@ -56,15 +56,20 @@ class Lists:
             self._climbed += 1
         return problem
 
-    def pair(self, problem: Problem) -> tuple[Problem, Problem]:
+    def checks(self, problem: Problem) -> list[Check]:
+        """What leaks never arrives on another site, so the leak can miss most of the error of a slow transfer."""
+        leak = Check("one that loses what leaves the list", self.with_leak)
+        return [leak, Check("a longer list", self.with_longer_list)] if problem.signal.needs_noise else [leak]
+
+    def with_leak(self, problem: Problem) -> Pair:
         """The calculation, and one in which what flows out of the list is lost."""
         assert problem.elements is not None
         leaky = replace(problem.elements, leaky=True)
         if self.wanted_step < problem.propagation.step:  # then it cannot follow the loss from the fastest elements
             problem = with_step(problem, problem.propagation.step / 2)
-        return problem, replace(problem, elements=leaky)
+        return Pair(problem, replace(problem, elements=leaky), LEAK_SAFETY)
 
-    def pair_with_longer_list(self, problem: Problem) -> tuple[Problem, Problem]:
+    def with_longer_list(self, problem: Problem) -> Pair:
         """The calculation, and one on a much longer list, whatever the user has fixed. The ladder stays on its rung."""
         tolerance, free = problem.propagation.basis_tolerance, copy.copy(self)
         free._fixed, free._rungs = {}, ladder_to(tolerance / MOST_TIGHTENING)
@@ -76,7 +81,7 @@ class Lists:
         with contextlib.suppress(BasisLimitError):
             while not free.is_at_end and len(longer.elements or ()) < LONGER_BY * len(problem.elements or ()):
                 longer = free.tighter(longer, 1)
-        return problem.with_propagation(step=longer.propagation.step), longer
+        return Pair(problem.with_propagation(step=longer.propagation.step), longer, LONGER_SAFETY)
 
     @property
     def wanted_step(self) -> float:
@@ -100,7 +105,7 @@ class Lists:
         return shorter if shorter.propagation.steps > problem.propagation.steps else None
 
     def _selected(self, problem: Problem, tolerance: float) -> Problem:
-        services, earlier = self._bench.services, self._selection
+        services, earlier = self._trials.services, self._selection
 
         def select(halt: Array) -> dict[str, Any]:
             selector = Selector(problem, self._patch, halt, services.memory)
@@ -109,7 +114,7 @@ class Lists:
             entry = {"site": elements.site, "quanta": elements.quanta, "importance": importance, "refused": refused}
             return entry if elements.waits is None else entry | {"waits": elements.waits}
 
-        entry = self._bench.remembered(f"list after {describe(problem)}", lambda: services.interruptibly(select))
+        entry = self._trials.remembered(f"list after {digest(problem)}", lambda: services.interruptibly(select))
         elements = Elements(entry["site"], entry["quanta"], self._patch, waits=entry.get("waits"))
         self._selection = Selection(elements, entry["importance"], float(entry["refused"]))
         return replace(problem, elements=elements)

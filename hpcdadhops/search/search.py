@@ -9,12 +9,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from hpcdadhops.convergence.bench import Bench
-from hpcdadhops.convergence.lists import FIRST_TRIAL
-from hpcdadhops.convergence.outline import Outline, fit_tolerances, with_count
-from hpcdadhops.convergence.route import Route
-from hpcdadhops.convergence.shares import TOLERATED, Shares
-from hpcdadhops.convergence.waiting import settling
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import LAST_SHARE
 from hpcdadhops.hops.selected.patch import find_reach
@@ -23,6 +17,13 @@ from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.signal import PULSE
+from hpcdadhops.search.depth_ladder import asks_for_depth
+from hpcdadhops.search.list_ladder import FIRST_TRIAL
+from hpcdadhops.search.outline import Outline, fit_tolerances, with_count
+from hpcdadhops.search.route import Route
+from hpcdadhops.search.shares import TOLERATED, Shares
+from hpcdadhops.search.trials import Trials
+from hpcdadhops.search.waiting import settling
 
 ERROR_OVER_REMAINDER = 1.5  # the spectral error of cutting C(t) off, over |C| / C(0) there
 ENDLESS_LINE_DURATION = 1500.0  # fs
@@ -46,8 +47,8 @@ class Outcome(NamedTuple):
 
 
 class Search:
-    def __init__(self, request: Request, bench: Bench, shares: Shares) -> None:
-        self._bench, self._shares = bench, shares
+    def __init__(self, request: Request, trials: Trials, shares: Shares) -> None:
+        self._trials, self._shares = trials, shares
         level = shares.duration / ERROR_OVER_REMAINDER
         self._decay = request.decay(level)
         lifetime = self._decay.time_below(level) or self._decay.time_below(TOLERATED * level)
@@ -81,10 +82,10 @@ class Search:
 
     def best_outcome(self) -> Outcome:
         """Of a search that has not ended: the trial of least error, or the loosest list if there has been none."""
-        bench, request = self._bench, self._request
-        problem = bench.best_problem or self.first_problem()
-        budget = bench.best.budget if bench.best else Budget()
-        if not bench.best_problem:
+        trials, request = self._trials, self._request
+        problem = trials.best_problem or self.first_problem()
+        budget = trials.best.budget if trials.best else Budget()
+        if not trials.best_problem:
             problem = problem.with_propagation(basis_tolerance=FIRST_TRIAL)
         tolerances = fit_tolerances(request, self._first_outline().fit_tolerance)
         return Outcome(with_count(request, problem, budget), budget, tolerances)
@@ -103,7 +104,7 @@ class Search:
         given, signal = self._request.given, self._request.signal
         unit = given.get("step") or 10.0 ** (math.floor(math.log10(duration)) - 1)
         duration = given.get("duration") or round(max(2, math.ceil(duration / unit)) * unit, 9)
-        starts_everywhere = given.get("cluster_size") == "all" if signal.is_linear else signal.excitation == PULSE
+        starts_everywhere = given.get("cluster_size") == "all" or signal.excitation == PULSE
         allowed = PATCH_SHARE * self._shares.accuracy
         return Outline(
             duration,
@@ -111,7 +112,7 @@ class Search:
             ERROR_OVER_REMAINDER * self._decay.remainder_at(duration),
             None
             if starts_everywhere
-            else find_reach(self._request.aggregate, duration + (waiting or 0), allowed, signal.is_linear),
+            else find_reach(self._request.aggregate, duration + (waiting or 0), allowed, signal.needs_noise),
             waiting,
         )
 
@@ -119,22 +120,15 @@ class Search:
         request, given = self._request, self._request.given
         if "averaging" in given:
             return [given["averaging"]]
-        asks_for_rectangle = (
-            given.get("aux_tolerance") or given.get("state_tolerance") or given.get("basis_tolerance") == 0
-        )
         # The dyadic equation samples anyway, and disorder then comes free.
-        if (
-            not request.sigma.any()
-            or asks_for_rectangle
-            or given.get("equation") == "dyadic"
-            or not request.signal.is_linear
-        ):
+        draws_noise = request.signal.needs_noise or given.get("equation") == "dyadic"
+        if draws_noise or asks_for_depth(given) or not request.sigma.any():
             return ["sampled"]
         kinds = len(kinds_of_site(request.baths.group_of_site, request.sigma)[0])
         return ["bath", "sampled"] if kinds <= MOST_KINDS else ["sampled"]
 
     def _route(self, outline: Outline, averaging: str) -> Route:
-        return Route(self._request, self._bench, self._shares, outline, averaging)
+        return Route(self._request, self._trials, self._shares, outline, averaging)
 
     def _race(self, outline: Outline, averagings: list[str], may_break_off: bool) -> Route:
         """To its end, or until a trial shows that the outline will not do."""
@@ -175,9 +169,9 @@ class Search:
         errors, shares, duration, tolerance = route.budget.errors, self._shares, outline.duration, outline.fit_tolerance
         if self.may_lengthen and not route.budget.obstacle and errors["duration"] > TOLERATED * shares.duration:
             duration *= LONGER
-        may_tighten = fit_tolerances(self._request, tolerance) and route.problem.environment.fit_error <= tolerance
-        if may_tighten and errors["fit"] > 1.5 * shares.fit:
-            tolerance = shares.fit / route.comparison.concentration
+        reached = max((max(fit.error, fit.aggregate_error) for fit in route.problem.environment.fits if fit), default=0)
+        if fit_tolerances(self._request, tolerance) and reached <= tolerance and errors["fit"] > 1.5 * shares.fit:
+            tolerance = reached * shares.fit / errors["fit"]
         better = (
             self._outline(duration, tolerance, outline.waiting) if (duration, tolerance) != outline[:2] else outline
         )
@@ -186,13 +180,17 @@ class Search:
     def _settled(self, outline: Outline, route: Route) -> tuple[Outline | None, Budget]:
         """With a longer waiting time, if the emission still changes."""
         assert route.problem
-        error, longer, unsettled = settling(self._bench, route.problem, self._request.relaxation, self._shares.waiting)
+        error, longer, unsettled = settling(
+            route.sources, route.problem, self._request.relaxation, self._shares.waiting
+        )
         budget = replace(route.budget, errors=route.budget.errors | {"waiting": error}, unsettled=unsettled)
         return self._outline(outline.duration, outline.fit_tolerance, longer) if longer else None, budget
 
     def _obstacle(self, budget: Budget) -> str:
         """The cause of the largest error that is well over its share."""
         given, errors, shares = self._request.given, budget.errors, self._shares
+        if not budget.is_shown:
+            return budget.obstacle or "the calculation could not be set beside one with half the waiting time"
         if self._never_decays and "duration" not in given:
             of_duration = NEVER_DECAYS
         elif self._request.spectrum.window != "none" and errors["duration"] > TOLERATED * self._expected(budget):
@@ -206,7 +204,7 @@ class Search:
             else "no fit of the bath is close enough",
             "duration": of_duration,
             "basis": budget.obstacle,
-            "step": "propagation.step is too long",
+            "step": "propagation.step is too long" if "step" in given else "no step that was tried is short enough",
             "waiting": "the emission has not settled; give signal.waiting for the spectrum at a stated time",
         }
         usual = {

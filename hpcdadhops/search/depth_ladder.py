@@ -8,17 +8,36 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import MAX_DEPTH
 from hpcdadhops.model.time_step import longest_stable_step, round_down
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.search.comparison import Pair
+from hpcdadhops.search.measurement import Check
 
 FIRST_DEPTH = 2
 DEPTH_PROBE = 2  # levels; neighbouring depths can agree by chance, since the error often alternates
 TOLERANCE_RUNG = 3.0
 TIGHTEST = 1e-10
 LOOSEST_SHARE = 0.3  # of the slowest rate that a tolerance must let in; looser ones would all agree
+SAFETY = 1.5  # assumed: the tighter basis of a pair leaves a third of the error
+LEFT_BY_A_LEVEL = 0.5  # of the change that the last level made, by the same assumption
 STABILITY_MARGIN = 0.85  # the links between auxiliaries and the noise move the true limit a little
 
 
-class Rectangles:
-    safety = 1.5  # assumed: the tighter basis of a pair leaves a third of the error
+def asks_for_depth(given: dict[str, Any]) -> bool:
+    """Whether these settings are those of a full or an adaptive basis."""
+    return bool(given.get("aux_tolerance") or given.get("state_tolerance") or given.get("basis_tolerance") == 0)
+
+
+def with_shallower_basis(problem: Problem) -> Pair:
+    """For a stated basis: a smaller one, where there is one, is sure to be affordable."""
+    propagation = problem.propagation
+    tolerances = {key: TOLERANCE_RUNG * getattr(propagation, key) for key in ("aux_tolerance", "state_tolerance")}
+    other = problem.with_propagation(depth=abs(propagation.depth - 1), **tolerances)
+    return Pair(problem, other, LEFT_BY_A_LEVEL if propagation.depth else 1.0)
+
+
+SHALLOWER = Check("one with a neighbouring depth", with_shallower_basis)
+
+
+class DepthLadder:
     error_of_patch = 0.0
 
     def __init__(self, problem: Problem, fixed: dict[str, Any], is_adaptive: bool) -> None:
@@ -36,9 +55,12 @@ class Rectangles:
         """One rung at a time, since each costs several times the last."""
         return self._changed(problem, self._next(problem, DEPTH_PROBE if self._is_adaptive else 1), self._open)
 
-    def pair(self, problem: Problem) -> tuple[Problem, Problem]:
+    def checks(self, problem: Problem) -> list[Check]:
+        return [Check("a larger basis", self._with_larger_basis)]
+
+    def _with_larger_basis(self, problem: Problem) -> Pair:
         """The calculation, and one that is tighter in every respect, whether or not the user has fixed it."""
-        return problem, problem.with_propagation(**self._next(problem, DEPTH_PROBE))
+        return Pair(problem, problem.with_propagation(**self._next(problem, DEPTH_PROBE)), SAFETY)
 
     def restraint(self, problem: Problem) -> str:
         fixed = [key for key in ("depth", *self._loosest) if self._fixed.get(key)]

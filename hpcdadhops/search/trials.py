@@ -4,7 +4,7 @@ A search depends on neither the clock, the ranks nor the run's seed. To resume o
 the journal answering in place of the calculations that it has seen.
 """
 
-import math
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
@@ -45,13 +45,16 @@ class Services(Protocol):
 
 
 @dataclass
-class Bench:
+class Trials:
     services: Services
     journal: Journal = field(default_factory=dict)
     best: Record | None = None
     best_problem: Problem | None = None
     latest: Problem | None = None  # stands for the calculation in a checkpoint until there is a spectrum
     _runs: dict[str, Record] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        self.services.note(text)
 
     def remembered(self, label: str, find: Callable[[], dict[str, Any]]) -> dict[str, Array]:
         if label not in self.journal:
@@ -60,8 +63,8 @@ class Bench:
         return self.journal[label]
 
     def run(self, problem: Problem, samples: int) -> Record:
-        """The first so many trial samples. Two problems with one label see the same noise and disorder."""
-        label = describe(problem)
+        """The first so many trial samples. All problems see the same noise and disorder."""
+        label = digest(problem)
         earlier = self._runs.pop(label, None)
         if earlier and earlier.trajectories > samples:
             earlier = None
@@ -74,20 +77,20 @@ class Bench:
 
     def offer(self, problem: Problem, budget: Budget) -> None:
         """Keep the problem's trial if it is the best so far. One that the journal answered for is kept already."""
-        if record := self._runs.get(describe(problem)):
+        if record := self._runs.get(digest(problem)):
             record = replace(record, budget=budget)
             if not (self.best and self.best.trajectories and self.best.total_error < record.total_error):
                 self.best, self.best_problem = record, problem
 
 
-def describe(problem: Problem) -> str:
-    """What tells the trials of one search apart."""
-    propagation, elements = problem.propagation, problem.elements
-    basis = (propagation.depth, propagation.aux_tolerance, propagation.state_tolerance, propagation.basis_tolerance)
-    words = [problem.averaging, propagation.duration, propagation.steps, problem.noise_refinement, *basis]
-    words.append(f"{math.fsum(np.abs(problem.environment.padded_terms()[0]).ravel()):.9g}")  # stands for the fit
-    if not problem.signal.is_linear:
-        words += [propagation.step, problem.steps_as_one, problem.waiting_steps]
-    if elements is not None:
-        words += [*elements.sizes.tolist(), "leaky" if elements.leaky else "closed"]
-    return " ".join(map(str, words))
+def digest(problem: Problem) -> str:
+    """Of all that a search may change in the samples of a problem. The model is the same in all its trials."""
+    settings = problem.propagation.model_dump(exclude={"accuracy", "max_basis"})
+    noise = problem.noise_refinement, problem.steps_as_one
+    stated = settings, noise, problem.averaging, problem.sampling.cluster_size, problem.signal.intervals
+    found = hashlib.sha256(repr(stated).encode())
+    for values in problem.environment.arrays().values():
+        found.update(values.tobytes())
+    if problem.elements is not None:
+        found.update(problem.elements.digest)
+    return found.hexdigest()[:20]

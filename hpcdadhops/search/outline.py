@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcdadhops.convergence.bench import Bench
-from hpcdadhops.convergence.shares import Shares
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
 from hpcdadhops.hops.selected.patch import Reach, patch_around
@@ -18,7 +16,6 @@ from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS, steps_to_fill
-from hpcdadhops.model.signal import POPULATIONS
 from hpcdadhops.model.time_step import (
     filled_span,
     line_width,
@@ -28,6 +25,9 @@ from hpcdadhops.model.time_step import (
     stokes_shift,
 )
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.search.shares import Shares
+from hpcdadhops.search.trials import Trials
+from hpcdadhops.signals.dichroism import favours_lone_sites, needs_lone_sites
 from hpcdadhops.signals.starts import bright_starts
 
 UNLIMITED = 10**9  # trajectories
@@ -62,31 +62,35 @@ def fit_tolerances(request: Request, tolerance: float) -> dict[int, float]:
     return {index: tolerance for index, part in enumerate(parts) if part.is_fitted or fits_all}
 
 
-def first_problem(request: Request, bench: Bench, outline: Outline, averaging: str) -> Problem:
+def first_problem(request: Request, trials: Trials, outline: Outline, averaging: str) -> Problem:
     """With no basis yet."""
-    environment = _environment(request, bench, outline, averaging == "bath")
+    environment = _environment(request, trials, outline, averaging == "bath")
     pigments, sigma = request.aggregate, request.sigma * (averaging != "bath")
     limits = [
         longest_accurate_step(pigments, environment, sigma),
         longest_stable_step(pigments, environment, sigma, FIRST_LEVELS),
         outline.duration / FEWEST_STEPS,
     ]
-    if request.signal.type == POPULATIONS:
+    if not request.signal.has_spectrum:
         limits.append(_step_to_draw_populations(request, outline.duration))
     # The step must resolve the range, which by default holds the band with its wings and its side bands.
     wings = 4 * line_width(environment, sigma) + np.abs(environment.padded_terms()[1].imag).max()
     signal = request.signal
-    lowest = pigments.band[0] - wings - (0.0 if signal.is_linear else stokes_shift(environment))
+    lowest = pigments.band[0] - wings - stokes_shift(environment) * signal.waits
     ends = request.spectrum.range or (lowest, pigments.band[1] + wings)
-    if signal.type != POPULATIONS and (furthest := max(abs(end - pigments.energy_offset) for end in ends)):
+    if signal.has_spectrum and (furthest := max(abs(end - pigments.energy_offset) for end in ends)):
         limits.append(0.9 * math.pi * HBAR / furthest)
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
     is_random = sigma.any() or request.given.get("equation") == "dyadic"
-    if not signal.is_linear or signal.needs_lone_sites(pigments) or (is_random and signal.favours_lone_sites(pigments)):
+    if (
+        not signal.starts_from_clusters
+        or needs_lone_sites(signal, pigments)
+        or (is_random and favours_lone_sites(signal, pigments))
+    ):
         keeps_sites_apart = True
     problem = request.problem(
         environment,
-        equation="noise-free" if signal.is_linear else "dyadic",
+        equation="dyadic" if signal.needs_noise else "noise-free",
         duration=outline.duration,
         step=step_below(min(limits), filled_span(outline.duration, signal)),
         depth=MAX_DEPTH,
@@ -143,7 +147,7 @@ def _in_patches(problem: Problem, reach: Reach) -> Problem:
     return chosen
 
 
-def _environment(request: Request, bench: Bench, outline: Outline, holds_disorder: bool) -> Environment:
+def _environment(request: Request, trials: Trials, outline: Outline, holds_disorder: bool) -> Environment:
     def fitted() -> dict[str, Any]:
         baths = request.baths.with_tolerances(fit_tolerances(request, outline.fit_tolerance))
         asked = FitRequest(outline.duration, request.spectrum.window, holds_disorder, waiting=outline.waiting)
@@ -152,6 +156,6 @@ def _environment(request: Request, bench: Bench, outline: Outline, holds_disorde
 
     label = f"fit for {outline.duration} fs to {outline.fit_tolerance}" + " with the disorder" * holds_disorder
     label += "" if outline.waiting is None else f" after {outline.waiting} fs"
-    entry = bench.remembered(label, fitted)
+    entry = trials.remembered(label, fitted)
     fits = tuple(Fit(*fit) if fit[-1] else None for fit in entry["fits"].tolist())
     return replace(Environment.from_arrays(entry, request.baths.definition), fits=fits)

@@ -1,0 +1,242 @@
+"""One way to average the disorder, followed from a loose basis until its errors fit in the accuracy."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
+from hpcdadhops.model.errors import BasisLimitError, PropagationError
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
+from hpcdadhops.model.signal import CLUSTERS, PULSE
+from hpcdadhops.search.comparison import Comparison
+from hpcdadhops.search.cost import batch_seconds, sample_seconds
+from hpcdadhops.search.depth_ladder import DepthLadder, asks_for_depth
+from hpcdadhops.search.list_ladder import ListLadder
+from hpcdadhops.search.measurement import Error
+from hpcdadhops.search.outline import Outline, first_problem, with_clusters_of, with_step
+from hpcdadhops.search.shares import TOLERATED, Shares
+from hpcdadhops.search.sources import Sources
+from hpcdadhops.search.trials import Trials
+
+MOST_LISTED_SITES = 30_000  # without a patch; beyond them a trajectory is cheaper on an adaptive basis
+MOST_SITES_FOR_ONE_START = 500  # the same for a start on one site, whose trajectory visits few of them
+RECOGNISABLE = 0.1  # the error of the basis below which a trial says something of the step and the duration
+# The rest only steers the search: a poor value costs time, and no accuracy.
+MOST_STEP_CHANGES, MOST_SHRINKING = 6, 0.4  # in one trial, and at a time
+STEP_AIM = {"noise-free": (0.7, 4), "dyadic": (0.9, 3)}  # the share of the allowed error, and the usual order
+STALLED = 0.8  # of the last error
+MOST_DIVERGENCES = 8
+USUAL_GAIN, USUAL_GROWTH = 2.3, 2.0  # of one rung on pigment proteins: by which the error falls, and the cost rises
+BEST_GAIN = 3.0
+TRIAL_BATCHES = 30  # that a trial costs with its selection
+SHORT_TRIAL_SECONDS = 2.0  # nominal; after a shorter one, a rung may be climbed without a trial
+
+
+class Rung(NamedTuple):
+    number: int
+    error: float  # of the basis
+    seconds: float  # nominal, of a batch
+
+
+class Route:
+    def __init__(self, request: Request, trials: Trials, shares: Shares, outline: Outline, averaging: str) -> None:
+        self._given, self._trials, self._shares, self._outline = request.given, trials, shares, outline
+        self._next = trials.latest = first_problem(request, trials, outline, averaging)
+        self._fit_error = max(self._next.environment.fit_error, request.lone_pigment_error(self._next))
+        self._ladder = self._choose_ladder()
+        self.sources = Sources(trials)
+        self.problem: Problem | None = None  # that the budget is of
+        self.budget = Budget()
+        self.comparison: Comparison | None = None
+        self.is_settled = False
+        self._history: list[Rung] = []
+        self._rung, self._rungs_ahead, self._divergences = 0, 0, 0
+        self._step_error: Error | None = None
+
+    @property
+    def has_seen_the_tail(self) -> bool:
+        """Whether the basis is good enough for the end of C(t) to be believed."""
+        return bool(self._history) and self._history[-1].error < RECOGNISABLE
+
+    @property
+    def first_problem(self) -> Problem:
+        return self._next
+
+    def advance(self) -> None:
+        """Make the next trial."""
+        try:
+            self._climb()
+            self._try()
+        except BasisLimitError as error:
+            self._give_up(error, str(error))
+        except PropagationError as error:
+            self._divergences += 1
+            if self._divergences > MOST_DIVERGENCES or (self._ladder.is_at_end and "step" in self._given):
+                self._give_up(error, "its trajectories diverge")
+            else:
+                self._shorten_step(0.8 * self._next.propagation.step)
+                self._rungs_ahead = 1
+
+    def remaining_seconds(self) -> float:
+        """Nominal, to the end of the run, if errors and costs go on changing as they last did."""
+        if not (self.problem and self.comparison):
+            return 0.0
+        samples = max(FEWEST_TO_TELL, self.comparison.samples_for(self._shares.accuracy))
+        if self.problem.is_repeatable:
+            samples = min(samples, len(self.problem.clusters))
+        if self.is_settled:
+            return samples * sample_seconds(self.problem)
+        growth = self._trend()[1] ** self._rungs_needed()
+        return growth * (TRIAL_BATCHES * batch_seconds(self.problem) + samples * sample_seconds(self.problem))
+
+    def least_remaining_seconds(self) -> float:
+        """Nominal, if the error falls as fast as it ever does."""
+        if not (self.problem and self._history):
+            return 0.0
+        rungs = math.log(max(self._history[-1].error / self._allowed_for_basis(), 1.0)) / math.log(BEST_GAIN)
+        return TRIAL_BATCHES * batch_seconds(self.problem) * USUAL_GROWTH**rungs
+
+    def next_seconds(self) -> float:
+        """Nominal, of the next trial."""
+        if not self.problem:
+            return 0.0
+        return TRIAL_BATCHES * batch_seconds(self.problem) * self._trend()[1] ** self._rungs_ahead
+
+    def _choose_ladder(self) -> ListLadder | DepthLadder:
+        given, problem = self._given, self._next
+        if asks_for_depth(given):
+            return DepthLadder(problem, given, bool(given.get("aux_tolerance") or given.get("state_tolerance")))
+        lists = ListLadder(self._trials, problem, self._outline.reach, given)
+        most_sites = MOST_LISTED_SITES if problem.signal.excitation in (CLUSTERS, PULSE) else MOST_SITES_FOR_ONE_START
+        if lists.has_patch or "basis_tolerance" in given or problem.aggregate.sites <= most_sites:
+            return lists
+        if "cluster_size" not in given and problem.signal.starts_from_clusters:
+            self._next = with_clusters_of(problem, 1)
+        return DepthLadder(problem, {key: value for key, value in given.items() if value}, True)
+
+    def _climb(self) -> None:
+        if not self._rung:
+            self._next, self._rung = self._ladder.first(self._next), 1
+        elif self._rungs_ahead and not self._ladder.is_at_end:
+            self._next = self._ladder.tighter(self._next, self._rungs_ahead)
+            self._rung += self._rungs_ahead
+        self._shorten_step(self._ladder.wanted_step)
+
+    def _try(self) -> None:
+        problem, ladder = self._next, self._ladder
+        restraint = ladder.restraint(problem)
+        basis = self._judge_basis(problem, may_fail_early=not (ladder.is_at_end or restraint))
+        if basis.is_early and basis.bound <= self._allowed_for_basis():  # the trial has left the basis more room
+            basis = self._judge_basis(problem, may_fail_early=True)
+        self._history.append(Rung(self._rung, basis.bound, batch_seconds(problem)))
+        has_passed = basis.bound <= self._allowed_for_basis() and not basis.is_early
+        has_stalled = bool(restraint) and len(self._history) > 1 and basis.bound > STALLED * self._history[-2].error
+        is_last = has_passed or ladder.is_at_end or has_stalled or bool(basis.doubt)
+        if is_last or (self._step_error is None and basis.bound < RECOGNISABLE):
+            self._settle_step(is_last)
+            self._set_budget(self._next, basis.bound)
+        self.is_settled = is_last
+        if not basis.doubt:
+            self._trials.note(f"{_name(problem)}: the systematic error is at most {self.budget.systematic:.2%}")
+        if is_last and not has_passed:
+            self.budget = replace(self.budget, obstacle=basis.doubt or self._why_it_fails(basis, restraint))
+        elif is_last and self._step_error and self._step_error.doubt:
+            self.budget = replace(self.budget, obstacle=self._step_error.doubt)
+        is_short = TRIAL_BATCHES * batch_seconds(problem) < SHORT_TRIAL_SECONDS
+        self._rungs_ahead = 2 if not is_last and is_short and self._rungs_needed() > 2.5 else 1
+
+    def _judge_basis(self, problem: Problem, may_fail_early: bool) -> Error:
+        """Its bound also goes into the budget."""
+        of_patch = self._ladder.error_of_patch
+        allowed = self._allowed_for_basis() - of_patch
+        error = self.sources.basis(problem, self._ladder.checks(problem), allowed, may_fail_early)
+        if not error.trial:  # not even the first check could be made, so this basis is at the limit
+            raise (BasisLimitError if error.lacks_room else PropagationError)(error.doubt)
+        self.comparison = error.trial
+        self._set_budget(problem, error.bound + of_patch)
+        return error._replace(bound=error.bound + of_patch)
+
+    def _why_it_fails(self, basis: Error, restraint: str) -> str:
+        if restraint:
+            return f"propagation.{restraint} limits the basis"
+        if basis.seen <= self._allowed_for_basis():
+            return "the trials are too noisy to show the error of the basis"
+        if basis.bound <= 2 * min(rung.error for rung in self._history) and self._is_growing():
+            return "no basis is large enough"
+        remedy = '; rounding may be the cause, so try propagation.precision = "double"'
+        is_single = self._next.propagation.precision == "single"
+        return "the hierarchy does not converge for this bath: a larger basis is no closer" + remedy * is_single
+
+    def _is_growing(self) -> bool:
+        return len(self._history) < 2 or self._history[-1].error < STALLED * self._history[-2].error
+
+    def _set_budget(self, problem: Problem, basis: float) -> None:
+        assert self.comparison
+        seen = self.comparison.cut_off
+        errors = {
+            "fit": self._fit_error * self.comparison.concentration,
+            "duration": max(self._outline.expected_cut_off, seen.standing_out if basis < RECOGNISABLE else 0.0),
+            "basis": basis,
+        }
+        self.problem = problem
+        self.budget = Budget(errors if self._step_error is None else errors | {"step": self._step_error.bound})
+        self._trials.offer(problem, self.budget)
+
+    def _settle_step(self, is_final: bool) -> None:
+        """Shorten the step until its error fits. `is_final` if the run will have the present basis."""
+        allowed, (aim, order) = self._shares.step, STEP_AIM[self._next.propagation.equation]
+        for changes in range(MOST_STEP_CHANGES + 1):
+            carried = self.sources.carried_step_error(self._next)
+            needs_trial = is_final or carried > TOLERATED * allowed
+            self._step_error = error = self.sources.step(self._next, allowed) if needs_trial else Error(carried)
+            # A carried bound is far above the truth, and not worth a slower run to bring it within its share.
+            if error.doubt or error.bound <= (TOLERATED if error.bound == carried else 1) * allowed:
+                return
+            shrinking = max(MOST_SHRINKING, (aim * allowed / error.bound) ** (1 / order))
+            if changes == MOST_STEP_CHANGES or not self._shorten_step(shrinking * self._next.propagation.step):
+                return
+
+    def _shorten_step(self, longest: float) -> bool:
+        before = self._next.propagation.step
+        if "step" not in self._given and longest < before:
+            self._next = with_step(self._next, longest)
+        return self._next.propagation.step < before
+
+    def _allowed_for_basis(self) -> float:
+        is_exact = self.comparison is not None and not self.comparison.spread
+        return self._shares.for_basis(self.budget.errors, is_exact)
+
+    def _trend(self) -> tuple[float, float]:
+        """By how much the last rung lowered the error, and raised the cost."""
+        if len(self._history) < 2 or self._history[-1].number == self._history[-2].number:
+            return USUAL_GAIN, USUAL_GROWTH
+        old, new = self._history[-2:]
+        ratios = old.error / (new.error or 1e-12), new.seconds / old.seconds
+        gain, growth = (ratio ** (1 / (new.number - old.number)) for ratio in ratios)
+        return min(max(gain, 1.2), BEST_GAIN), min(max(growth, 1.5), 4.0)
+
+    def _rungs_needed(self) -> float:
+        excess = self._history[-1].error / self._allowed_for_basis() if self._history else 1.0
+        return math.log(max(excess, 1.0)) / math.log(self._trend()[0])
+
+    def _give_up(self, error: PropagationError, cause: str) -> None:
+        """Keep the last basis that was tried. It has failed, and so may not have been judged to the end."""
+        if self.problem is None:
+            raise error
+        problem, basis = self.problem, Error(math.inf)
+        try:
+            basis = self._judge_basis(problem, may_fail_early=False)
+            self._step_error = self.sources.step(problem, self._shares.step)
+        except PropagationError:
+            self._step_error = Error(math.inf)
+        self._set_budget(problem, basis.bound)
+        self.budget, self.is_settled = replace(self.budget, obstacle=cause), True
+
+
+def _name(problem: Problem) -> str:
+    propagation = problem.propagation
+    basis = f"depth {propagation.depth}" if problem.elements is None else problem.elements
+    disorder = " with the disorder in the bath" * (problem.averaging == "bath")
+    return f"{basis}{disorder}, {propagation.steps} steps of {propagation.step:.3g} fs"

@@ -1,0 +1,65 @@
+"""The errors of a fit, a basis and settings that were chosen for another aggregate: a search's tests, made once."""
+
+import numpy as np
+
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.hops.selected.patch import patch_around, reach_of
+from hpcdadhops.model.environment import FitRequest
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
+from hpcdadhops.search.depth_ladder import DepthLadder
+from hpcdadhops.search.list_ladder import ListLadder
+from hpcdadhops.search.route import RECOGNISABLE
+from hpcdadhops.search.search import ERROR_OVER_REMAINDER, PATCH_SHARE
+from hpcdadhops.search.shares import USUAL_BASIS, Shares
+from hpcdadhops.search.sources import Sources
+from hpcdadhops.search.trials import Trials
+from hpcdadhops.search.waiting import settling
+
+PATCH_RUNG = 3.0
+
+
+def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy: float) -> Budget:
+    """The `accuracy` says only how closely they are worth measuring."""
+    problem = problem.with_propagation(accuracy=accuracy)  # so that noisy trials are as long as those of a search
+    propagation, shares = problem.propagation, Shares(accuracy, chooses_waiting=problem.signal.waits_to_settle)
+    ladder = (
+        DepthLadder(problem, {}, propagation.adaptive)
+        if problem.elements is None
+        else ListLadder(trials, problem, None, {})
+    )
+    sources = Sources(trials)
+    found = {
+        "basis": sources.basis(problem, ladder.checks(problem), USUAL_BASIS * accuracy),
+        "step": sources.step(problem, shares.step),
+    }
+    basis, trial = found["basis"].bound + _error_of_patch(problem, accuracy), found["basis"].trial
+    seen = trial.cut_off.standing_out if trial and basis < RECOGNISABLE else 0.0
+    decay = request.decay(shares.duration / ERROR_OVER_REMAINDER)
+    fit = FitRequest(
+        propagation.duration, problem.grid.window, problem.averaging == "bath", waiting=problem.signal.waiting
+    )
+    of_fit = max(request.fit_error_of(problem.environment, fit), request.lone_pigment_error(problem))
+    errors = {
+        "fit": of_fit * (trial.concentration if trial else 1.0),
+        "duration": max(ERROR_OVER_REMAINDER * decay.remainder_at(propagation.duration), seen),
+        "basis": basis,
+        "step": found["step"].bound,
+    }
+    if shares.chooses_waiting:
+        errors["waiting"] = settling(sources, problem, request.relaxation, shares.waiting).error
+    return Budget(errors, found["basis"].doubt or found["step"].doubt)
+
+
+def _error_of_patch(problem: Problem, accuracy: float) -> float:
+    """That of the widest reach which the patch still holds."""
+    if problem.elements is None or problem.elements.patch is None:
+        return 0.0
+    allowed = PATCH_SHARE * accuracy
+    while allowed < 1:
+        reach = reach_of(problem, allowed)
+        needed = patch_around(problem, reach) if reach else None
+        if reach and needed is not None and np.isin(needed, problem.elements.patch).all():
+            return reach.error
+        allowed *= PATCH_RUNG
+    return 1.0

@@ -1,0 +1,44 @@
+"""What the geometry of an aggregate means for its dichroisms: their natural sizes, and the best starts."""
+
+import numpy as np
+
+from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.signal import CIRCULAR, Signal
+
+ELONGATED = 0.75  # radius / √N, in distances between coupled sites, of a chain of about seven
+NEARLY_FLAT = 0.2  # of `_chirality`, which is about 0.8 for sites and dipoles at random
+
+
+def needs_lone_sites(signal: Signal, pigments: Pigments) -> bool:
+    """A start on several sites gives circular dichroism only where the propagator is symmetric."""
+    return signal.circular and np.iscomplexobj(pigments.couplings)
+
+
+def favours_lone_sites(signal: Signal, pigments: Pigments) -> bool:
+    """Whether they have less noise than the whole aggregate, whose levers grow with its radius.
+
+    That averages over N sites, which wins in a sheet or a lump and loses in a chain or a large ring. In a flat
+    aggregate its levers make noise where no pair of sites makes a signal.
+    """
+    if not signal.circular:
+        return False
+    assert pigments.positions is not None
+    radius = np.sqrt(pigments.positions.var(axis=0).sum())
+    return (
+        bool(radius / np.sqrt(pigments.sites) > ELONGATED * pigments.typical_hop) or _chirality(pigments) < NEARLY_FLAT
+    )
+
+
+def yardsticks(signal: Signal, pigments: Pigments) -> dict[str, float]:
+    """The size of each dichroism, over that of absorption, where it is pronounced."""
+    return {name: pigments.typical_hop if name == CIRCULAR else 1.0 for name in signal.dichroisms}
+
+
+def _chirality(pigments: Pigments) -> float:
+    """The norm of (r_m − r_n)·(μ_m × μ_n) over all pairs, relative to that of its terms about the centre."""
+    assert pigments.positions is not None
+    electric = pigments.dipoles
+    magnetic = np.cross(pigments.positions - pigments.positions.mean(axis=0), electric)
+    mixed = electric.T @ magnetic
+    squared = 2 * np.trace(electric.T @ electric @ magnetic.T @ magnetic + mixed @ mixed)
+    return float(np.sqrt(max(squared, 0.0)) / (np.linalg.norm(electric) * np.linalg.norm(magnetic) or 1.0))
