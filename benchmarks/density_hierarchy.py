@@ -13,10 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
-HBAR = 5308.837458876
+from benchmarks.exact_baths import HBAR
+
 STRONG = 300.0  # cm⁻¹, of √|g|
 FAST = 500.0  # cm⁻¹: where a quantum of such a term is left out, its Markovian limit stands in
+STILL = 1e-8  # cm⁻¹: a rate that is slower than any transfer
 
 
 class Correlation(NamedTuple):
@@ -63,15 +66,16 @@ def _most_important(occupancy, count):
 
 
 class DensityHierarchy:
-    """Each result is a pair: with `alpha`, and with `other` to first order in the difference."""
+    """A result has a row for `alpha`, and one for any `other`, to first order in the difference."""
 
-    def __init__(self, hamiltonian, alpha, auxiliaries, other=None):
-        self.hamiltonian, self.alpha, self.other, sites = hamiltonian, alpha, other or alpha, len(hamiltonian)
+    def __init__(self, hamiltonian, alpha, auxiliaries, other=None, step=None):
+        self.hamiltonian, self.alpha, sites = hamiltonian, alpha, len(hamiltonian)
+        self._baths = [alpha, other] if other else [alpha]
         self._change = other - alpha if other else Correlation(np.zeros(0, complex), np.zeros(0, complex))
         self._contrasts = linalg.helmert(sites)
         self._contrast, self._rate, self._ket, self._bra = alpha.modes(sites - 1)
         self._scale = np.sqrt(np.maximum(abs(self._ket), abs(self._bra)))
-        self._step = 5.0 if self._scale.max() < STRONG else 2.0  # fs
+        self._step = step or (5.0 if self._scale.max() < STRONG else 2.0)  # fs
         energies = np.linalg.eigvalsh(hamiltonian)
         detuning = abs(self._rate.imag[:, None] - (energies[:, None] - energies).ravel()).min(axis=1)
         slow_variance = abs(alpha.g[abs(alpha.gamma) < FAST].sum())
@@ -86,11 +90,8 @@ class DensityHierarchy:
         self._links = np.array(links, int).reshape(-1, 4).T
         self._decay = np.array([self._rate[list(quanta)].sum() for quanta in index], complex)
 
-    def _generator(self, within, left, right):
-        """Its diagonal, and the rest as a function. `left` and `right` are the contrasts of each ket and bra.
-
-        A state is [element, layer, column]. The layers are the hierarchy, its change, and each quantum of the change.
-        """
+    def _matrix(self, within, left, right):
+        """The generator's diagonal, and the rest. `left` and `right` are the contrasts of each ket and bra."""
         child, parent, mode, quanta = self._links
         size, count = left.shape[1], len(self._decay)
         commutator = (left - right)[self._contrast]
@@ -105,6 +106,14 @@ class DensityHierarchy:
         closure = is_missing / (self._rate + self._decay[:, None].real + 1e-30) @ (commutator * source)
         rest = sparse.csr_array(rest + sparse.kron(sparse.eye(count), within))
         rest.eliminate_zeros()
+        return -(self._decay[:, None] + closure + self.alpha.white_noise(left, right)).ravel(), rest
+
+    def _generator(self, within, left, right):
+        """Its diagonal, and the rest as a function.
+
+        A state is [element, layer, column]. The layers are the hierarchy, its change, and each quantum of the change.
+        """
+        (diagonal, rest), count = self._matrix(within, left, right), len(self._decay)
         contrast, rate, ket, bra = self._change.modes(len(left))
         raised = np.tile(-1j * (ket * left[contrast].T - bra * right[contrast].T), (count, 1))[..., None]
         lowered = np.tile(-1j * (left - right)[contrast].T, (count, 1))[:, None]
@@ -112,19 +121,30 @@ class DensityHierarchy:
 
         def slope(state):
             result = (rest @ state.reshape(len(state), -1)).reshape(state.shape)
-            result[:, 2:] += raised * state[:, :1]
-            result[:, 1] += (lowered @ state[:, 2:])[:, 0] - white * state[:, 0]
+            if len(self._baths) > 1:
+                result[:, 2:] += raised * state[:, :1]
+                result[:, 1] += (lowered @ state[:, 2:])[:, 0] - white * state[:, 0]
             return result
 
-        diagonal = (self._decay[:, None] + closure + self.alpha.white_noise(left, right)).ravel()
-        return -(diagonal[:, None] + np.r_[0, 0, rate])[..., None], slope
+        return (diagonal[:, None] - np.r_[np.zeros(len(self._baths)), rate])[..., None], slope
+
+    def _liouville_space(self):
+        sites = len(self.hamiltonian)
+        within = -1j * (np.kron(self.hamiltonian, np.eye(sites)) - np.kron(np.eye(sites), self.hamiltonian.T))
+        return within, np.repeat(self._contrasts, sites, axis=1), np.tile(self._contrasts, sites)
+
+    def _stationary(self, start):
+        """By inverse iteration, so that parts without a coupling between them keep their shares."""
+        diagonal, rest = self._matrix(*self._liouville_space())
+        matrix = sparse.csc_array(sparse.diags(STILL - diagonal) - rest)
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        state = np.pad(start.ravel() + 0j, (0, len(diagonal) - start.size))
+        state = factors.solve(factors.solve(state)).reshape(-1, *start.shape, 1)
+        return state / state[0].trace()
 
     def _densities(self, start, time):
         """Each as [auxiliary, ket, bra, layer]."""
-        sites = len(start)
-        within = -1j * (np.kron(self.hamiltonian, np.eye(sites)) - np.kron(np.eye(sites), self.hamiltonian.T))
-        ket, bra = np.repeat(self._contrasts, sites, axis=1), np.tile(self._contrasts, sites)
-        diagonal, slope = self._generator(within, ket, bra)
+        sites, (diagonal, slope) = len(start), self._generator(*self._liouville_space())
         state = np.zeros(diagonal.shape, complex)
         state[: sites**2, 0, 0] = start.ravel()
         return (
@@ -137,22 +157,30 @@ class DensityHierarchy:
         course = [np.einsum("nnl->ln", density[0, ..., :2]).real for density in self._densities(start, time)]
         return np.cumsum(np.transpose(course, (1, 2, 0)), axis=0)
 
-    def emissions(self, start, dipoles, waits, time):
-        """C(t) after each of the even waiting times above 0, as [bath, wait, time]."""
-        sites = len(start)
-        states = [each.swapaxes(2, 3) for each in self._densities(start, np.r_[0, waits])][1:]
-        state = np.concatenate(states, axis=-1).reshape(len(self._decay) * sites, -1, len(waits) * sites)
+    def _contrast_lines(self, densities, dipoles, time):
+        sites, baths = len(dipoles), len(self._baths)
+        state = np.concatenate([each.swapaxes(2, 3) for each in densities], axis=-1)
+        state = state.reshape(len(self._decay) * sites, -1, len(densities) * sites)
         generator = self._generator(-1j * self.hamiltonian, self._contrasts, 0 * self._contrasts)
         course = [
-            each[:sites, :2].reshape(sites, 2, -1, sites).copy()
+            each[:sites, :baths].reshape(sites, baths, -1, sites).copy()
             for each in _course(*generator, state, time, self._step)
         ]
-        contrast = np.einsum("nm,tnlwm->lwt", dipoles @ dipoles.T, course).cumsum(axis=0)
+        return np.einsum("nm,tnlwm->lwt", dipoles @ dipoles.T, course).cumsum(axis=0)
+
+    def contrast_line(self, start, dipoles, wait, time):
+        """C(t) with `alpha` after a wait that may be 0 or infinite, without the factor of the baths' mean."""
+        density = self._stationary(start) if wait == math.inf else list(self._densities(start, [0, wait]))[-1]
+        return self._contrast_lines([density], dipoles, time)[0, 0]
+
+    def emissions(self, start, dipoles, waits, time):
+        """C(t) after each of the even waiting times above 0, as [bath, wait, time]."""
+        contrast = self._contrast_lines(list(self._densities(start, np.r_[0, waits]))[1:], dipoles, time)
         mean = [
             [shape(time).conj() + 2j * (shape(wait + time) - shape([wait])).imag for wait in waits]
-            for shape in (self.alpha.line_shape, self.other.line_shape)
+            for shape in (bath.line_shape for bath in self._baths)
         ]
-        return contrast * np.exp(-np.array(mean) / sites)
+        return contrast * np.exp(-np.array(mean) / len(start))
 
 
 def _course(diagonal, slope, state, time, longest_step):

@@ -10,12 +10,13 @@ For fluorescence the time that it takes to settle is compared too.
 import sys
 from pathlib import Path
 from time import process_time
-from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.density_hierarchy import HBAR, Correlation, DensityHierarchy
-from benchmarks.random_models import Model, bath_terms, between, quantum_bath
+from benchmarks import random_cases
+from benchmarks.density_hierarchy import Correlation, DensityHierarchy
+from benchmarks.exact_baths import HBAR, bath_terms
+from benchmarks.exact_signals import initial_density
 from hpcdadhops.io.run_file import build_request
 from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.lifetime import expected_decay
@@ -26,46 +27,16 @@ LONGEST_LINE = 1500.0  # fs
 TIME_STEP = 5.0
 
 
-class Case(NamedTuple):
-    model: Model
-    signal: dict
-    span: float  # the waiting time, or the duration of populations
-
+class Case(random_cases.Case):
     def request(self):
         propagation = {"accuracy": 0.02} | ({"duration": self.span} if self.signal["type"] == "populations" else {})
         return build_request(self.model.document | {"signal": self.signal, "propagation": propagation}, Path())
 
 
-def random_case(seed):
-    random = np.random.default_rng([seed, 15])
-    sites, temperature = 3 if seed % 5 == 4 else 2, float(random.choice([30, 77, 77, 150, 300, 300]))
-    kind = random.choice(["drude", "drude", "brownian", "modes", "modes"])
-    bath = quantum_bath(random, kind, temperature, between(random, 10, 150 if sites == 2 else 40))
-    if kind == "brownian":
-        bath[0]["gamma"] *= 2.5
-    bonds = np.triu(random.choice([-1, 1], (sites, sites)) * between(random, 15, 200), 1)
-    bonds[0, -1] *= 1 if sites == 2 else 0.15
-    hamiltonian = bonds + bonds.T + np.diag(random.normal(size=sites) * random.choice([0, 60, 120, 200]))
-    hamiltonian -= np.eye(sites) * hamiltonian.trace() / sites
-    dipoles = random.normal(size=(sites, 3)) if random.random() < 0.6 else np.tile([0.0, 0.0, 1.0], (sites, 1))
-    sigma = between(random, 30, 80) * (sites == 2 and random.random() < 0.25)
-    span = float(random.choice([100, 300, 1000, 2000]))
-    signal = {"type": "fluorescence", "waiting": span, "excitation": [1, "sites", "sites", "pulse"][random.integers(4)]}
-    if seed % 3 == 2:
-        signal, span = {"type": "populations", "excitation": 1}, max(span, 500.0)
-    return Case(Model("few", hamiltonian, dipoles, bath, sigma), signal, span)
-
-
 def exact_correlation(model):
     temperature = model.bath[0]["temperature"]
-    terms = bath_terms(model, 4 if temperature > 200 else 7 if temperature > 50 else 11)
+    terms = bath_terms(model.bath, 4 if temperature > 200 else 7 if temperature > 50 else 11)
     return Correlation(*np.array(terms, complex).T)
-
-
-def initial_density(dipoles, excitation):
-    weights = (dipoles**2).sum(axis=1) if excitation == "sites" else np.arange(len(dipoles)) + 1 == excitation
-    density = dipoles @ dipoles.T if excitation == "pulse" else np.diag(1.0 * weights)
-    return density / density.trace()
 
 
 def signals_of(case, bath, duration, auxiliaries, waits=1):
@@ -128,7 +99,7 @@ def settling_times(case, level, duration, auxiliaries):
 def main(first, last, tolerance):
     print("seed sites bath signal | terms seconds estimate true doubt | settling expected, true")
     for seed in range(first, last + 1):
-        case = random_case(seed)
+        case = Case(*random_cases.random_case(seed))
         request, started = case.request(), process_time()
         duration, is_emission = duration_of(case, request), case.signal["type"] == "fluorescence"
         bath, estimate = fitted(request, duration, tolerance)

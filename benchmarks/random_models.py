@@ -2,7 +2,7 @@
 
 Each family has its own way to the answer:
 
-- "lone": uncoupled pigments, whose lines are exp(−G) with G by quadrature of J;
+- "lone": uncoupled pigments, whose lines are exp(−G) with G by quadrature of J, in `exact_signals`;
 - "few": two or three coupled pigments, by a plain hierarchy of the poles of J and of Padé poles of the Bose function;
 - "weak": four or five pigments with weakly coupled baths, by the same hierarchy at a lower depth;
 - "holstein": an undamped mode at 0 K or a little above, by diagonalising the vibronic Hamiltonian;
@@ -16,7 +16,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.integrate import solve_ivp
 
-HBAR, BOLTZMANN = 5308.837458876, 0.6950348
+from benchmarks.exact_baths import HBAR, bath_terms, modes_of
+
 FAMILIES = ("lone", "few", "classical", "weak", "few", "classical", "holstein", "few", "lone", "classical")
 CENTRE = 15000.0
 
@@ -31,7 +32,12 @@ class Model(NamedTuple):
     @property
     def document(self):
         aggregate = {"hamiltonian": self.hamiltonian + CENTRE * np.eye(len(self.dipoles)), "dipoles": self.dipoles}
-        return {"aggregate": aggregate, "bath": self.bath, "disorder": {"sigma": self.sigma}}
+        disorder = {"disorder": {"sigma": self.sigma}} if self.sigma else {}
+        return {"aggregate": aggregate, "bath": self.bath} | disorder
+
+    @property
+    def is_coupled(self):
+        return bool(np.triu(self.hamiltonian, 1).any())
 
     def describe(self):
         temperature = self.bath[0].get("temperature")
@@ -128,85 +134,9 @@ def random_model(seed):
 
 
 def exact_correlation(model, time, closeness):
-    """In the frame of CENTRE. A `closeness` of 1 is a better answer than one of 0, so the two show its error."""
-    answer = {"lone": _by_quadrature, "holstein": _by_diagonalising, "classical": _by_classical_noise}
+    """Of coupled pigments, in the frame of CENTRE. A greater `closeness` gives a better answer."""
+    answer = {"holstein": _by_diagonalising, "classical": _by_classical_noise}
     return answer.get(model.family, _by_hierarchy)(model, time, closeness)
-
-
-def _modes_of(entry):
-    """(frequency, reorganisation energy, damping) of each Brownian mode."""
-    if entry["type"] == "brownian":
-        return [(entry["frequency"], entry["reorganization"], entry["gamma"])]
-    return [(frequency, frequency * factor, entry["damping"]) for frequency, factor in entry["file"]]
-
-
-def _density(entry, omega):
-    if entry["type"] == "table":
-        return np.interp(omega, *entry["file"].T, right=0)
-    if entry["type"] == "drude":
-        return 2 * entry["reorganization"] * entry["gamma"] * omega / (omega**2 + entry["gamma"] ** 2)
-    return sum(2 * s * w**2 * d * omega / ((w**2 - omega**2) ** 2 + d**2 * omega**2) for w, s, d in _modes_of(entry))
-
-
-def _by_quadrature(model, time, closeness):
-    spacing = 0.5 / (1 + closeness)
-    omega = np.r_[np.arange(spacing / 2, 6000, spacing), np.geomspace(6001, 1e8, 2000)]
-    weight = np.gradient(omega) * sum(_density(entry, omega) for entry in model.bath) / (np.pi * omega**2)
-    thermal = weight / np.tanh(omega / (2 * BOLTZMANN * model.bath[0]["temperature"]))
-    phases = (omega * tau for tau in time / HBAR)
-    line_shape = np.array([thermal @ (1 - np.cos(phase)) + 1j * weight @ (np.sin(phase) - phase) for phase in phases])
-    lines = np.exp(-1j * np.outer(time / HBAR, np.diag(model.hamiltonian))) @ (model.dipoles**2).sum(axis=1) / 3
-    return lines * np.exp(-line_shape - (model.sigma * time / HBAR) ** 2 / 2)
-
-
-def _bose_poles(count):
-    """Rates over k_BT, and residues, of the [N−1/N] Padé approximant (Hu, Xu and Yan, doi:10.1063/1.3484491)."""
-
-    def roots(size, first):
-        index = np.arange(size - 1)
-        beside = 1 / np.sqrt((2 * index + first) * (2 * index + first + 2))
-        return np.sort(2 / linalg.eigvalsh_tridiagonal(np.zeros(size), beside)[size - size // 2 :])
-
-    poles, zeros = roots(2 * count, 3), roots(2 * count - 1, 5)
-    others = poles**2 - poles[:, None] ** 2 + np.eye(count)
-    return poles, count * (2 * count + 3) / 2 * np.prod(zeros**2 - poles[:, None] ** 2, axis=1) / np.prod(
-        others, axis=1
-    )
-
-
-def bath_terms(model, poles):
-    """(g, γ) of a site's α."""
-    terms, thermal_terms = [], np.zeros(poles, complex)
-    for entry in model.bath:
-        if entry["type"] == "exponentials":
-            return list(zip(entry["g"], entry["gamma"], strict=True))
-        thermal = BOLTZMANN * entry["temperature"]
-        if entry["type"] in ("drude-high-t", "ishizaki"):
-            strength, gamma = entry["reorganization"], entry["gamma"]
-            if entry["type"] == "ishizaki":
-                rates = gamma + 1j * entry["nu"] * np.array([1, -1])
-                return list(
-                    zip(np.array([1j, -1j]) * strength * thermal * rates[::-1] / entry["nu"], rates, strict=True)
-                )
-            return [(strength * (2 * thermal - 1j * gamma), gamma), (1j * strength * gamma, entry["markov_gamma"])]
-        rates, residues = _bose_poles(poles)
-        rates = rates * thermal
-
-        def occupation(omega, thermal=thermal, rates=rates, residues=residues):
-            """n + 1, by the same approximant."""
-            return thermal / omega + 0.5 + (2 * residues * thermal * omega / (omega**2 + rates**2)).sum()
-
-        # Each term is −2i times the residue of J (n + 1) at ω = −iγ.
-        thermal_terms += -2j * thermal * residues * _density(entry, -1j * rates)
-        if entry["type"] == "drude":
-            terms.append(
-                (-2j * entry["reorganization"] * entry["gamma"] * occupation(-1j * entry["gamma"]), entry["gamma"])
-            )
-        for frequency, strength, damping in [] if entry["type"] == "drude" else _modes_of(entry):
-            for omega in np.array([1, -1]) * np.sqrt(complex(frequency**2 - damping**2 / 4)) - 0.5j * damping:
-                slope = 4 * omega * (omega**2 - frequency**2) + 2 * damping**2 * omega
-                terms.append((-4j * strength * frequency**2 * damping * omega / slope * occupation(omega), 1j * omega))
-    return terms + list(zip(thermal_terms, rates, strict=True))
 
 
 def _auxiliaries(costs, budget):
@@ -221,7 +151,7 @@ def _by_hierarchy(model, time, closeness):
     """The mean of the sites' baths shifts all energies alike, and factors out. The hierarchy holds the contrasts."""
     sites, temperature = len(model.dipoles), model.bath[0].get("temperature", 300)
     poles = closeness + (1 if temperature > 200 else 2 if temperature > 50 else 5)
-    terms = bath_terms(model, poles) + [(model.sigma**2, 0.0)] * bool(model.sigma)
+    terms = bath_terms(model.bath, poles) + [(model.sigma**2, 0.0)] * bool(model.sigma)
     modes = [(contrast, g, gamma) for contrast in linalg.helmert(sites) for g, gamma in terms]
     # A weak or fast term needs few quanta, so each of its quanta costs more of the depth.
     variance = abs(sum(g for g, _ in terms))
@@ -263,7 +193,7 @@ def _by_hierarchy(model, time, closeness):
 
 def _by_diagonalising(model, time, closeness):
     """A dimer. The sum of its two modes and of its two shifts factor out; their differences remain."""
-    (frequency, reorganization, _), tau = _modes_of(model.bath[0])[0], time / HBAR
+    (frequency, reorganization, _), tau = modes_of(model.bath[0])[0], time / HBAR
     factor, levels = reorganization / frequency / 2, 16 + 4 * closeness
     lowering, contrast = np.diag(np.sqrt(np.arange(1, levels)), 1), np.diag([1.0, -1.0])
     vibronic = np.kron(model.hamiltonian, np.eye(levels)) + np.kron(np.eye(2), frequency * np.diag(np.arange(levels)))
@@ -283,7 +213,7 @@ def _by_classical_noise(model, time, closeness):
     """Split steps. The two closenesses are independent ensembles, and the closer has eight times the samples."""
     sites, random, step = len(model.dipoles), np.random.default_rng(closeness), (time[1] - time[0]) / HBAR
     lags = abs(np.subtract.outer(time[1:], time[1:]))[..., None] / HBAR
-    g, gamma = np.array(bath_terms(model, 0)).T
+    g, gamma = np.array(bath_terms(model.bath, 0)).T
     values, vectors = np.linalg.eigh((g * np.exp(-gamma * lags)).sum(axis=2).real + model.sigma**2)
     mixing = (step * vectors * np.sqrt(values.clip(0))).astype(np.float32)
     half = linalg.expm(-0.5j * step * model.hamiltonian).astype(np.complex64)
