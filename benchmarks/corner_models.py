@@ -114,12 +114,16 @@ def has_exact_answer(case):
             return False
     if not model.is_coupled:
         return True
-    quanta = sum(map(_quanta, model.bath))
+    quanta, is_warm = sum(map(_quanta, model.bath)), model.bath[0]["temperature"] > 0
     if case.kind == "absorption":
         return quanta < (60 if sites == 2 else 6)
     if sites == 3:
-        return not model.sigma and len(model.bath) == 1 and quanta < 1 and model.bath[0]["temperature"] > 0
-    return quanta < (2 if model.sigma else 5)
+        return not model.sigma and len(model.bath) == 1 and quanta < 1 and is_warm
+    # Each realisation of the disorder needs a hierarchy of its own, with a step that follows the fastest beat.
+    beats = np.ptp(np.linalg.eigvalsh(model.hamiltonian)) * case.span / HBAR if case.span < math.inf else 0
+    if model.sigma and beats > 200:
+        return False
+    return quanta < (1.5 if not is_warm else 2 if model.sigma else 5)
 
 
 def corner_case(seed, kind):

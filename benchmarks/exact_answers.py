@@ -67,10 +67,17 @@ def _roughest(case):
         duration *= 2
 
 
+def _closest(case):
+    """Beyond this the answer would take minutes."""
+    if case.model.family in ("classical", "weak"):
+        return 1
+    return 3 if case.span == math.inf or (case.kind == "absorption" and case.model.family == "few") else 4
+
+
 def _tightened(case):
     started, answer = clock.process_time(), _roughest(case)
-    is_sampled, is_steady = case.model.family == "classical", case.span == math.inf
-    for closeness in range(1, 2 if is_sampled else 4 if is_steady else 5):
+    is_sampled = case.model.family == "classical"
+    for closeness in range(1, 1 + _closest(case)):
         time = answer.time if case.kind == "populations" else answer.time[1] * np.arange(round(1.2 * len(answer.time)))
         rougher, answer = answer, Answer(time, exact_signal(case, time, closeness))
         # A mean of eight times the samples has a third of the error of its difference from the other.

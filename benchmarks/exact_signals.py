@@ -19,7 +19,7 @@ def exact_signal(case, time, closeness):
         return _populations(case, time, closeness)
     if not case.model.is_coupled:
         return _closed_form(case, time, closeness)
-    if case.kind == "absorption" and not case.corners:
+    if case.kind == "absorption" and case.model.family != "corner":
         return exact_correlation(case.model, time, closeness)
     return _coupled_line(case, time, closeness)
 

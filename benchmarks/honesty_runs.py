@@ -46,7 +46,7 @@ class Row(NamedTuple):
         cells = [
             f"{self.seed} {self.signal}",
             ", ".join(self.corners) or "ordinary",
-            "{sites} sites, {bath}, σ = {σ}".format(**self.model),
+            "N = {sites}, {bath}, σ = {σ}".format(**self.model),
             f"{self.core_seconds:.1f} core-s",
             f"accuracy {self.accuracy:.0%}, bound {self.bound:.2%}",
             "met" if self.said_met else f"NOT met: {self.cause}",
@@ -151,7 +151,8 @@ def benchmark(name, arguments, case_of):
             print(f"# seed {seed}: {', '.join(case.corners) or 'ordinary'}\n{run_file_of(case)}")
         elif arguments.exact_only:
             exact = exact_answer(case, run_file_of(case))
-            print(seed, case.kind, *case.corners, f"doubt {exact.doubt:.2%}", f"{exact.seconds:.1f} s", sep=" | ")
+            corners = ", ".join(case.corners) or "ordinary"
+            print(f"{seed} {case.kind} | {corners} | doubt {exact.doubt:.2%} | {exact.seconds:.1f} s", flush=True)
         else:
             rows.append(measure(seed, case, arguments.walltime))
             print(rows[-1], flush=True)
