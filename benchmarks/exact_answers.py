@@ -69,9 +69,9 @@ def _roughest(case):
 
 def _closest(case):
     """Beyond this the answer would take minutes."""
-    if case.model.family in ("classical", "weak"):
-        return 1
-    return 3 if case.span == math.inf or (case.kind == "absorption" and case.model.family == "few") else 4
+    if case.kind == "absorption":
+        return {"classical": 1, "weak": 2, "few": 3}.get(case.model.family, 4)
+    return 3 if case.span == math.inf else 4
 
 
 def _tightened(case):
