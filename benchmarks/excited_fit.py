@@ -73,7 +73,7 @@ def duration_of(case, request):
 def fitted(request, duration, tolerance):
     baths = request.baths.with_tolerances(dict.fromkeys(range(len(request.baths.parts)), tolerance))
     environment = request.environment(FitRequest(duration, "none", False), baths)
-    return environment.baths[0], environment.fit_error
+    return environment.correlations[0], environment.fit_error
 
 
 def enough_auxiliaries(case, duration):

@@ -60,7 +60,7 @@ def stage_seconds(problem, lanes):
 
 def measure(problem, lanes, peak):
     seconds, propagate = stage_seconds(problem, lanes)
-    tables, elements = propagate.work.bases.tables, len(problem.elements)
+    tables, elements = propagate.work.bases.tables[0], len(problem.elements)
     entries = {kind: getattr(tables, kind).entries for kind in ("hops", "fixed", "varying")}
     links = {
         kind: np.count_nonzero(sum(abs(table[part]) for part in ("real", "imaginary") if part in table.dtype.names))

@@ -18,7 +18,7 @@ SMALL_CASE = changed(pbi(2), propagation={"duration": 40.0, "depth": 4}, samplin
 
 def peer_model(problem):
     """For absorption from the middle cluster."""
-    propagation, (bath,), pigments = problem.propagation, problem.environment.baths, problem.aggregate
+    propagation, (bath,), pigments = problem.propagation, problem.environment.correlations, problem.aggregate
     middle = len(problem.clusters) // 2
     return {
         "hamiltonian": pigments.couplings.toarray() + np.diag(pigments.energies - pigments.energy_offset),

@@ -93,7 +93,7 @@ def peer_solver(problem):
     """The ground state comes last. One exponent for each term is enough where the bra stays in it."""
     pigments, size = problem.aggregate, problem.aggregate.sites + 1
     hamiltonian = np.pad(pigments.couplings.toarray() + np.diag(pigments.energies - pigments.energy_offset), (0, 1))
-    terms = [problem.environment.baths[number] for number in problem.environment.bath_of_site]
+    terms = [problem.environment.correlations[number] for number in problem.environment.operators.correlation_of_site]
     hamiltonian = hamiltonian + np.diag([*(-1j * bath.markovian for bath in terms), 0])
     baths = [
         BosonicBath(qutip.fock_dm(size, site), list(bath.g), list(bath.gamma), [], [], combine=False)

@@ -31,9 +31,9 @@ def model_rows(problem: Problem) -> list[tuple[str, str]]:
         rows.append(("linear dichroism", f"about {problem.signal.axis.round(4)}"))
     rows += _excited_state_rows(problem, inputs)
     environment = problem.environment
-    for number, (bath, fit) in enumerate(zip(environment.baths, environment.fits, strict=True)):
+    for number, (bath, fit) in enumerate(zip(environment.correlations, environment.fits, strict=True)):
         reorganization = bath.reorganization + (fit.missed_reorganization if fit else 0)
-        sites = np.count_nonzero(environment.bath_of_site == number)
+        sites = np.count_nonzero(environment.operators.correlation_of_site == number)
         extent = f"{counted(len(bath.g), 'term')} on {counted(int(sites), 'site')}"
         rows.append(("bath", f"{extent}, reorganisation energy {reorganization:.1f} cm-1"))
         if fit:

@@ -165,7 +165,9 @@ class Template:
         if request.given.get("target_error") not in (None, stored.get("sampling.target_error")):
             raise InputError("a target_error would make the number of samples jump between calls; give trajectories")
         variance = request.sigma**2 * (stored["disorder.averaging"] == "bath")
-        if not np.array_equal(kinds_of_site(request.baths.group_of_site, variance)[1], self._environment.bath_of_site):
+        if not np.array_equal(
+            kinds_of_site(request.baths.group_of_site, variance)[1], self._environment.operators.correlation_of_site
+        ):
             raise InputError("the baths act on other sites than in the earlier call")
 
 

@@ -50,7 +50,7 @@ def monomers(study, axes):
     rows = []
     for sigma in (300.0, 400.0):
         record = study.run(f"pbi-1-sigma-{sigma:g}", model(1, sigma), DYADIC[1][0])
-        (bath,) = problem_of(model(1)).environment.baths
+        (bath,) = problem_of(model(1)).environment.correlations
         exact = Spectra.exact(monomer_correlation(bath.g, bath.gamma, sigma, record.time), record)
         Spectra.of(record).draw(axes, f"monomer, σ = {sigma:g}")
         exact.draw(axes, "analytic" if rows else None, color="black", linestyle=":")

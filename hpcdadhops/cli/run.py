@@ -53,7 +53,7 @@ def _announce(world: World, calculation: Calculation, stored: Record | None) -> 
     log.info(f"{start}: {signal}{counted(request.aggregate.sites, 'site')} on {counted(world.size, 'rank')}{aim}.")
     if not request.accuracy:
         environment = calculation.first_problem().environment
-        for bath, fit in zip(environment.baths, environment.fits, strict=True):
+        for bath, fit in zip(environment.correlations, environment.fits, strict=True):
             if fit:
                 log.info(f"Fitted {counted(len(bath.g), 'bath term')}; {describe_fit(fit, request.signal)}.")
 

@@ -21,8 +21,8 @@ from hpcdadhops.model.settings import SpectrumSettings
 from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.time_step import recorded_times
 from hpcdadhops.signals.catalogue import SIGNALS
-from hpcdadhops.signals.channels import WEIGHT, channel_names, counting_channel
 from hpcdadhops.signals.dichroism import yardsticks
+from hpcdadhops.signals.readouts import WEIGHT, counting_channel, reader_of
 from hpcdadhops.signals.symmetry import cancelling_channels
 
 Journal = dict[str, dict[str, Array]]
@@ -215,7 +215,7 @@ class Record:
 
 
 def empty_record(problem: Problem, sampler: Sampler) -> Record:
-    times, channels = len(problem.time), channel_names(problem)
+    times, channels = len(problem.time), reader_of(problem).channels
     return Record(
         inputs=describe_inputs(problem),
         grid=problem.grid,

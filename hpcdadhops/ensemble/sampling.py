@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from hpcdadhops.hops.streams import subkey, uniform
+from hpcdadhops.hops.noise.streams import subkey, uniform
 from hpcdadhops.hops.system import SAMPLE
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem

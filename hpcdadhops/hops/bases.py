@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcdadhops.hops.fixed.full_tables import full_tables
-from hpcdadhops.hops.fixed.list_tables import ListTables, list_tables
+from hpcdadhops.hops.fixed.list_tables import list_tables
 from hpcdadhops.hops.fixed.workspace import Bases
 from hpcdadhops.hops.footprint import real_type
+from hpcdadhops.hops.intervals import has_mean_field
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.selected.operator import list_operator
 from hpcdadhops.hops.system import System
-from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
 
 _STAYING = np.zeros((2, 0), np.uint32)
@@ -19,22 +19,23 @@ _STAYING = np.zeros((2, 0), np.uint32)
 
 def full_bases(system: System, lanes: int, real: type) -> Bases:
     tables = full_tables(system, lanes, real)
-    return Bases(tables._replace(has_mean_field=False) if system.excited else tables, tables, _STAYING)
+    return Bases.of([tables._replace(has_mean_field=each) for each in _mean_fields(system)], _STAYING)
 
 
-def listed_bases(problem: Problem, lattice: Lattice, admit: Callable[[int], None]) -> Bases:
+def listed_bases(problem: Problem, system: System, lattice: Lattice, admit: Callable[[int], None]) -> Bases:
     """`admit` may refuse the number of hops."""
-
-    def tables_of(listed: Elements, has_mean_field: bool) -> ListTables:
-        operator = list_operator(problem, lattice, listed, has_mean_field, admit)
-        return list_tables(operator, lattice.sites, real_type(problem.propagation))
-
-    elements, waiting = problem.elements, problem.waiting_steps
+    elements, real, mean_fields = problem.elements, real_type(problem.propagation), _mean_fields(system)
     assert elements is not None
-    if not 0 < waiting < problem.all_steps:  # there is one interval only
-        has_mean_field = problem.propagation.equation == "dyadic" if not problem.signal.needs_noise else bool(waiting)
-        tables = tables_of(elements, has_mean_field)
-        return Bases(tables, tables, _STAYING)
-    tables, waiting_tables = tables_of(elements, False), tables_of(elements.waiting, True)
-    after = tables.place if elements.waits is None else tables.place[elements.waits]
-    return Bases(tables, waiting_tables, np.array([waiting_tables.place, after]))
+    lists = [elements.waiting] * (len(mean_fields) - 1) + [elements]
+    tables = [
+        list_tables(list_operator(problem, lattice, listed, mean_field, admit), lattice.sites, real)
+        for listed, mean_field in zip(lists, mean_fields, strict=True)
+    ]
+    if len(tables) == 1:
+        return Bases.of(tables, _STAYING)
+    after = tables[-1].place if elements.waits is None else tables[-1].place[elements.waits]
+    return Bases.of(tables, np.array([tables[0].place, after]))
+
+
+def _mean_fields(system: System) -> list[bool]:
+    return [has_mean_field(equation, system.stochastic) for equation in system.intervals["equation"].tolist()]

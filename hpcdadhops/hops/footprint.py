@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hpcdadhops.hops.fixed.lanes import lanes_for, most_lanes
-from hpcdadhops.hops.system import drive_points
+from hpcdadhops.hops.noise.drive import drive_points, points_in_step
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import Propagation
@@ -34,7 +34,7 @@ def element_bytes(problem: Problem) -> int:
 
 
 def _drive_points(problem: Problem) -> int:
-    return drive_points(problem.all_steps, problem.propagation.equation == "dyadic", problem.signal.needs_noise)
+    return drive_points(points_in_step(problem), problem.all_steps)
 
 
 def full_auxiliaries(modes: int, depth: int) -> int:
@@ -59,7 +59,7 @@ def adaptive_basis_bytes(problem: Problem, elements: float, sites: float) -> flo
     """For a basis of so many auxiliaries × sites."""
     itemsize, terms = np.dtype(real_type(problem.propagation)).itemsize, problem.environment.padded_terms()[0].shape[1]
     per_auxiliary = 100 + 36 * problem.propagation.depth
-    noise = 16 * drive_points(problem.all_steps, True, problem.signal.needs_noise) * sites
+    noise = 16 * _drive_points(problem) * sites
     return elements * (9 + terms) * itemsize + per_auxiliary * elements / sites + noise
 
 

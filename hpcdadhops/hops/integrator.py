@@ -55,25 +55,6 @@ def power_of_two(exponent: int) -> float:
 
 
 @inlined
-def ground_weight(exponent: int, stochastic: bool) -> float:
-    """The 1 of ‖ψ⁰‖² + 1 in the stored scale. An infinite one switches ⟨L⟩ off, and ξ with it."""
-    return power_of_two(-2 * exponent) if stochastic else math.inf
-
-
-@inlined
-def readout_factor(norm: float, exponent: int, stochastic: bool) -> float:
-    """What turns the stored ψ⁰ into its share of C(t): 2ψ⁰ / (‖ψ⁰‖² + 1), or ψ⁰ without noise."""
-    scale = power_of_two(exponent)
-    return 2.0 / (norm * scale + 1.0 / scale) if stochastic else scale
-
-
-@inlined
-def loss_rate(damped_population: float, norm: float, exponent: int, stochastic: bool) -> float:
-    """2 Σ loss_n ⟨L_n⟩. Damping takes norm from the trajectory, whose weight falls at this rate to match."""
-    return 2.0 * damped_population / (norm + ground_weight(exponent, stochastic)) if damped_population else 0.0
-
-
-@inlined
 def has_diverged(norm: float, exponent: int, lost_steps: int, stochastic: bool) -> bool:
     # Without noise ψ⁰ is a projection of a unit vector. A shallow hierarchy overshoots 1, but not tenfold.
     impossible = not stochastic and norm * power_of_two(2 * exponent) > 100.0

@@ -10,21 +10,21 @@ import numpy as np
 from hpcdadhops.hops.adaptive.trajectory import propagate_adaptive
 from hpcdadhops.hops.adaptive.workspace import Capacity, Settings, adaptive_workspace
 from hpcdadhops.hops.bases import full_bases, listed_bases
-from hpcdadhops.hops.common_noise import common_dephasing
 from hpcdadhops.hops.compiling import entry_point, load_or_compile
 from hpcdadhops.hops.fixed.lanes import lane_array, most_lanes
 from hpcdadhops.hops.fixed.region import make_region
 from hpcdadhops.hops.fixed.trajectory import propagate_fixed
 from hpcdadhops.hops.fixed.workspace import fixed_workspace
 from hpcdadhops.hops.footprint import real_type, selected_basis_bytes
+from hpcdadhops.hops.noise.common import common_dephasing
 from hpcdadhops.hops.selected.kept_tables import kept_or_built
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system
+from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system, markovian_damping
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
-from hpcdadhops.signals.channels import as_channels, channel_names, combinations
+from hpcdadhops.signals.readouts import reader_of
 
 log = logging.getLogger(__name__)
 
@@ -58,13 +58,13 @@ class Propagator:
         self._capacity, self._memory = capacity, memory
         self._lattice = lattice or (None if problem.elements is None else Lattice(problem, problem.elements.patch))
         nothing = np.zeros(0, SAMPLE)
-        self._readouts = combinations(problem, nothing["cluster"], nothing["polarization"]).shape[1] - 1
+        self._reader = reader_of(problem)
         self.system = build_system(problem)
         self.settings = Settings(
             (self._propagation.aux_tolerance * self._propagation.step) ** 2,
             (self._propagation.state_tolerance * self._propagation.step) ** 2,
             self._propagation.max_basis,
-            problem.sampling.roulette and self.system.stochastic and not self.system.excited,
+            problem.sampling.roulette and self.system.stochastic and not problem.signal.needs_noise,
         )
         self.work = self._new_workspace()
         self._shared_damping = self._damping_of_all_sites()
@@ -84,66 +84,64 @@ class Propagator:
                 self._recover(Status(status), samples["index"][done] + 1)
         if self._shared_damping[-1] != 1:
             rows *= self._shared_damping
-        return as_channels(self._problem, rows), usage
+        return self._reader.as_channels(rows), usage
 
     def mean_squares(self, samples: Array, weights: Array, everywhere: bool = False) -> Array:
-        """|ψ|² of a selected basis as [while waiting or after, element, sample], summed with a weight for each step.
+        """|ψ|² of a selected basis as [interval, element, sample], summed with a weight for each step.
 
         The samples must fit in the lanes. They start on their clusters, or `everywhere` in the region.
         """
-        work, weights, (tables, waiting_tables, handover) = self.work, weights.copy(), self.work.bases
-        importance = lane_array(waiting_tables.elements + tables.elements, self._lanes, real_type(self._propagation))
-        work = work._replace(importance=importance, placement=work.placement._replace(starts_everywhere=everywhere))
-        weights[self.system.waiting :] *= self._shared_damping[1 : 1 + len(weights) - self.system.waiting] ** 2
-        work = work._replace(step_weights=weights)
+        work, intervals, weights = self.work, self.system.intervals, weights.copy()
+        tables, handover = work.bases.tables[: len(intervals)], work.bases.handover
+        sizes = [each.elements for each in tables]
+        importance = lane_array(sum(sizes), self._lanes, real_type(self._propagation))
+        if self._problem.signal.has_spectrum:
+            weights[intervals["first"][-1] :] *= self._shared_damping[1:] ** 2
+        placement = work.placement._replace(starts_everywhere=everywhere)
+        work = work._replace(importance=importance, placement=placement, step_weights=weights)
         if self._kernel(*self._arguments(work, samples, *self._outputs(samples)))[0] == Status.HALTED:
             raise HaltedError
-        squares = importance["lane"][:, : len(samples)]
+        parts = importance["lane"][:, : len(samples)]
         with np.errstate(over="ignore", invalid="ignore"):  # the pilot deals with a list that has blown up
-            total = squares.real + squares.imag
-        early, late = np.split(total, [waiting_tables.elements])
+            squares = np.split(parts.real + parts.imag, np.cumsum(sizes)[:-1])
         if handover.size:
-            early, before = np.zeros_like(late), early
-            early[handover[1]] = before[handover[0]]
-        return np.array([early[tables.place], late[tables.place]])
+            squares[0], before = np.zeros_like(squares[-1]), squares[0]
+            squares[0][handover[1]] = before[handover[0]]
+        return np.array([each[tables[-1].place] for each in squares])
 
     def _damping_of_all_sites(self) -> Array:
         """The factor of the signal that the kernels leave out."""
-        problem = self._problem
         if self.system.drops_common_noise:
-            return common_dephasing(problem, self.work.sites.size)
-        rate = problem.environment.markovian.real.min() * (not problem.signal.needs_noise)
-        return np.exp(-rate * problem.time / HBAR)
+            return common_dephasing(self._problem, self.work.sites.size)
+        return np.exp(-markovian_damping(self._problem).min() * self._problem.time / HBAR)
 
     def _outputs(self, samples: Array) -> tuple[Array, Array]:
         steps, usage = self.system.steps, np.zeros(len(samples), USAGE)
         if not self._propagation.adaptive:
             sites = self.work.sites.size
-            listed, waiting = self._problem.elements, self.system.waiting
-            sizes = np.full(1, self.work.bases.tables.elements) if listed is None else listed.sizes
+            listed, waiting = self._problem.elements, self._problem.waiting_steps
+            sizes = np.full(1, self.work.bases.tables[-1].elements) if listed is None else listed.sizes
             usage["steps"], usage["peak_elements"], usage["sites"] = steps, sizes[0], sites * steps
             usage["elements"] = sizes[0] * (steps - waiting) + sizes[-1] * waiting
             usage["auxiliaries"] = usage["elements"] / sites
-        problem = self._problem
-        rows = len(channel_names(problem)) if not problem.signal.has_spectrum else self._readouts
-        return np.zeros((len(samples), rows, problem.times), complex), usage
+        return np.zeros((len(samples), self._reader.rows, self._problem.times), complex), usage
 
     def _arguments(self, work: Any, samples: Array, rows: Array, usage: Array) -> tuple[Any, ...]:
-        weights = combinations(self._problem, samples["cluster"], samples["polarization"])
+        weights = self._reader.weights(samples["cluster"], samples["polarization"])
         settings = (self.settings,) if self._propagation.adaptive else ()
         return self.system, *settings, work, samples, weights, rows, usage, self._halt
 
     def _new_workspace(self) -> Any:
         problem, real = self._problem, real_type(self._propagation)
         if self._propagation.adaptive:
-            return adaptive_workspace(self.system, self._capacity, self._readouts, real)
+            return adaptive_workspace(self.system, self._capacity, self._reader.states, real)
         if self._lattice and problem.elements is not None:
-            build = functools.partial(listed_bases, problem, self._lattice, self._admit_hops)
+            build = functools.partial(listed_bases, problem, self.system, self._lattice, self._admit_hops)
             region, bases = self._lattice.region, kept_or_built(problem, build)
         else:
             assert not self._propagation.basis_tolerance, "the basis must be selected first"
             region, bases = make_region(problem), full_bases(self.system, self._lanes, real)
-        return fixed_workspace(self.system, bases, region, self._readouts, self._lanes, real)
+        return fixed_workspace(self.system, bases, region, self._reader.states, self._lanes, real)
 
     def _admit_hops(self, hops: int) -> None:
         assert self._lattice and self._problem.elements is not None

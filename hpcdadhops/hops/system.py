@@ -5,8 +5,7 @@ makes the coefficient of the costliest term real:
 
     dψᵏ/dt = [−iH − k·decay + Σ L_n (z*_n + ξ_n)] ψᵏ + Σ k_m upward_m L ψ^(k−e_m) − Σ downward_m (L − ⟨L⟩) ψ^(k+e_m)
 
-A linear signal has ⟨L_n⟩ = |ψ⁰_n|² / (‖ψ⁰‖² + 1). The excited state has |ψ⁰_n|² / ‖ψ⁰‖² while it waits, and 0 while it
-emits; see also `displacement` and `excited_noise`.
+What ⟨L⟩ is depends on the interval; see `intervals`, and also `displacement` and `noise.drive`.
 """
 
 from enum import IntEnum
@@ -14,19 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcdadhops.hops.census import Census, make_census
-from hpcdadhops.hops.common_noise import averages_common_noise
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.displacement import displaced_terms
-from hpcdadhops.hops.excited_noise import POINTS_IN_STEP, ExcitedNoise, NoiseSpace, excited_noise, fill_excited_drive
-from hpcdadhops.hops.integrator import STAGE_HALF_STEP
-from hpcdadhops.hops.noise import NoiseFilter, disorder, fill_noise, noise_filter
+from hpcdadhops.hops.intervals import interval_table
+from hpcdadhops.hops.noise.common import averages_common_noise
+from hpcdadhops.hops.noise.drive import Noise, NoiseSpace, disorder, fill_noise, make_noise
+from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.pairing import pair_terms
+from hpcdadhops.hops.readout import CellTable, cell_table
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.streams import subkey
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
-from hpcdadhops.signals.channels import site_vectors
+from hpcdadhops.signals.readouts import reader_of
 
 SAMPLE = np.dtype(
     [
@@ -57,7 +55,7 @@ class Status(IntEnum):
 
 
 class Terms(NamedTuple):
-    """The exponentials of each distinct bath, as [bath, term]. Shorter baths are padded with zeros."""
+    """The exponentials of each correlation function, as [correlation, term]. Shorter ones are padded with zeros."""
 
     decay: Array
     upward: Array
@@ -80,20 +78,18 @@ class System(NamedTuple):
     loss: Array  # Markovian damping, beyond what all sites share
     sigma: Array
     site_vectors: Array  # see `signals`
-    bath_of_site: Array
+    correlation: Array  # [bath]
     cluster_first: Array
     cluster_sites: Array
     couplings: Couplings
     terms: Terms
-    noise: NoiseFilter  # of a linear signal
-    excited_noise: ExcitedNoise
-    census: Census
-    steps: int  # the waiting time included
-    waiting: int  # steps
+    noise: Noise
+    cell_table: CellTable
+    intervals: Array  # of `INTERVAL`
+    steps: int  # in all of them
     depth: int
     stochastic: bool  # false for the noise-free equation
-    excited: bool  # false for a linear signal
-    drops_common_noise: bool  # see `common_noise`
+    drops_common_noise: bool  # see `noise.common`
 
 
 def build_system(problem: Problem) -> System:
@@ -105,15 +101,16 @@ def build_system(problem: Problem) -> System:
     ratio = np.divide(g, scale, out=np.zeros_like(g), where=g != 0)
     partner = np.array([pair_terms(*bath) for bath in zip(g, gamma, strict=True)])
     stochastic = propagation.equation == "dyadic"
-    couplings, markovian = aggregate.couplings, problem.environment.markovian
-    steps, excited = problem.all_steps, problem.signal.needs_noise
-    is_plain = stochastic and not excited
+    couplings, markovian = aggregate.couplings, problem.environment.markovian(aggregate.sites)
+    damping, operators = markovian_damping(problem), problem.environment.operators
+    # Only a list has links between any two elements, and only the noise-free equation has no ⟨L⟩.
+    assert operators.are_own or (problem.elements is not None and not stochastic)
     return System(
         energy=(aggregate.energies - aggregate.energy_offset + markovian.imag) * unit,
-        loss=(markovian.real - markovian.real.min()) * unit * (not excited),
+        loss=(damping - damping.min()) * unit,
         sigma=problem.sigma * unit,
-        site_vectors=site_vectors(problem),
-        bath_of_site=problem.environment.bath_of_site.astype(np.int32),
+        site_vectors=reader_of(problem).site_vectors(),
+        correlation=operators.correlation.astype(np.int32),
         cluster_first=problem.clusters.first.astype(np.int64),
         cluster_sites=problem.clusters.sites.astype(np.int64),
         couplings=Couplings(
@@ -122,26 +119,19 @@ def build_system(problem: Problem) -> System:
         terms=Terms(
             gamma, scale * np.exp(1j * np.angle(ratio)), np.abs(ratio), g.conj(), partner, displaced_terms(problem)
         ),
-        noise=noise_filter(g * is_plain, gamma, steps * is_plain, problem.noise_refinement),
-        excited_noise=excited_noise(problem),
-        census=make_census(problem),
-        steps=steps,
-        waiting=problem.waiting_steps,
+        noise=make_noise(problem),
+        cell_table=cell_table(problem),
+        intervals=interval_table(problem),
+        steps=problem.all_steps,
         depth=propagation.depth,
         stochastic=stochastic,
-        excited=excited,
         drops_common_noise=averages_common_noise(problem),
     )
 
 
-def drive_points(steps: int, stochastic: bool, excited: bool) -> int:
-    """At which z* − iE of a site is stored. Without noise one serves all."""
-    return POINTS_IN_STEP * steps if excited else 2 * steps + 1 if stochastic else 1
-
-
-@inlined
-def drive_point(excited: bool, step: int, stage: int) -> int:
-    return (POINTS_IN_STEP if excited else 2) * step + STAGE_HALF_STEP[stage]
+def markovian_damping(problem: Problem) -> Array:
+    """Of each site, in cm⁻¹. A density matrix feels white noise in its place."""
+    return problem.environment.markovian(problem.aggregate.sites).real * (not problem.signal.needs_noise)
 
 
 @inlined
@@ -157,13 +147,5 @@ def amplitude_on(site_vectors: Array, weights: Array, site: int) -> float:
 def fill_drive(system: System, sample: Sample, site: int, space: NoiseSpace, out: Array) -> None:
     """Write z* − iE of one site, disorder included, at each of its `drive_points` to `out`."""
     energy = system.energy[site] + system.sigma[site] * disorder(sample.disorder_key, site)
-    bath = system.bath_of_site[site]
-    if system.excited:
-        key = subkey(sample.noise_key, np.uint64(site))
-        fill_excited_drive(system.excited_noise, bath, key, energy, space, out)
-        return
-    if system.stochastic:
-        fill_noise(system.noise, bath, sample.noise_key, site, space.carried, out)
-    for point in range(len(out)):
-        z = out[point] if system.stochastic else 0j
-        out[point] = complex(z.real - system.loss[site], -z.imag - energy)
+    steady, key = complex(-system.loss[site], -energy), subkey(sample.noise_key, np.uint64(site))
+    fill_noise(system.noise, system.correlation[site] if system.stochastic else 0, key, steady, space, out)

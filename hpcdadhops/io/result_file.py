@@ -18,7 +18,7 @@ from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid
 from hpcdadhops.model.signal import CIRCULAR, LINEAR
 from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
-from hpcdadhops.signals.channels import DISPLACEMENT
+from hpcdadhops.signals.readouts import DISPLACEMENT
 
 FORMAT = "hpcdadhops result"
 FORMAT_VERSION = 3

@@ -1,4 +1,4 @@
-"""Bath correlation functions as sums of exponentials, α(t) = Σ g exp(−γt/ħ), and which site has which."""
+"""Bath correlation functions as sums of exponentials, α(t) = Σ g exp(−γt/ħ), and the baths that have them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.units import BOLTZMANN, HBAR
 
 SHARPEST = 1e-6  # cm⁻¹: the width that an undamped term is given where a formula needs one
@@ -155,10 +156,10 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Environment:
-    baths: tuple[Exponentials, ...]  # the distinct ones
-    bath_of_site: Array
+    correlations: tuple[Exponentials, ...]  # the distinct correlation functions
+    operators: Operators
     definition: str  # what the user asked for, in a form that can be compared
-    fits: tuple[Fit | None, ...] = ()  # of each bath
+    fits: tuple[Fit | None, ...] = ()  # of each correlation function
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], definition: str) -> Self:
@@ -166,35 +167,34 @@ class Environment:
         count = len(arrays["g"])
         classical = (arrays.get(name, np.zeros((count, 0))) for name in ("classical_g", "classical_gamma"))
         terms = arrays["g"], arrays["gamma"], arrays["markovian"], map(Exponentials.of, *classical)
-        return cls(tuple(map(Exponentials.of, *terms)), arrays["of_site"], definition, (None,) * count)
+        return cls(tuple(map(Exponentials.of, *terms)), Operators(arrays["of_site"]), definition, (None,) * count)
 
     def arrays(self) -> dict[str, Array]:
         """All that is propagated, as a result or a journal stores it."""
         arrays = dict(zip(("g", "gamma"), self.padded_terms(), strict=True))
-        if any(bath.classical for bath in self.baths):
+        if any(bath.classical for bath in self.correlations):
             arrays["classical_g"], arrays["classical_gamma"] = self.padded_classical_terms()
-        markovian = np.array([bath.markovian for bath in self.baths], complex)
-        return arrays | {"markovian": markovian, "of_site": self.bath_of_site}
+        markovian = np.array([bath.markovian for bath in self.correlations], complex)
+        return arrays | {"markovian": markovian, "of_site": self.operators.correlation_of_site}
 
     def padded_terms(self) -> tuple[Array, Array]:
         """g and γ as [bath, term], with zeros after the terms of a shorter bath."""
-        return _padded(self.baths)
+        return _padded(self.correlations)
 
     def padded_classical_terms(self) -> tuple[Array, Array]:
-        return _padded([bath.classical or NO_BATH for bath in self.baths])
+        return _padded([bath.classical or NO_BATH for bath in self.correlations])
 
     @property
     def fit_error(self) -> float:
         """The spectral error that the fits are expected to cause."""
         return sum(fit.aggregate_error for fit in self.fits if fit)
 
-    @property
-    def markovian(self) -> Array:
-        """Of each site. For absorption it acts as the complex site energy −i × this, exactly.
+    def markovian(self, sites: int) -> Array:
+        """The diagonal of Σ m L², with m the Markovian constant of each bath.
 
-        For the excited state its real part is white noise on the site energy.
+        In the dyadic equation −i times this is a complex site energy. In the others its real part is white noise.
         """
-        return np.array([bath.markovian for bath in self.baths], complex)[self.bath_of_site]
+        return self.operators.diagonal_sum(np.array([each.markovian for each in self.correlations], complex), sites)
 
     @property
     def slowest_rate(self) -> float:
@@ -205,7 +205,7 @@ class Environment:
 
     @property
     def modes(self) -> int:
-        return int(np.array([len(bath.g) for bath in self.baths])[self.bath_of_site].sum())
+        return int(np.array([len(bath.g) for bath in self.correlations])[self.operators.correlation].sum())
 
 
 def _padded(baths: Sequence[Exponentials]) -> tuple[Array, Array]:

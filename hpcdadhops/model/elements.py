@@ -14,7 +14,7 @@ NO_MODE = np.iinfo(np.int32).max
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    """The first are ψ⁰ of each site, in order. Mode `site × terms + j` is the j-th term of that site's bath."""
+    """The first are ψ⁰ of each site, in order. Mode `bath × terms + j` is the j-th term of that bath."""
 
     site: Array
     quanta: Array  # [element, depth]: the mode of each quantum in rising order, then NO_MODE

@@ -11,6 +11,7 @@ from hpcdadhops.model.baths import USUAL_MAX_RATE, Baths, Lines, Part, exact_lin
 from hpcdadhops.model.bright_states import BrightStates
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.fit_target import Misfit, Target
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.units import HBAR
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def make_environment(
             total += fitted
         totals.append(total)
         fits.append(fit)
-    environment = Environment(tuple(totals), baths.group_of_site, baths.definition, tuple(fits))
+    environment = Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits))
     return _with_static_terms(environment, sigma**2 - held**2) if request.holds_disorder else environment
 
 
@@ -62,7 +63,7 @@ def fit_error_of(
     for group, members in enumerate(baths.groups):
         site = np.where(baths.group_of_site == group, sigma, np.inf).argmin()  # it has no static term beside the fit
         target = _target(baths, group, members, states, lines, sigma[site], request)
-        error += target.misfit(environment.baths[environment.bath_of_site[site]]).aggregate
+        error += target.misfit(environment.correlations[environment.operators.correlation_of_site[site]]).aggregate
     return error
 
 
@@ -77,12 +78,13 @@ def kinds_of_site(bath_of_site: Array, variance: Array) -> tuple[Array, Array]:
 
 
 def _with_static_terms(environment: Environment, variance: Array) -> Environment:
-    example, kind_of_site = kinds_of_site(environment.bath_of_site, variance)
+    example, kind_of_site = kinds_of_site(environment.operators.correlation_of_site, variance)
     if len(example) > MOST_KINDS:
         raise InputError(f'disorder.averaging: "bath" takes up to {MOST_KINDS} values of sigma; use "sampled"')
-    groups = environment.bath_of_site[example]
+    groups = environment.operators.correlation_of_site[example]
     baths = [
-        environment.baths[group] + Exponentials.of(g, 0.0) for group, g in zip(groups, variance[example], strict=True)
+        environment.correlations[group] + Exponentials.of(g, 0.0)
+        for group, g in zip(groups, variance[example], strict=True)
     ]
     # The error of a group's fit is for all its sites, so only the first kind of each keeps it.
     fits = [environment.fits[group] for group in groups]
@@ -91,7 +93,7 @@ def _with_static_terms(environment: Environment, variance: Array) -> Environment
         fit and fit._replace(aggregate_error=fit.aggregate_error * first)
         for fit, first in zip(fits, is_first, strict=True)
     ]
-    return Environment(tuple(baths), kind_of_site, environment.definition, tuple(fits))
+    return Environment(tuple(baths), Operators(kind_of_site), environment.definition, tuple(fits))
 
 
 def _lines_while_they_last(baths: Baths, states: BrightStates, sigma: Array, duration: float) -> Lines:

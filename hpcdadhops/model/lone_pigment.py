@@ -51,8 +51,10 @@ def error_of_terms(
     """The most by which the terms that are propagated change the line of any one pigment, were it alone."""
     of_parts = [exponent(part.correlation, age, time) for part in baths.parts]
     errors = []
-    for number, terms in enumerate(environment.baths):
-        site = np.where(environment.bath_of_site == number, sigma, np.inf).argmin()  # whose line is the narrowest
+    for number, terms in enumerate(environment.correlations):
+        site = np.where(
+            environment.operators.correlation_of_site == number, sigma, np.inf
+        ).argmin()  # whose line is the narrowest
         static = (sigma[site] * time / HBAR) ** 2 / 2
         exact = sum((of_parts[part] for part in baths.groups[baths.group_of_site[site]]), static + 0j)
         errors.append(line_error(exact, exponent(terms, age, time) + static * (not holds_disorder), window))

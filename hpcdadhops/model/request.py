@@ -133,8 +133,8 @@ class Request:
     def check_baths(self, problem: Problem) -> None:
         """Refuse a bath that has no noise where noise is drawn, and warn of tables that leave the line in doubt."""
         environment = problem.environment
-        for number, bath in enumerate(environment.baths):
-            name = describe_bath(environment.bath_of_site, number)
+        for number, bath in enumerate(environment.correlations):
+            name = describe_bath(environment.operators.correlation_of_site, number)
             if problem.propagation.equation == "dyadic":
                 with concerning(name):
                     require_noise(bath, is_optional=not self.signal.needs_noise)
@@ -144,7 +144,10 @@ class Request:
         for number, (name, part, *_) in enumerate(self.baths.parts):
             if isinstance(part, SpectralDensity) and part.table is not None:
                 acts = np.array([number in group for group in self.baths.groups])[self.baths.group_of_site]
-                totals = [environment.baths[bath] for bath in np.unique(environment.bath_of_site[acts])]
+                totals = [
+                    environment.correlations[bath]
+                    for bath in np.unique(environment.operators.correlation_of_site[acts])
+                ]
                 warn_if_coarse(f"{name}.file", part, totals, problem.propagation.duration)
 
     def _check_fit(self, environment: Environment, number: int, fit: Fit) -> None:
@@ -154,8 +157,9 @@ class Request:
             reached = f"a line-shape error of {fit.error:.2%}"
             effect = f"a lone pigment's line by {fit.error:.2%}, and the aggregate's by about {fit.aggregate_error:.2%}"
         if fit.error > HOPELESS_FIT * fit.tolerance:
+            name = describe_bath(environment.operators.correlation_of_site, number)
             raise InputError(
-                f"{describe_bath(environment.bath_of_site, number)}: {len(environment.baths[number].g)} exponentials "
+                f"{name}: {len(environment.correlations[number].g)} exponentials "
                 f"reach {reached}, not the tolerance of {fit.tolerance:.2%}. Raise tolerance or max_rate, broaden the "
                 f"modes, or shorten the duration"
             )

@@ -50,13 +50,15 @@ def longest_accurate_step(pigments: Pigments, environment: Environment, sigma: A
 
 def line_width(environment: Environment, sigma: Array) -> float:
     """The largest standard deviation of a site's own line, in cm⁻¹."""
-    variance = np.array([bath.variance for bath in environment.baths])[environment.bath_of_site]
+    variance = environment.operators.diagonal_sum(
+        np.array([each.variance for each in environment.correlations]), len(sigma)
+    )
     return math.sqrt(np.abs(variance + sigma**2).max())
 
 
 def stokes_shift(environment: Environment) -> float:
     """The most by which the hierarchy lowers the energy of a site, in cm⁻¹."""
-    return 2 * max(0.0, *(bath.reorganization + bath.markovian.imag for bath in environment.baths))
+    return 2 * max(0.0, *(bath.reorganization + bath.markovian.imag for bath in environment.correlations))
 
 
 def filled_span(duration: float, signal: Signal) -> float:

@@ -16,12 +16,12 @@ from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.parallel.messages import Done, Stop
 from hpcdadhops.parallel.world import KERNEL_THREAD
-from hpcdadhops.signals.channels import channel_names
+from hpcdadhops.signals.readouts import reader_of
 
 
 class Runner:
     def __init__(self, problem: Problem, rank: int) -> None:
-        self.tally = Tally(len(channel_names(problem)), problem.groups, len(problem.time))
+        self.tally = Tally(len(reader_of(problem).channels), problem.groups, len(problem.time))
         self.in_hand = 0
         self._problem, self._rank = problem, rank
         self._halt = np.zeros(1, bool)

@@ -18,7 +18,7 @@ from hpcdadhops.parallel.messages import LONGEST_QUIET_SECONDS, Done, HandedOver
 from hpcdadhops.parallel.patience import Patience
 from hpcdadhops.parallel.runner import Runner
 from hpcdadhops.parallel.world import World
-from hpcdadhops.signals.channels import counting_channel
+from hpcdadhops.signals.readouts import counting_channel
 
 CHUNK_BYTES = 2**21  # of finished trajectories
 REFRESH_COST_RATIO = 200  # the bootstrap behind the progress display may take one part in this of the time

@@ -11,6 +11,7 @@ from hpcdadhops.hops.footprint import full_auxiliaries
 from hpcdadhops.model.bath import Environment, Exponentials
 from hpcdadhops.model.clusters import make_clusters
 from hpcdadhops.model.errors import PropagationError
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.search.cost import sample_seconds
@@ -33,15 +34,19 @@ def monomer_error(problem: Problem, trials: Trials) -> float:
             equation="noise-free", duration=problem.time[-1]
         )
     environment, time = problem.environment, problem.time
-    sigmas = [problem.sigma[environment.bath_of_site == number].min() for number in range(len(environment.baths))]
+    sigmas = [
+        problem.sigma[environment.operators.correlation_of_site == number].min()
+        for number in range(len(environment.correlations))
+    ]
     broadenings = [np.exp(-((sigma * time / HBAR) ** 2) / 2) for sigma in sigmas]
     spills = [
-        _spill(bath, broadening, problem) for bath, broadening in zip(environment.baths, broadenings, strict=True)
+        _spill(bath, broadening, problem)
+        for bath, broadening in zip(environment.correlations, broadenings, strict=True)
     ]
     worst = int(np.argmax(spills))
     if spills[worst] < UNOCCUPIED:
         return 0.0
-    monomer = _monomer(problem, environment.baths[worst])
+    monomer = _monomer(problem, environment.correlations[worst])
     if monomer.propagation.basis_tolerance:
         monomer = ListLadder(trials, monomer, None, monomer.propagation.model_dump()).first(monomer)
     samples = 1 if monomer.is_repeatable else min(MONOMER_SAMPLES, int(MONOMER_SECONDS / sample_seconds(monomer)))
@@ -50,8 +55,8 @@ def monomer_error(problem: Problem, trials: Trials) -> float:
     except PropagationError:
         return math.inf
     with np.errstate(over="ignore"):
-        line = np.exp(-environment.baths[worst].line_shape(time))
-    if classical := environment.baths[worst].classical:  # which the line has, and the noise-free equation lacks
+        line = np.exp(-environment.correlations[worst].line_shape(time))
+    if classical := environment.correlations[worst].classical:  # which the line has, and the noise-free equation lacks
         found = replace(found, sums=found.sums * np.exp(-classical.line_shape(time).real))
     found = replace(found, sums=found.sums * broadenings[worst])
     error = difference(found, replace(found, sums=found.sums[..., :1] * line * broadenings[worst]))
@@ -77,7 +82,7 @@ def _monomer(problem: Problem, bath: Exponentials) -> Problem:
     sampling = problem.sampling.model_copy(update={"cluster_size": 1, "clustering": "contiguous"})
     return Problem(
         aggregate=lone,
-        environment=Environment((bath,), np.zeros(1, np.int64), "", (None,)),
+        environment=Environment((bath,), Operators(np.zeros(1, np.int64)), "", (None,)),
         sigma=np.zeros(1),
         polarization=None,
         clusters=make_clusters(lone, sampling),

@@ -21,7 +21,7 @@ def cancelling_channels(problem: Problem) -> tuple[str, ...]:
     pigments, signal = problem.aggregate, problem.signal
     if not signal.dichroisms:
         return ()
-    kind = kinds_of_site(problem.environment.bath_of_site, problem.sigma)[1]
+    kind = kinds_of_site(problem.environment.operators.correlation_of_site, problem.sigma)[1]
     scale = float(np.abs(pigments.couplings.data).max(initial=1.0))
     energies = pigments.energies - pigments.energy_offset + scale * np.sin(kind)
     hamiltonian = pigments.couplings + sparse.diags_array(energies)

@@ -48,7 +48,7 @@ class Snapshot:
         self.psi, self.first_stage = (self.amplitudes(state, of.aggregate.sites) for state in self.work.states[:2])
         unit = of.propagation.step / 5308.837458876
         self.hamiltonian = of.aggregate.couplings.toarray() * unit
-        baths = [of.environment.baths[number] for number in of.environment.bath_of_site]
+        baths = [of.environment.correlations[number] for number in of.environment.operators.correlation_of_site]
         self.bath = {
             (site, term): (g * unit**2, bath.gamma[term] * unit)
             for site, bath in enumerate(baths)
@@ -255,7 +255,7 @@ def test_selection_spends_no_more_than_the_budget_and_nearly_all_that_it_may(mem
     ],
 )
 def test_only_terms_that_cancel_are_paired(bath, partners):
-    (terms,) = problem(bath=bath).environment.baths
+    (terms,) = problem(bath=bath).environment.correlations
     assert pair_terms(terms.g, terms.gamma).tolist() == partners
 
 

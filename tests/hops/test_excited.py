@@ -14,11 +14,11 @@ from support.reference import HBAR
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.displacement import displaced_terms
-from hpcdadhops.hops.excited_noise import noise_space
+from hpcdadhops.hops.noise.drive import noise_space
+from hpcdadhops.hops.noise.streams import subkey
+from hpcdadhops.hops.noise.ziggurat import TAIL, gaussian_pair
 from hpcdadhops.hops.propagator import Propagator
-from hpcdadhops.hops.streams import subkey
 from hpcdadhops.hops.system import build_system
-from hpcdadhops.hops.ziggurat import TAIL, gaussian_pair
 from hpcdadhops.search.comparison import with_half_the_step
 
 STRONG = {"type": "exponentials", "g": [3e4], "gamma": ["60+90j"]}
@@ -93,7 +93,7 @@ def test_the_ziggurat_is_gaussian_out_into_its_tail():
 def integrated_noise(of, count=4000):
     """Over each step as Runge–Kutta weighs it, as [sample, step]. The site energy is 0."""
     system, samples = build_system(of), Sampler(of).draw(0, count)
-    drive, space = np.zeros((count, 3 * system.steps), complex), noise_space(system.excited_noise, 1)
+    drive, space = np.zeros((count, 3 * system.steps), complex), noise_space(system.noise)
     for sample, row in zip(samples, drive, strict=True):
         drive_of_site(system, sample, 0, space, row)
     return drive.reshape(count, -1, 3) @ np.array([1, 4, 1]) / 6
@@ -106,13 +106,13 @@ def test_a_long_step_folds_no_noise_back_to_where_a_cold_bath_has_little():
     of = problem(aggregate=chain(1), bath=bath, signal={"type": "populations"}, propagation=settings)
     window = np.hanning(of.propagation.steps)
     power = np.mean(abs(integrated_noise(of) @ window) ** 2) / (window @ window) * HBAR / 4.0
-    assert power == pytest.approx(of.environment.baths[0].power_spectrum(np.zeros(1))[0], rel=0.06)
+    assert power == pytest.approx(of.environment.correlations[0].power_spectrum(np.zeros(1))[0], rel=0.06)
 
 
 @pytest.mark.parametrize("signal", SIGNALS)
 def test_half_the_step_sees_the_same_noise(signal):
     of = problem(aggregate=chain(1), bath=DRUDE, signal=SIGNALS[signal] | {"excitation": 1}, propagation={"step": 3.0})
-    white = replace(of.environment.baths[0], markovian=20 + 0j)
-    coarse, fine, _ = with_half_the_step(replace(of, environment=replace(of.environment, baths=(white,))))
+    white = replace(of.environment.correlations[0], markovian=20 + 0j)
+    coarse, fine, _ = with_half_the_step(replace(of, environment=replace(of.environment, correlations=(white,))))
     halves = integrated_noise(fine, 3)
     assert halves[:, ::2] + halves[:, 1::2] == pytest.approx(integrated_noise(coarse, 3), abs=1e-12)

@@ -1,24 +1,30 @@
+from dataclasses import replace
+
 import numba
 import numpy as np
 import pytest
 from support.models import DRUDE, ISHIZAKI, PBI, problem
 from support.reference import HBAR
 
-from hpcdadhops.hops.noise import disorder, fill_noise, noise_filter
-from hpcdadhops.hops.streams import subkey
+from hpcdadhops.hops.noise.drive import disorder, fill_noise, make_noise, noise_space
+from hpcdadhops.hops.noise.filters import colour
+from hpcdadhops.hops.noise.streams import subkey
 
 
 @numba.njit
+def _draw(noise, space, site, out):
+    for row in range(len(out)):
+        fill_noise(noise, 0, subkey(subkey(np.uint64(7), np.uint64(row)), np.uint64(site)), 0j, space, out[row])
+    return out.conj()
+
+
 def draw(noise, site, count, points):
-    out, carried = np.zeros((count, points), np.complex128), np.zeros(noise.damping.shape[1], np.complex128)
-    for row in range(count):
-        fill_noise(noise, 0, subkey(np.uint64(7), np.uint64(row)), site, carried, out[row])
-    return out
+    return _draw(noise, noise_space(noise), site, np.zeros((count, points), complex))
 
 
 def filter_of(bath, step, steps, refinement=1):
-    g, gamma = problem(bath=bath, propagation={"step": 0.5}).environment.padded_terms()
-    noise = noise_filter(g * (step / HBAR) ** 2, gamma * step / HBAR, steps, refinement)
+    of = problem(bath=bath, propagation={"step": 0.5}).with_propagation(step=step, duration=steps * step)
+    (g, gamma), noise = of.environment.padded_terms(), make_noise(replace(of, noise_refinement=refinement))
     lag = (np.arange(2 * steps + 1)[:, None] - np.arange(2 * steps + 1)) * step / 2
     alpha = (g[0] * np.exp(-gamma[0] * abs(lag)[..., None] / HBAR)).sum(axis=2) * (step / HBAR) ** 2
     return noise, np.where(lag >= 0, alpha, alpha.conj())
@@ -27,9 +33,11 @@ def filter_of(bath, step, steps, refinement=1):
 @pytest.mark.parametrize("bath", [PBI, ISHIZAKI, DRUDE])
 def test_the_filter_is_a_cholesky_factor_of_the_covariance(bath):
     noise, covariance = filter_of(bath, 0.5, 100)
-    lag = np.arange(201)[:, None] - np.arange(201)
-    factor = np.tril((noise.gain[0] * noise.damping[0] ** abs(lag)[..., None]).sum(axis=2), -1)
-    factor += np.diag(noise.deviation[0])
+    responses, apply = np.eye(201, dtype=complex), numba.njit(colour)
+    for white in responses:
+        apply(noise.quantum, 0, noise_space(noise).carried, white)
+    factor = responses.T
+    assert not np.triu(factor, 1).any()
     assert abs(factor @ factor.conj().T - covariance).max() < 1e-8 * abs(covariance).max()
 
 

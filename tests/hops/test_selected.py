@@ -92,7 +92,7 @@ def test_the_full_basis_does_not_depend_on_the_width():
 @pytest.mark.parametrize("given", [ISHIZAKI, THREE_CANCEL])
 def test_turned_oscillators_keep_the_correlation_function_and_are_smaller(given):
     of = problem(aggregate=chain(1), bath=given)
-    (bath,), found = of.environment.baths, oscillators(of)
+    (bath,), found = of.environment.correlations, oscillators(of)
     rates = np.diag(found.decay[0]) + found.exchange[0]
     for tau in (0.0, 0.01, 0.05):
         assert found.coupling[0] @ expm(-rates * tau) @ found.coupling[0] == pytest.approx(

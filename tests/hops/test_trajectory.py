@@ -82,9 +82,10 @@ def test_the_integrator_is_of_fourth_order(tolerances):
         of = on_path({"aggregate": random_aggregate(3)}, step=step, precision="double", **tolerances)
         propagate = Propagator(of)
         # Rough noise would limit the order, so one fixed draw is held constant in time.
-        propagate.system.noise.deviation[:, 1:] = propagate.system.noise.gain[:] = 0
-        propagate.system.noise.damping[:] = 1
-        propagate.system.noise.deviation[:, 0] = propagate.system.noise.gain[:, 0] = 0.02 * step
+        noise = propagate.system.noise.quantum
+        noise.deviation[:] = noise.gain[:] = noise.damping[:] = 0
+        noise.damping[:, 0] = 1
+        noise.deviation[:, 0] = noise.gain[:, 0] = 0.02 * step
         return propagate(Sampler(of).draw(0, 1))[0][0, 0, -1]
 
     exact = end_value(0.125)

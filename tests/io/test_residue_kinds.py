@@ -107,7 +107,9 @@ def test_disorder_and_baths_by_name(mixed):
         (found.environment, [1e4, 2e4, 1e4]),
         (mixed({}, {"residues": ["CHL"]}).environment, [1e4, 3e4, 1e4]),
     ]:
-        assert [environment.baths[bath].g.sum() for bath in environment.bath_of_site] == variances
+        assert [
+            environment.correlations[bath].g.sum() for bath in environment.operators.correlation_of_site
+        ] == variances
 
 
 def test_a_result_tells_which_residues_had_a_bath(mixed):

@@ -74,7 +74,7 @@ def test_populations_under_a_damped_mode_and_the_same_fit_each_time():
 def test_a_monomer_has_its_stokes_shift_however_slow_that_is(waiting):
     parts, time = [drude(300.0, 60.0, 0.4), drude(300.0, 50.0, 60.0)], np.arange(0, 160, 2.0)
     environment = environment_of(160.0, aggregate=chain(1), bath=parts, signal=fluorescence(waiting))
-    exact, fit = exact_correlation(Model("lone", None, None, parts, 0.0)), Correlation.of(environment.baths[0])
+    exact, fit = exact_correlation(Model("lone", None, None, parts, 0.0)), Correlation.of(environment.correlations[0])
     lines = np.array([monomer_emission(each.g, each.gamma, waiting, time) for each in (exact, fit)])
     lines[1] *= np.exp(-fit.markovian * time / HBAR)
     exact, found = 2 * np.fft.fft(lines, 1024).real - 1
@@ -86,13 +86,15 @@ def test_each_site_keeps_its_own_temperature():
     aggregate = {"hamiltonian": HAMILTONIAN, "dipoles": DIPOLES}
     environment = environment_of(1000.0, aggregate=aggregate, bath=baths, signal={"type": "populations"})
     assert environment.fit_error <= 0.01
-    for bath, temperature in zip(environment.baths, (300, 100), strict=True):
+    for bath, temperature in zip(environment.correlations, (300, 100), strict=True):
         assert BOLTZMANN * np.log(power(bath, 225) / power(bath, -225)) == pytest.approx(225 / temperature, rel=0.15)
 
 
 def test_an_undamped_mode_is_one_exact_term():
     mode = {"type": "brownian", "reorganization": 200.0, "frequency": 400.0, "gamma": 0.0, "temperature": 300.0}
-    (bath,) = environment_of(aggregate=chain(1), bath=mode, signal=fluorescence(1e4), disorder={"sigma": 80.0}).baths
+    (bath,) = environment_of(
+        aggregate=chain(1), bath=mode, signal=fluorescence(1e4), disorder={"sigma": 80.0}
+    ).correlations
     assert bath.gamma.tolist() == [400j] and bath.g[0] == pytest.approx(200 * 400)
     assert bath.variance == pytest.approx(200 * 400 / np.tanh(200 / (BOLTZMANN * 300)))
 
@@ -100,7 +102,7 @@ def test_an_undamped_mode_is_one_exact_term():
 def test_a_bath_that_the_pieces_of_a_large_aggregate_miss_is_still_fitted():
     baths = [MODE, drude(300.0, sites=[1700], tolerance=0.02)]
     environment = environment_of(aggregate=chain(2000), bath=baths, signal=fluorescence(200.0, excitation=5))
-    bath = environment.baths[environment.bath_of_site[1699]]
+    bath = environment.correlations[environment.operators.correlation_of_site[1699]]
     assert bath.reorganization == pytest.approx(35 + 1.5e4 * 250 / (80**2 + 250**2), rel=0.1)
 
 

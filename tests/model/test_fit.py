@@ -102,14 +102,14 @@ def test_it_warns_of_a_high_temperature_form_that_is_too_cold(caplog):
 def test_a_fit_takes_slower_terms_if_the_stated_step_needs_them():
     def fastest(step):
         of = problem(aggregate=chain(1), bath=DRUDE | {"tolerance": 0.01}, propagation=NOISE_FREE | {"step": step})
-        return abs(of.environment.baths[0].gamma).max()
+        return abs(of.environment.correlations[0].gamma).max()
 
     assert fastest(4.0) < 2.8 * HBAR / (4.0 * 5) < fastest(0.5)
 
 
 def test_the_lines_of_a_weakly_coupled_bath_are_exact_to_second_order():
     of = problem(bath=MODE | {"g": [300.0]}, propagation={"equation": "noise-free", "duration": 600.0})
-    states, (bath,) = bright_states(of.aggregate, None), of.environment.baths
+    states, (bath,) = bright_states(of.aggregate, None), of.environment.correlations
     phases = np.outer(states.energy[states.line] - of.aggregate.energy_offset, of.time / HBAR)
     lines = np.exp(-1j * phases - exponents(states.memory(np.ones(2), of.time), bath.line_shape(of.time)))
     exact, bare = reference.noise_free_correlation(of, 3), reference.bathless_correlation(of)

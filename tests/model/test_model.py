@@ -53,7 +53,7 @@ def test_named_baths_have_the_stated_correlation_functions():
     time = np.array([0.0, 30.0, 200.0]) / HBAR
 
     def alpha(table):
-        (bath,) = problem(bath=table).environment.baths
+        (bath,) = problem(bath=table).environment.correlations
         return np.exp(-np.outer(time, bath.gamma)) @ bath.g
 
     damped_cosine = np.exp(-50 * time) * (np.cos(10 * time) + 5 * np.sin(10 * time))
@@ -65,7 +65,7 @@ def test_named_baths_have_the_stated_correlation_functions():
 
 def test_bath_entries_add_up_on_their_own_sites():
     environment = problem(aggregate=chain(4), bath=[MODE | {"sites": [1, 2]}, MODE | {"sites": [2, 3]}]).environment
-    amplitudes = [environment.baths[number].g.tolist() for number in environment.bath_of_site]
+    amplitudes = [environment.correlations[number].g.tolist() for number in environment.operators.correlation_of_site]
     assert amplitudes == [[1.5e4], [3e4], [1.5e4], []]
 
 

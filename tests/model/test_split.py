@@ -7,7 +7,7 @@ import pytest
 from support.models import DRUDE, ISHIZAKI, MODE, PBI, request
 from support.reference import HBAR
 
-from hpcdadhops.hops.noise import noise_filter
+from hpcdadhops.hops.noise.filters import make_filter
 from hpcdadhops.model.bath import NO_BATH, Exponentials, drude_high_temperature, ishizaki
 from hpcdadhops.model.bath_split import split_off_classical
 from hpcdadhops.model.errors import InputError
@@ -29,7 +29,7 @@ def checked_split(bath):
     for part in (split, split.classical or NO_BATH):
         assert abs(part.g.sum().imag) <= 1e-9 * np.abs(part.g).sum()
         if len(part.g):  # the factorisation fails unless the covariance is positive
-            noise_filter(part.g[None] * (2 / HBAR) ** 2, part.gamma[None] * 2 / HBAR, 300, 1)
+            make_filter(part.g[None] * (2 / HBAR) ** 2, part.gamma[None] / HBAR, 601, unfolds=False)
     return split
 
 
@@ -42,7 +42,7 @@ def test_a_real_correlation_needs_no_hierarchy():
     assert not len(checked_split(ishizaki(35.0, 50.0, 10.0, 295.0)).g)
     environment = populations_problem(ISHIZAKI).environment
     assert environment.modes == 0 and environment.slowest_rate == np.inf
-    assert populations_problem([ISHIZAKI, MODE]).environment.baths[0].g.tolist() == MODE["g"]
+    assert populations_problem([ISHIZAKI, MODE]).environment.correlations[0].g.tolist() == MODE["g"]
 
 
 @pytest.mark.parametrize("damping", [0.0, 20.0])
@@ -74,7 +74,7 @@ def test_random_baths_keep_their_correlation_and_both_noises():
 
 
 def test_what_cannot_be_divided_is_left_or_refused_as_for_absorption():
-    (bath,) = populations_problem(PBI).environment.baths
+    (bath,) = populations_problem(PBI).environment.correlations
     assert bath.classical is None and bath.g.tolist() == PBI["g"]
     with pytest.raises(InputError, match="power spectrum is negative"):
         populations_problem(DRUDE | {"temperature": 77.0})

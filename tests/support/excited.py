@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 from hpcdadhops.hops.displacement import displaced_terms
-from hpcdadhops.hops.excited_noise import noise_space
+from hpcdadhops.hops.noise.drive import noise_space
 from hpcdadhops.hops.system import build_system, fill_drive
 from support.models import as_vectors
 from support.reference import HBAR, Hierarchy, bath_modes, dense_hamiltonian
@@ -27,20 +27,22 @@ def states_of_trajectory(problem, sample, listed=None):
     system, unit, sites = build_system(problem), problem.propagation.step / HBAR, problem.aggregate.sites
     drive = np.zeros((sites, system.steps * 3), complex)
     for site in range(sites):
-        drive_of_site(system, sample, site, noise_space(system.excited_noise, 1), drive[site])
+        drive_of_site(system, sample, site, noise_space(system.noise), drive[site])
     hierarchy, couplings = (
         Hierarchy(bath_modes(problem), problem.propagation.depth),
         problem.aggregate.couplings.toarray(),
     )
-    flags, baths = displaced_terms(problem), problem.environment.baths
-    displaced = [flag for bath in problem.environment.bath_of_site for flag in flags[bath, : len(baths[bath].g)]]
+    flags, baths = displaced_terms(problem), problem.environment.correlations
+    displaced = [
+        flag for bath in problem.environment.operators.correlation_of_site for flag in flags[bath, : len(baths[bath].g)]
+    ]
     allowed = [1.0, 1.0]
     for is_waiting, elements in enumerate([listed, listed.waiting] if listed else []):
         pairs = as_vectors(problem, elements)
         allowed[is_waiting] = np.array([[(n, tuple(k)) in pairs for n in range(sites)] for k in hierarchy.k.tolist()])
 
     def slope(step, point, psi, memory):
-        expectation = abs(psi[0]) ** 2 / np.vdot(psi[0], psi[0]).real * (step < system.waiting)
+        expectation = abs(psi[0]) ** 2 / np.vdot(psi[0], psi[0]).real * (step < problem.waiting_steps)
         diagonal, of_memory = drive[:, 3 * step + point] / unit, np.zeros_like(memory)
         of_psi = -1j * psi @ couplings.T - hierarchy.decay[:, None] * psi
         for m, (site, g, gamma) in enumerate(hierarchy.modes):
@@ -49,7 +51,7 @@ def states_of_trajectory(problem, sample, listed=None):
             of_psi += gamma * (projector - displaced[m] * expectation[site]) * (hierarchy.lift[m] @ psi)
             of_psi -= g / gamma * (projector - expectation[site]) * (hierarchy.lower[m] @ psi)
             of_memory[m] = np.conj(g) * expectation[site] - np.conj(gamma) * memory[m]
-        return unit * allowed[step < system.waiting] * (
+        return unit * allowed[step < problem.waiting_steps] * (
             of_psi + (diagonal - expectation @ diagonal) * psi
         ), unit * of_memory
 
@@ -66,7 +68,7 @@ def states_of_trajectory(problem, sample, listed=None):
         psi, memory = (
             y + (a + 2 * b + 2 * c + d) / 6 for y, a, b, c, d in zip((psi, memory), k1, k2, k3, k4, strict=True)
         )
-        psi = psi / (np.linalg.norm(psi[0]) if step < system.waiting else 1)
+        psi = psi / (np.linalg.norm(psi[0]) if step < problem.waiting_steps else 1)
         states.append(psi[0])
     return np.array(states)
 

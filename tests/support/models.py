@@ -95,7 +95,7 @@ def helix(sites, coupling=-100.0, turn=0.7, tilt=0.6):
 
 def every_element(of, sites=None):
     """Up to the depth, with ψ⁰ first."""
-    g = of.environment.padded_terms()[0][of.environment.bath_of_site[: sites or of.aggregate.sites]]
+    g = of.environment.padded_terms()[0][of.environment.operators.correlation_of_site[: sites or of.aggregate.sites]]
     modes, depth = np.flatnonzero(g).tolist(), of.propagation.depth
     levels = (itertools.combinations_with_replacement(modes, level) for level in range(depth + 1))
     rows = np.array([[*quanta, *[NO_MODE] * (depth - len(quanta))] for quanta in itertools.chain(*levels)], np.int32)
@@ -103,7 +103,7 @@ def every_element(of, sites=None):
 
 
 def as_vectors(of, elements):
-    modes = np.flatnonzero(of.environment.padded_terms()[0][of.environment.bath_of_site])
+    modes = np.flatnonzero(of.environment.padded_terms()[0][of.environment.operators.correlation_of_site])
     vectors = (elements.quanta[:, :, None] == modes).sum(axis=1).tolist()
     return {(site, tuple(k)) for site, k in zip(elements.site.tolist(), vectors, strict=True)}
 

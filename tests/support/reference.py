@@ -19,7 +19,7 @@ def dense_hamiltonian(problem):
 
 def bath_modes(problem):
     """(site, g, γ) of every mode."""
-    baths = [problem.environment.baths[number] for number in problem.environment.bath_of_site]
+    baths = [problem.environment.correlations[number] for number in problem.environment.operators.correlation_of_site]
     return [(site, g, gamma) for site, bath in enumerate(baths) for g, gamma in zip(bath.g, bath.gamma, strict=True)]
 
 
@@ -138,7 +138,7 @@ def bathless_correlation(problem):
 
 def classical_noise_correlation(problem, samples):
     """For a real α: a Schrödinger equation with Gaussian noise on its site energies. The mean, and its error."""
-    bath, step, m = problem.environment.baths[0], problem.propagation.step, _projections(problem)[:, 0]
+    bath, step, m = problem.environment.correlations[0], problem.propagation.step, _projections(problem)[:, 0]
     middles = problem.time[:-1] + step / 2
     covariance = (bath.g * np.exp(-bath.gamma * abs(middles[:, None] - middles)[..., None] / HBAR)).sum(axis=2).real
     energies = np.random.default_rng(0).multivariate_normal(0 * middles, covariance, (samples, len(m)), method="eigh")

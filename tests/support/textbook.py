@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from hpcdadhops.hops.excited_noise import noise_space
+from hpcdadhops.hops.noise.drive import noise_space
 from hpcdadhops.hops.system import build_system, fill_drive
 from support import reference
 
@@ -14,7 +14,7 @@ def reference_trajectory(of, sample, listed=None):
     system, unit = build_system(of), of.propagation.step / reference.HBAR
     drive = np.zeros((of.aggregate.sites, 2 * of.propagation.steps + 1), complex)
     for site, row in enumerate(drive):
-        drive_of_site(system, sample, site, noise_space(system.excited_noise, system.terms.decay.shape[1]), row)
+        drive_of_site(system, sample, site, noise_space(system.noise), row)
     # The drive is z* − iE, so the site energies ride along with the noise.
     cluster = of.clusters.sites[of.clusters.first[sample["cluster"]] : of.clusters.first[sample["cluster"] + 1]]
     couplings = of.aggregate.couplings.toarray()

@@ -18,9 +18,10 @@ from hpcdadhops.hops.adaptive.workspace import (
 )
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.integrator import STAGE_WEIGHT, States, finish_stage, last_base
+from hpcdadhops.hops.intervals import DYADIC, NONLINEAR
+from hpcdadhops.hops.noise.drive import drive_point
 from hpcdadhops.hops.processor import keep_loops_rolled, prefetch
 from hpcdadhops.hops.simd import Array, Parts, load, multiply_add, real_zero, store, times_minus_i, width
-from hpcdadhops.hops.system import drive_point
 
 
 @inlined
@@ -54,19 +55,19 @@ def physical_norm(state: Array, sizes: Sizes) -> float:
 
 
 @inlined
-def advance(work: Workspace, step: int, ground: float) -> None:
+def advance(work: Workspace, equation: int, step: int, ground: float) -> None:
     sizes, now = work.sizes, work.coefficients
     for index in range(4):
         source, target = work.states[index], work.states[(index + 1) % 4]
         _prepare_stage(sizes, work.sites, work.modes, now, source, ground, step, index)
-        if work.sites.excited:
+        if equation != DYADIC:
             _follow_mean_field(sizes, work.sites, work.modes, now, source, ground, index)
         _within_auxiliaries(sizes, work.hopping, work.decay, now.diagonal, work.states, index)
         _exchange_singly(sizes, work.single_links, now, source, target)
         _exchange_in_pairs(sizes, work.pair_links, work.modes.partner, now, source, target)
         if ground < math.inf:
             _pull_rows(sizes, work.single_links, work.pair_links, work.modes, now.pull, source, target)
-        if ground == 0 and work.sites.excited:
+        if equation == NONLINEAR:
             _lift_rows(sizes, work.single_links, work.pair_links, work.modes, now.mean_lift, source, target)
 
 
@@ -80,7 +81,7 @@ def _prepare_stage(
     for local in range(sizes.touched):
         slot = sites.slot[local]
         expectation = squared(amplitude_at(source, slot, stride)) * normalization if slot >= 0 else 0.0
-        diagonal = sites.drive[local, drive_point(sites.excited, step, index)]
+        diagonal = sites.drive[local, drive_point(sites.points_in_step, step, index)]
         for mode in range(local * terms, (local + 1) * terms):
             diagonal += memory[index, mode]
             slope = modes.memory_source[mode] * expectation - modes.decay[mode].conjugate() * memory[index, mode]

@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcdadhops.hops.adaptive.workspace import Sizes
 from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.noise.streams import Key
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.streams import Key
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdadhops.hops.adaptive.workspace import Course
 from hpcdadhops.hops.compiling import inlined
-from hpcdadhops.hops.streams import subkey, uniform
+from hpcdadhops.hops.noise.streams import subkey, uniform
 from hpcdadhops.hops.system import Sample
 
 LEAST_WEIGHT = 0.25

@@ -7,9 +7,9 @@ from hpcdadhops.hops.adaptive.derivative import padded, squared
 from hpcdadhops.hops.adaptive.row_map import add_entry, build_row_map
 from hpcdadhops.hops.adaptive.workspace import AuxErrors, Entries, Modes, RowMap, Sites, Sizes
 from hpcdadhops.hops.compiling import compiled, inlined
+from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.pairing import FOLLOWS
 from hpcdadhops.hops.simd import Array, width
-from hpcdadhops.hops.streams import subkey
 from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, fill_drive
 
 
@@ -22,7 +22,7 @@ def touch_sites(
     for site in chosen[: sizes.chosen]:
         if sites.local[site]:
             continue
-        local, bath = sizes.touched, system.bath_of_site[site]
+        local, bath = sizes.touched, system.correlation[site]
         if local == len(sites.drive):
             return False
         sizes.touched += 1

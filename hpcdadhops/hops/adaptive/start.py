@@ -7,7 +7,6 @@ from hpcdadhops.hops.adaptive.derivative import amplitude_at, squared, state_siz
 from hpcdadhops.hops.adaptive.index import rebuild_index
 from hpcdadhops.hops.adaptive.workspace import Settings, Workspace
 from hpcdadhops.hops.compiling import compiled, inlined
-from hpcdadhops.hops.integrator import loss_rate
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import Sample, System, amplitude_on
 
@@ -58,7 +57,6 @@ def set_initial_state(system: System, work: Workspace, sample: Sample) -> None:
         y[slot_of(sites, site)] = sites.amplitudes[sites.local[site] - 1, 0]
     course.step = course.exponent = course.lost_steps = 0
     course.recent_weight = course.multiplier = 1.0
-    course.lost, course.loss_rate = 0.0, loss_rate(damped_population(system, work), 1.0, 0, system.stochastic)
 
 
 @inlined

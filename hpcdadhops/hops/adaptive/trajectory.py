@@ -6,18 +6,17 @@ from hpcdadhops.hops.adaptive.derivative import advance, amplitude_at, physical_
 from hpcdadhops.hops.adaptive.roulette import play_roulette
 from hpcdadhops.hops.adaptive.site_basis import touch_sites
 from hpcdadhops.hops.adaptive.start import choose_first_basis, damped_population, set_initial_state
-from hpcdadhops.hops.adaptive.update import adopt_basis, choose_basis, ground_of_step
+from hpcdadhops.hops.adaptive.update import adopt_basis, choose_basis
 from hpcdadhops.hops.adaptive.workspace import Settings, Workspace
-from hpcdadhops.hops.census import UNRECORDED, Census, squared_distance
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.integrator import (
     excess_exponent,
     has_diverged,
-    loss_rate,
     power_of_two,
-    readout_factor,
 )
+from hpcdadhops.hops.intervals import LINEAR, POPULATIONS, ground_weight, interval_at, loss_rate, overlap_factor
 from hpcdadhops.hops.processor import flush_subnormals, ticks
+from hpcdadhops.hops.readout import UNRECORDED, CellTable, add_population, squared_distance
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import Sample, Status, System, Usage
 
@@ -65,12 +64,9 @@ def _trajectory(
         if course.step <= 1 and sizes.auxiliaries + sizes.slots > size_before:
             size_before = sizes.auxiliaries + sizes.slots
             set_initial_state(system, work, sample)
-            if system.excited:
-                _record_excited(system, work, sample, out, 1.0)
-            else:
-                _record_overlaps(work, out, 0, 1.0)
-        begun = ticks()
-        advance(work, course.step, ground_of_step(system, course))
+            _record(system, settings, work, sample, out, 1.0)
+        begun, equation = ticks(), interval_at(system.intervals, course.step).equation
+        advance(work, equation, course.step, ground_weight(equation, course.exponent, system.stochastic))
         course.step += 1
         if not _read_out(system, settings, work, sample, out):
             return Status.DIVERGED.value
@@ -112,49 +108,45 @@ def _read_out(system: System, settings: Settings, work: Workspace, sample: Sampl
     course.lost_steps = course.lost_steps + 1 if step_error > norm else 0
     if has_diverged(norm, course.exponent, course.lost_steps, system.stochastic):
         return False
-    if system.excited:
-        _record_excited(system, work, sample, out, norm)
-        return True
-    rate = loss_rate(damped_population(system, work), norm, course.exponent, system.stochastic)
-    course.lost, course.loss_rate = course.lost + (course.loss_rate + rate) / 2, rate
-    factor = readout_factor(norm, course.exponent, system.stochastic) * math.exp(-course.lost)
-    _record_overlaps(work, out, course.step, course.multiplier * factor)
-    if settings.roulette and course.step > 1:
-        play_roulette(sample, course, factor * math.sqrt(norm))
+    _record(system, settings, work, sample, out, norm)
     return True
 
 
 @compiled
-def _record_excited(system: System, work: Workspace, sample: Sample, out: Array, norm: float) -> None:
-    course = work.course
-    if system.census.cells:
+def _record(system: System, settings: Settings, work: Workspace, sample: Sample, out: Array, norm: float) -> None:
+    course, interval = work.course, interval_at(system.intervals, work.course.step)
+    equation, time = interval.equation, course.step - interval.first
+    if equation == LINEAR and not time:  # which begins from a norm of 1
+        course.exponent = 0
+        for state in work.states[:2]:  # y1 too, since the basis is judged by its difference from y
+            for at in range(state_size(work.sizes)):
+                state[at] *= 1 / math.sqrt(norm)
+    if interval.readout == POPULATIONS:
         origin = system.cluster_sites[system.cluster_first[sample.cluster]]
-        _record_populations(system.census, work, origin, out, norm)
-    elif course.step >= system.waiting:
-        if course.step == system.waiting:  # emission begins from a norm of 1
-            course.exponent = 0
-            # y1 too, since the basis is judged by its difference from y.
-            for state in work.states[:2]:
-                for at in range(state_size(work.sizes)):
-                    state[at] *= 1 / math.sqrt(norm)
-        _record_overlaps(work, out, course.step - system.waiting, power_of_two(course.exponent))
+        _record_populations(system.cell_table, work, origin, out, time, norm)
+    elif interval.readout:
+        ground = ground_weight(equation, course.exponent, system.stochastic)
+        rate = loss_rate(damped_population(system, work), norm, ground)
+        course.lost, course.loss_rate = course.lost + (course.loss_rate + rate) / 2 if time else 0.0, rate
+        factor = overlap_factor(equation, norm, course.exponent, system.stochastic) * math.exp(-course.lost)
+        _record_overlaps(work, out, time, course.multiplier * factor)
+        if settings.roulette and course.step > 1:
+            play_roulette(sample, course, factor * math.sqrt(norm))
 
 
 @inlined
-def _record_populations(census: Census, work: Workspace, origin: int, out: Array, norm: float) -> None:
-    sites, sizes, time = work.sites, work.sizes, census.time_of_step[work.course.step]
+def _record_populations(cells: CellTable, work: Workspace, origin: int, out: Array, step: int, norm: float) -> None:
+    sites, sizes, time = work.sites, work.sizes, cells.time_of_step[step]
     if time == UNRECORDED:
         return
-    for row in range(len(out) if work.course.step <= 1 else 0):  # the first step may be retaken
-        out[row, time] = 0
+    column = out[:, time]
+    for row in range(len(out) if step <= 1 else 0):  # the first step may be retaken
+        column[row] = 0
     for slot in range(sizes.slots):
-        site, population = (
-            sites.site[sites.member[slot]],
-            squared(amplitude_at(work.states[0], slot, sizes.stride)) / norm,
+        site, population = sites.site[sites.member[slot]], squared(amplitude_at(work.states[0], slot, sizes.stride))
+        add_population(
+            cells, column, cells.cell_of_site[site], squared_distance(cells, origin, site), population / norm
         )
-        out[census.cell_of_site[site], time] += population
-        if len(census.coordinates):
-            out[census.cells, time] += population * squared_distance(census, origin, site)
 
 
 @compiled

@@ -4,8 +4,6 @@ It comes after every step. Rarer updates let new auxiliaries start late, which s
 while the flux out of the basis stays near its bound.
 """
 
-import math
-
 from hpcdadhops.hops.adaptive.aux_basis import compact, count_kept_rows, describe_newcomers, move_rows
 from hpcdadhops.hops.adaptive.choose_auxiliaries import add_auxiliaries, add_every_auxiliary, drop_auxiliaries
 from hpcdadhops.hops.adaptive.choose_sites import add_sites, drop_sites, site_influx
@@ -19,9 +17,10 @@ from hpcdadhops.hops.adaptive.errors import (
 )
 from hpcdadhops.hops.adaptive.linking import find_parents, link
 from hpcdadhops.hops.adaptive.site_basis import assign_slots, plan_move, restrict_hamiltonian
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Course, Settings, Workspace
+from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, Settings, Workspace
 from hpcdadhops.hops.compiling import compiled, inlined
-from hpcdadhops.hops.integrator import ground_weight, power_of_two
+from hpcdadhops.hops.integrator import power_of_two
+from hpcdadhops.hops.intervals import NONLINEAR, ground_weight, interval_at
 from hpcdadhops.hops.simd import load_real, store_real, width
 from hpcdadhops.hops.system import Status, System
 
@@ -32,25 +31,18 @@ LEAST_NORM = 0.1
 OVERFLOW = 1e30  # squared amplitudes beyond this leave no room for their fluxes in single precision
 
 
-@inlined
-def ground_of_step(system: System, course: Course) -> float:
-    """What is added to ‖ψ⁰‖² in ⟨L⟩ during the coming step."""
-    if system.excited:
-        return 0.0 if course.step < system.waiting else math.inf
-    return ground_weight(course.exponent, system.stochastic)
-
-
 @compiled
 def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
     """Mark the next auxiliaries and list the next sites. Return a status."""
     sizes, course, basis = work.sizes, work.course, work.bundles
+    equation = interval_at(system.intervals, course.step).equation
     y, of_aux, of_sites, bonds, modes = work.states[0], work.aux_errors, work.site_errors, work.bonds, work.modes
     amplitude_errors(sizes, y, work.states[1], basis, of_aux, of_sites)
     for slot in range(sizes.slots):
         if not of_sites.population[slot] + of_sites.error[slot] < OVERFLOW:
             return Status.DIVERGED.value
-    norm, ground = physical_norm(y, sizes), ground_of_step(system, course)
-    is_waiting = course.step < system.waiting
+    norm, ground = physical_norm(y, sizes), ground_weight(equation, course.exponent, system.stochastic)
+    is_waiting = equation == NONLINEAR
     scale = norm if is_waiting else max(norm, LEAST_NORM * power_of_two(-2 * course.exponent))
     under_way, sizes.chosen = course.step > 1, sizes.slots
     if settings.aux_bound:

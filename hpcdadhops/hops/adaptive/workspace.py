@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hpcdadhops.hops.excited_noise import NoiseSpace, noise_space
+from hpcdadhops.hops.noise.drive import NoiseSpace, drive_points, noise_space
 from hpcdadhops.hops.simd import Array, aligned_zeros, pack_width
-from hpcdadhops.hops.system import System, drive_points
+from hpcdadhops.hops.system import System
 
 ROW_BLOCK = 4  # auxiliaries to which H is applied together
 LOOK_AHEAD = 16  # links by which a prefetch runs ahead
@@ -74,7 +74,7 @@ class Sites(NamedTuple):
     drive: Array  # [local, point]: z* − iE
     noise_space: NoiseSpace
     terms: int
-    excited: bool
+    points_in_step: int  # of the drive
 
 
 class Modes(NamedTuple):
@@ -240,10 +240,10 @@ def adaptive_workspace(system: System, capacity: Capacity, readouts: int, dtype:
             slot=signed(slots),
             member=unsigned(slots),
             amplitudes=np.zeros((slots, 1 + readouts)),
-            drive=np.zeros((capacity.sites, drive_points(system.steps, True, system.excited)), complex),
-            noise_space=noise_space(system.excited_noise, terms),
+            drive=np.zeros((capacity.sites, drive_points(system.noise.points_in_step, system.steps)), complex),
+            noise_space=noise_space(system.noise),
             terms=terms,
-            excited=system.excited,
+            points_in_step=system.noise.points_in_step,
         ),
         modes=Modes(
             key=np.zeros(modes, np.uint64),

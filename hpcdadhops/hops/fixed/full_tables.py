@@ -40,11 +40,11 @@ class FullTables(NamedTuple):
 
 def full_tables(system: System, lanes: int, real: DTypeLike) -> FullTables:
     complex_type = np.result_type(real, np.complex64)
-    site, term = np.nonzero(system.terms.downward[system.bath_of_site])
-    decay, upward, downward = (table[system.bath_of_site[site], term] for table in system.terms[:3])
+    site, term = np.nonzero(system.terms.downward[system.correlation])
+    decay, upward, downward = (table[system.correlation[site], term] for table in system.terms[:3])
     auxiliary_decay, hierarchy = full_hierarchy(decay, system.depth)
     link_rate = (hierarchy.quanta * upward[hierarchy.mode]).astype(complex_type)
-    displaced = system.terms.displaced[system.bath_of_site[site], term]
+    displaced = system.terms.displaced[system.correlation[site], term]
     return FullTables(
         elements=len(auxiliary_decay) * len(system.energy),
         has_mean_field=system.stochastic,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.streams import subkey
 
 
 class Hierarchy(NamedTuple):

@@ -11,14 +11,19 @@ import numpy as np
 from scipy import sparse
 
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.problem import Problem
 
 
 class Region(NamedTuple):
     patch: Array | None  # rising, from 0 to below the number of sites
-    bath_of_site: Array
+    operators: Operators  # of its own baths, on its own sites
     couplings: sparse.csr_array  # in a patch, the largest modulus that each may have
     is_complex: bool
+
+    @property
+    def sites(self) -> int:
+        return self.couplings.shape[0]
 
     @property
     def slides(self) -> bool:
@@ -31,13 +36,13 @@ class Region(NamedTuple):
 
 
 def make_region(problem: Problem, patch: Array | None = None) -> Region:
-    pigments, bath_of_site = problem.aggregate, problem.environment.bath_of_site
+    pigments, operators = problem.aggregate, problem.environment.operators
     is_complex = np.iscomplexobj(pigments.couplings)
     if patch is None:
-        return Region(None, bath_of_site, pigments.couplings, is_complex)
+        return Region(None, operators, pigments.couplings, is_complex)
     offsets, largest = pigments.bands
     reached = (patch[:, None] + offsets) % pigments.sites
     column = np.searchsorted(patch, reached).clip(max=len(patch) - 1)
     row, band = np.nonzero(patch[column] == reached)
     bounds = sparse.csr_array((largest[band], (row, column[row, band])), shape=(len(patch), len(patch)))
-    return Region(patch, bath_of_site[patch], bounds, is_complex)
+    return Region(patch, Operators(operators.correlation_of_site[patch]), bounds, is_complex)

@@ -19,9 +19,12 @@ from hpcdadhops.hops.fixed.lanes import (
     squared_moduli,
     zero_like,
 )
+from hpcdadhops.hops.fixed.region import Region
 from hpcdadhops.hops.integrator import States, last_base
+from hpcdadhops.hops.intervals import NONLINEAR
+from hpcdadhops.hops.noise.drive import drive_point, drive_points
 from hpcdadhops.hops.simd import Array, Pack, multiply_add
-from hpcdadhops.hops.system import System, drive_point, drive_points
+from hpcdadhops.hops.system import System
 
 Index = Any  # an integer of any type; an unsigned one spares the test for a negative index
 
@@ -29,8 +32,7 @@ Index = Any  # an integer of any type; an unsigned one spares the test for a neg
 class Sites(NamedTuple):
     size: int
     stochastic: bool
-    excited: bool
-    waiting: int
+    points_in_step: int  # of the drive
     drops_common_noise: bool
     first_mode: Array  # [site]
     memory_decay: Array  # [mode]: γ*
@@ -38,32 +40,33 @@ class Sites(NamedTuple):
     memory_share: Array  # [mode]: the factors of Re ξ and Im ξ in the diagonal
     drive: Array  # [point, site]: z* − iE
     total_energy: Array  # i Σ E, without disorder
-    ground: Array  # the 1 of ‖ψ⁰‖² + 1, in the stored scale
+    ground: Array  # see `ground_weight`
     diagonal: Array  # [site]: z* + ξ − iE, for one stage
     factors: Array  # real numbers that differ between the lanes: ⟨L⟩ of each site, then any couplings
 
 
-def site_arrays(system: System, bath_of_site: Array, couplings: int, lanes: int, real: DTypeLike) -> Sites:
-    """`couplings` is the number of those that differ between the lanes."""
-    complex_type, count = np.result_type(real, np.complex64), len(bath_of_site)
-    site, term = np.nonzero(system.terms.downward[bath_of_site])
+def site_arrays(system: System, region: Region, lanes: int, real: DTypeLike) -> Sites:
+    complex_type, count = np.result_type(real, np.complex64), region.sites
+    correlation = (
+        region.operators.correlation if region.operators.are_own else np.zeros(0, np.int64)
+    )  # others have no ξ
+    site, term = np.nonzero(system.terms.downward[correlation])
     memory_share = lane_array(len(site), lanes, real)
-    memory_share["lane"] = np.where(system.terms.displaced[bath_of_site[site], term], 2j, 1 + 1j)[:, None]
+    memory_share["lane"] = np.where(system.terms.displaced[correlation[site], term], 2j, 1 + 1j)[:, None]
     return Sites(
         size=count,
         stochastic=system.stochastic,
-        excited=system.excited,
-        waiting=system.waiting,
+        points_in_step=system.noise.points_in_step,
         drops_common_noise=system.drops_common_noise,
         memory_share=memory_share,
         first_mode=np.searchsorted(site, np.arange(count + 1)).astype(np.uint32),
-        memory_decay=system.terms.decay[bath_of_site[site], term].conj().astype(complex_type),
-        memory_source=system.terms.memory_source[bath_of_site[site], term].astype(complex_type),
-        drive=lane_array(drive_points(system.steps, system.stochastic, system.excited) * count, lanes, real),
+        memory_decay=system.terms.decay[correlation[site], term].conj().astype(complex_type),
+        memory_source=system.terms.memory_source[correlation[site], term].astype(complex_type),
+        drive=lane_array(drive_points(system.noise.points_in_step, system.steps) * count, lanes, real),
         total_energy=lane_array(1, lanes, real),
         ground=lane_array(1, lanes, real),
         diagonal=lane_array(count, lanes, real),
-        factors=lane_array(count + couplings, lanes, real),
+        factors=lane_array(count + region.varying_couplings, lanes, real),
     )
 
 
@@ -79,7 +82,7 @@ def finish_element(
 
 
 @inlined
-def prepare_stage(sites: Sites, states: States, step: int, index: int, weight: Pack) -> None:
+def prepare_stage(sites: Sites, states: States, equation: int, step: int, index: int, weight: Pack) -> None:
     """Find ⟨L⟩, advance ξ, and collect z* + ξ − iE for each site. Without noise none of these ever changes."""
     if not sites.stochastic:
         return
@@ -88,7 +91,7 @@ def prepare_stage(sites: Sites, states: States, step: int, index: int, weight: P
     for site in range(sites.size):
         norm = norm + squared_moduli(get(source, site))
     first_memory = len(source) - len(sites.memory_decay)
-    first_drive = drive_point(sites.excited, step, index) * sites.size
+    first_drive = drive_point(sites.points_in_step, step, index) * sites.size
     for site in range(sites.size):
         expectation = squared_moduli(get(source, site)) / norm
         as_complex = real_only(expectation)
@@ -105,7 +108,7 @@ def prepare_stage(sites: Sites, states: States, step: int, index: int, weight: P
             finish_element(states, source, target, first_memory + mode, weight, slope, index == 3)
         put(sites.factors, site, expectation)
         put(sites.diagonal, site, diagonal)
-    if step < sites.waiting:
+    if equation == NONLINEAR:
         _take_out_mean_rate(sites)
     elif sites.drops_common_noise:
         _take_out_common_noise(sites, first_drive)

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from hpcdadhops.hops.census import squared_distance
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.fixed.lanes import get, put
 from hpcdadhops.hops.fixed.sites import Sites
 from hpcdadhops.hops.fixed.workspace import Placement, Workspace
-from hpcdadhops.hops.integrator import ground_weight
+from hpcdadhops.hops.readout import squared_distance
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, fill_drive
 
@@ -42,15 +41,13 @@ def start_lane(system: System, work: Workspace, sample: Sample, weights: Array, 
             readout = amplitude_on(system.site_vectors, weights[channel + 1], site) / norm
             course.readout[channel * sites.size + local].lane[lane] = twice(readout)
         if course.cell.size:
-            course.cell[lane, local] = system.census.cell_of_site[site]
-        if course.squared_distance.size:
-            course.squared_distance[lane, local] = squared_distance(system.census, members[0], site)
+            course.cell[lane, local] = system.cell_table.cell_of_site[site]
+            course.squared_distance[lane, local] = squared_distance(system.cell_table, members[0], site)
         course.loss[local].lane[lane] = twice(system.loss[site])
         energy += system.energy[site]
     sites.total_energy[0].lane[lane] = complex(0.0, energy)
     if placement.slides:
         _look_up_couplings(system.couplings, placement, sites, origin, lane)
-    sites.ground[0].lane[lane] = twice(0.0 if sites.excited else ground_weight(0, sites.stochastic))
     course.exponent[lane] = 0
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from numba.extending import overload
 
-from hpcdadhops.hops.census import UNRECORDED, Census
 from hpcdadhops.hops.compiling import OPTIONS, compiled, inlined
 from hpcdadhops.hops.fixed.full_stage import full_stage
 from hpcdadhops.hops.fixed.full_tables import FullTables
@@ -18,13 +17,12 @@ from hpcdadhops.hops.integrator import (
     STAGE_WEIGHT,
     States,
     excess_exponent,
-    ground_weight,
     has_diverged,
-    loss_rate,
     power_of_two,
-    readout_factor,
 )
+from hpcdadhops.hops.intervals import LINEAR, NONLINEAR, POPULATIONS, Interval, ground_weight, loss_rate, overlap_factor
 from hpcdadhops.hops.processor import flush_subnormals, keep_loops_rolled, ticks
+from hpcdadhops.hops.readout import UNRECORDED, CellTable, add_population
 from hpcdadhops.hops.simd import Array, multiply_add
 from hpcdadhops.hops.system import Status, System
 
@@ -45,7 +43,7 @@ def propagate_fixed(
         fill_drives(system, work, samples[first : first + used])
         started = ticks()
         flush_subnormals(True)
-        status = _propagate_lanes(system.census, work, system.steps, out[first : first + used], halt)
+        status = _propagate_lanes(system.cell_table, system.intervals, work, out[first : first + used], halt)
         flush_subnormals(False)
         usage[first].noise_ticks, usage[first].derivative_ticks = started - begun, ticks() - started
         if status != Status.FINISHED.value:
@@ -54,57 +52,61 @@ def propagate_fixed(
 
 
 @compiled
-def _propagate_lanes(census: Census, work: Workspace, steps: int, out: Array, halt: Array) -> int:
-    bases, waiting = work.bases, work.sites.waiting
-    _read_out(census, work.sites, work.course, work.states, bases.waiting_tables.elements, out, 0)
-    if waiting:
-        status = _take_steps(census, bases.waiting_tables, work, 0, waiting, out, halt)
+def _propagate_lanes(cells: CellTable, intervals: Array, work: Workspace, out: Array, halt: Array) -> int:
+    for number in range(len(intervals)):
+        if number and work.bases.handover.size:
+            _hand_over(work)
+        importance = work.importance[number * work.bases.tables[0].elements :]
+        status = _take_steps(cells, intervals[number], work.bases.tables[number], work, importance, out, halt)
         if status != Status.FINISHED.value:
             return status
-    if bases.handover.size:
-        _hand_over(work)
-    return _take_steps(census, bases.tables, work, waiting, steps, out, halt)
+    return Status.FINISHED.value
 
 
 @compiled
-def _take_steps(census: Census, tables: Any, work: Workspace, first: int, stop: int, out: Array, halt: Array) -> int:
-    for step in range(first, stop):
+def _take_steps(
+    cells: CellTable, interval: Interval, tables: Any, work: Workspace, importance: Array, out: Array, halt: Array
+) -> int:
+    # The work space goes in parts, since a call copies its arguments and the whole is large.
+    _read_out(cells, interval, work.sites, work.course, work.states, tables.elements, out, 0)
+    for step in range(interval.first, interval.stop):
         if halt[0]:
             return Status.HALTED.value
         for index in range(4):
-            stage(tables, work.sites, work.states, step, index)
-        # In parts, since a call copies its arguments and the whole work space is large.
-        if not _read_out(census, work.sites, work.course, work.states, tables.elements, out, step + 1):
+            stage(tables, work.sites, work.states, interval.equation, step, index)
+        time = step + 1 - interval.first
+        if not _read_out(cells, interval, work.sites, work.course, work.states, tables.elements, out, time):
             return Status.DIVERGED.value
-        if len(work.importance):
-            _add_importance(work, tables.elements, step)
+        if len(importance):
+            weight = work.step_weights[step]
+            _add_importance(work.course, work.states[0], interval.equation, weight, importance[: tables.elements])
     return Status.FINISHED.value
 
 
 @compiled
 def _hand_over(work: Workspace) -> None:
-    """From the list of the waiting time to that of emission."""
+    """From the list of one interval to that of the next."""
     y, spare, before, after = work.states[0], work.states[1], work.bases.handover[0], work.bases.handover[1]
-    for at in range(work.bases.waiting_tables.elements):
+    for at in range(work.bases.tables[0].elements):
         put(spare, at, get(y, at))
         put(y, at, zero_like(y))
     for element in range(len(before)):
         put(y, after[element], get(spare, before[element]))
 
 
-def stage(tables: Any, sites: Sites, states: States, step: int, index: int) -> None:
+def stage(tables: Any, sites: Sites, states: States, equation: int, step: int, index: int) -> None:
     """One Runge–Kutta stage. Compiled code picks the inner loop by the type of the tables."""
     raise NotImplementedError
 
 
 @overload(stage, jit_options=OPTIONS, strict=False)
-def _stage_for(tables: Any, sites: Any, states: Any, step: Any, index: Any) -> Any:
+def _stage_for(tables: Any, sites: Any, states: Any, equation: Any, step: Any, index: Any) -> Any:
     inner_loop: Any = full_stage if tables.instance_class is FullTables else list_stage
 
-    def implementation(tables: Any, sites: Sites, states: States, step: int, index: int) -> None:
+    def implementation(tables: Any, sites: Sites, states: States, equation: int, step: int, index: int) -> None:
         keep_loops_rolled()
         weight = zero_like(states[0]) + STAGE_WEIGHT[index]
-        prepare_stage(sites, states, step, index, weight)
+        prepare_stage(sites, states, equation, step, index, weight)
         inner_loop(tables, sites, states, index, weight)
 
     return implementation
@@ -112,25 +114,32 @@ def _stage_for(tables: Any, sites: Any, states: Any, step: Any, index: Any) -> A
 
 @compiled
 def _read_out(
-    census: Census, sites: Sites, course: Course, states: States, elements: int, out: Array, step: int
+    cells: CellTable,
+    interval: Interval,
+    sites: Sites,
+    course: Course,
+    states: States,
+    elements: int,
+    out: Array,
+    time: int,
 ) -> bool:
-    """Record what is asked for after so many steps, and keep each lane in range. False if one has diverged."""
+    """Record what is asked for so many steps into the interval, and keep each lane in range. False if one diverged."""
     y, sums = states[0], course.sums
     _sum_over_sites(states, course, sites.size)
     is_rescaled = False
     for lane in range(len(out)):
         norm = float(sums[NORM].lane[lane].real)
-        is_lost = step > 0 and sums[STEP_ERROR].lane[lane].real > norm
+        is_lost = time > 0 and sums[STEP_ERROR].lane[lane].real > norm
         course.lost_steps[lane] = course.lost_steps[lane] + 1 if is_lost else 0
         if has_diverged(norm, course.exponent[lane], course.lost_steps[lane], sites.stochastic):
             return False
-        if census.cells:
-            _record_populations(census, course, y, sites.size, out, lane, census.time_of_step[step], norm)
-        elif step >= sites.waiting:
-            factor = _weight_of_lane(sites, course, lane, step, norm)
+        if interval.readout == POPULATIONS:
+            _record_populations(cells, course, y, sites.size, out, lane, cells.time_of_step[time], norm)
+        elif interval.readout:
+            factor = _weight_of_lane(sites, course, interval.equation, lane, time, norm)
             for row in range(out.shape[1]):
-                out[lane, row, step - sites.waiting] = factor * sums[FIRST_OVERLAP + row].lane[lane]
-        is_rescaled |= _choose_scale(sites, course, lane, step, norm)
+                out[lane, row, time] = factor * sums[FIRST_OVERLAP + row].lane[lane]
+        is_rescaled |= _choose_scale(sites, course, interval.equation, lane, time, norm)
     if is_rescaled:
         for at in range(elements):
             put(y, at, get(course.scale, 0) * get(y, at))
@@ -138,47 +147,42 @@ def _read_out(
 
 
 @inlined
-def _weight_of_lane(sites: Sites, course: Course, lane: int, step: int, norm: float) -> float:
+def _weight_of_lane(sites: Sites, course: Course, equation: int, lane: int, time: int, norm: float) -> float:
     """What turns the stored ψ⁰ into its share of the signal."""
+    if equation == LINEAR and not time:
+        return 1 / math.sqrt(norm)
     exponent = course.exponent[lane]
-    if sites.excited:
-        return 1 / math.sqrt(norm) if step == sites.waiting else power_of_two(exponent)
-    rate = loss_rate(course.sums[DAMPED].lane[lane].real, norm, exponent, sites.stochastic)
-    course.lost[lane, 0] = lost = course.lost[lane, 0] + (course.lost[lane, 1] + rate) / 2 if step else 0.0
+    rate = loss_rate(course.sums[DAMPED].lane[lane].real, norm, ground_weight(equation, exponent, sites.stochastic))
+    course.lost[lane, 0] = lost = course.lost[lane, 0] + (course.lost[lane, 1] + rate) / 2 if time else 0.0
     course.lost[lane, 1] = rate
-    return readout_factor(norm, exponent, sites.stochastic) * (math.exp(-lost) if lost else 1.0)
+    return overlap_factor(equation, norm, exponent, sites.stochastic) * (math.exp(-lost) if lost else 1.0)
 
 
 @inlined
-def _choose_scale(sites: Sites, course: Course, lane: int, step: int, norm: float) -> bool:
-    """Whether the lane is to be multiplied by its `scale`. Emission begins from a norm of 1, and without ⟨L⟩."""
-    excess = excess_exponent(norm)
-    if sites.excited and step == sites.waiting:
+def _choose_scale(sites: Sites, course: Course, equation: int, lane: int, time: int, norm: float) -> bool:
+    """Whether the lane is to be multiplied by its `scale`. The linear equation begins from a norm of 1."""
+    excess, is_normalised = excess_exponent(norm), equation == LINEAR and not time
+    if is_normalised:
         course.scale[0].lane[lane], course.exponent[lane] = twice(1 / math.sqrt(norm)), 0
-        sites.ground[0].lane[lane] = twice(math.inf)
-        return True
-    course.scale[0].lane[lane] = twice(power_of_two(-excess) if excess else 1.0)
-    course.exponent[lane] += excess
-    if excess and not sites.excited:
-        sites.ground[0].lane[lane] = twice(ground_weight(course.exponent[lane], sites.stochastic))
-    return bool(excess)
+    else:
+        course.scale[0].lane[lane] = twice(power_of_two(-excess) if excess else 1.0)
+        course.exponent[lane] += excess
+    if excess or not time:
+        sites.ground[0].lane[lane] = twice(ground_weight(equation, course.exponent[lane], sites.stochastic))
+    return is_normalised or bool(excess)
 
 
 @inlined
 def _record_populations(
-    census: Census, course: Course, y: Array, sites: int, out: Array, lane: int, time: int, norm: float
+    cells: CellTable, course: Course, y: Array, sites: int, out: Array, lane: int, time: int, norm: float
 ) -> None:
     if time == UNRECORDED:
         return
-    displacement, share = 0.0, 1 / norm
+    column, share = out[lane, :, time], 1 / norm
     for site in range(sites):
         amplitude = y[site].lane[lane]
         population = share * (amplitude.real**2 + amplitude.imag**2)
-        out[lane, course.cell[lane, site], time] += population
-        if course.squared_distance.size:
-            displacement += population * course.squared_distance[lane, site]
-    if course.squared_distance.size:
-        out[lane, census.cells, time] = displacement
+        add_population(cells, column, course.cell[lane, site], course.squared_distance[lane, site], population)
 
 
 @inlined
@@ -201,15 +205,13 @@ def _sum_over_sites(states: States, course: Course, sites: int) -> None:
 
 
 @compiled
-def _add_importance(work: Workspace, elements: int, step: int) -> None:
-    """The squares of real and imaginary parts are summed apart. While the state waits, they are relative to ψ⁰."""
-    y, course, weight = work.states[0], work.course, work.step_weights[step]
+def _add_importance(course: Course, y: Array, equation: int, weight: float, importance: Array) -> None:
+    """The squares of real and imaginary parts are summed apart. In the nonlinear equation they are relative to ψ⁰."""
     for lane in range(len(course.exponent)):
         size = power_of_two(2 * course.exponent[lane])
-        if step + 1 < work.sites.waiting:
+        if equation == NONLINEAR:
             size = 1 / (course.sums[NORM].lane[lane].real * course.scale[0].lane[lane].real ** 2)
         course.scale[0].lane[lane] = twice(weight * size)
     scale = get(course.scale, 0)
-    first = 0 if step < work.sites.waiting else work.bases.waiting_tables.elements
-    for at in range(elements):
-        put(work.importance, first + at, multiply_add(scale * get(y, at), get(y, at), get(work.importance, first + at)))
+    for at in range(len(importance)):
+        put(importance, at, multiply_add(scale * get(y, at), get(y, at), get(importance, at)))

@@ -1,18 +1,22 @@
 """The arrays of a fixed basis, allocated once and reused by every trajectory."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hpcdadhops.hops.excited_noise import NoiseSpace, noise_space
 from hpcdadhops.hops.fixed.full_tables import FullTables
 from hpcdadhops.hops.fixed.lanes import lane_array
 from hpcdadhops.hops.fixed.list_tables import ListTables
 from hpcdadhops.hops.fixed.region import Region
 from hpcdadhops.hops.fixed.sites import Sites, site_arrays
+from hpcdadhops.hops.noise.drive import NoiseSpace, drive_points, noise_space
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.system import System, drive_points
+from hpcdadhops.hops.system import System
+
+MOST_INTERVALS = 2
+Tables = FullTables | ListTables
 
 
 class Course(NamedTuple):
@@ -44,9 +48,13 @@ class Placement(NamedTuple):
 
 
 class Bases(NamedTuple):
-    tables: FullTables | ListTables
-    waiting_tables: FullTables | ListTables  # in their place while the excited state waits
-    handover: Array  # [2, element that waits]: its place in these, and in those; empty where they are the same
+    tables: tuple[Tables, ...]  # of each interval
+    handover: Array  # [2, element that waits]: its place in the first tables and in the last; empty if they are alike
+
+    @classmethod
+    def of(cls, tables: Sequence[Tables], handover: Array) -> Self:
+        """Padded to one length, since each length would be compiled apart."""
+        return cls((*tables, *[tables[-1]] * (MOST_INTERVALS - len(tables))), handover)
 
 
 class Workspace(NamedTuple):
@@ -55,7 +63,7 @@ class Workspace(NamedTuple):
     sites: Sites
     placement: Placement
     course: Course
-    # The sum over the steps of |ψ|² times their weights, for the elements of each basis. Empty except in a pilot.
+    # The sum over the steps of |ψ|² times their weights, for the elements of each interval. Empty except in a pilot.
     importance: Array
     step_weights: Array
 
@@ -63,17 +71,17 @@ class Workspace(NamedTuple):
 def fixed_workspace(
     system: System, bases: Bases, region: Region, readouts: int, lanes: int, real: DTypeLike
 ) -> Workspace:
-    count = len(region.bath_of_site)
-    sites = site_arrays(system, region.bath_of_site, region.varying_couplings, lanes, real)
+    count = region.sites
+    sites = site_arrays(system, region, lanes, real)
     return Workspace(
-        states=tuple(lane_array(bases.tables.elements + len(sites.memory_decay), lanes, real) for _ in range(4)),
+        states=tuple(lane_array(bases.tables[-1].elements + len(sites.memory_decay), lanes, real) for _ in range(4)),
         bases=bases,
         sites=sites,
         placement=_placement(region),
         course=Course(
             readout=lane_array(readouts * count, lanes, real),
-            cell=np.zeros((lanes, count * bool(system.census.cells)), np.int32),
-            squared_distance=np.zeros((lanes, count * bool(len(system.census.coordinates)))),
+            cell=np.zeros((lanes, count * bool(system.cell_table.cells)), np.int32),
+            squared_distance=np.zeros((lanes, count * bool(system.cell_table.cells))),
             loss=lane_array(count, lanes, real),
             lost=np.zeros((lanes, 2)),
             exponent=np.zeros(lanes, np.int64),
@@ -81,8 +89,8 @@ def fixed_workspace(
             sums=lane_array(3 + readouts, lanes, real),
             scale=lane_array(1, lanes, real),
             origin=np.zeros(lanes, np.int64),
-            site_drive=np.zeros((lanes, drive_points(system.steps, system.stochastic, system.excited)), complex),
-            noise_space=noise_space(system.excited_noise, system.terms.decay.shape[1]),
+            site_drive=np.zeros((lanes, drive_points(system.noise.points_in_step, system.steps)), complex),
+            noise_space=noise_space(system.noise),
         ),
         importance=lane_array(0, lanes, real),
         step_weights=np.zeros(0),
@@ -92,7 +100,7 @@ def fixed_workspace(
 def _placement(region: Region) -> Placement:
     if region.patch is None:
         nothing = np.zeros(0, np.int64)
-        return Placement(False, np.arange(len(region.bath_of_site)), nothing, nothing, region.is_complex, False)
+        return Placement(False, np.arange(region.sites), nothing, nothing, region.is_complex, False)
     tables = (table.astype(np.int64) for table in (region.patch, region.couplings.indptr, region.couplings.indices))
     distance, first_entry, partner = tables
     return Placement(True, distance, first_entry, partner, region.is_complex, False)

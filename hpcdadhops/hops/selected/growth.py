@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.hops.selected.excited_pilot import EMITTING, WAITING, ExcitedPilot
 from hpcdadhops.hops.selected.lattice import Index, Lattice
 from hpcdadhops.hops.selected.offers import neighbours
 from hpcdadhops.hops.selected.pilot import Pilot
@@ -17,6 +16,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
 
+WAITING, EMITTING = range(2)  # the intervals, where each has a list of its own
 SETTLED = 0.1  # the growth of the list in one round
 MOST_ROUNDS = 30
 TOLERANCES = [float(f"{mantissa}e{power}") for power in range(-2, -11, -1) for mantissa in (3, 1)][1:]
@@ -38,7 +38,7 @@ class Selector:
         """Another thread stops it by setting `halt[0]`. A list may take `memory` bytes."""
         self._problem = problem
         self._lattice = Lattice(problem, patch)
-        self._pilot = (Pilot if not problem.signal.needs_noise else ExcitedPilot)(problem, self._lattice, halt, memory)
+        self._pilot = Pilot(problem, self._lattice, halt, memory)
 
     def first(self) -> Selection:
         elements = Elements.physical(self._lattice.sites, self._lattice.region.patch)

@@ -7,20 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.hops.fixed.region import make_region
+from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.selected.oscillators import oscillators
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.streams import subkey
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.problem import Problem
 
 
 class Moves(NamedTuple):
-    """Terms that keep the site and change the auxiliary. Each has the same coefficient both ways."""
+    """Terms that change the auxiliary, or by a bath's operator the site. Each has the same coefficient both ways."""
 
     origin: Array  # an element of the list
+    site: Array  # that it leads to
     removed: Array  # the mode that loses a quantum, or NO_MODE
     added: Array
     coefficient: Array  # cm⁻¹
+
+    def part(self, which: Array) -> "Moves":
+        return Moves(*(column[which] for column in self))
+
+
+class Action(NamedTuple):
+    """Of one term of the baths on the elements of a list, with an entry for each entry of L that applies."""
+
+    origin: Array
+    site: Array  # that it leads to
+    mode: Array
+    quanta: Array  # that the element has of this mode
+    coupling: Array  # cm⁻¹: that of the mode, times the weight
 
 
 class Lattice:
@@ -31,8 +45,9 @@ class Lattice:
 
     def __init__(self, problem: Problem, patch: Array | None) -> None:
         self.region = make_region(problem, patch)
-        self.sites = len(self.region.bath_of_site)
-        found, baths = oscillators(problem), self.region.bath_of_site
+        self.sites, self._operators = self.region.sites, self.region.operators
+        found, baths = oscillators(problem), self._operators.correlation
+        self._markovian = np.array([each.markovian for each in problem.environment.correlations], complex)
         coupling, self._exchange = found.coupling[baths], found.exchange
         self.terms = coupling.shape[1]
         # By mode, with one more entry, which stands for NO_MODE.
@@ -65,34 +80,34 @@ class Lattice:
     def keys(self, elements: Elements) -> Array:
         return self.auxiliary_keys(elements) + self.site_key[elements.site]
 
-    def keys_after(self, keys: Array, moves: Moves) -> Array:
-        return keys[moves.origin] + self.mode_key(moves.added) - self.mode_key(moves.removed)
+    def keys_after(self, auxiliary_keys: Array, moves: Moves) -> Array:
+        change = self.mode_key(moves.added) - self.mode_key(moves.removed)
+        return auxiliary_keys[moves.origin] + change + self.site_key[moves.site]
 
     def total_decay(self, elements: Elements) -> Array:
         """k·γ, in cm⁻¹."""
         return self.decay(elements.quanta).sum(axis=1)
 
-    def own_modes(self, elements: Elements) -> Iterator[tuple[Array, Array]]:
-        """For each term: that mode of each element's own site, and its quanta."""
+    def actions(self, elements: Elements) -> Iterator[Action]:
+        """For each term."""
+        owner, entries = self._operators.in_columns(elements.site)
+        origin, quanta = np.arange(len(elements))[owner], elements.quanta[owner]
         for term in range(self.terms):
-            mode = elements.site * self.terms + term
-            yield mode, np.count_nonzero(elements.quanta == mode[:, None], axis=1)
+            mode = entries.bath * self.terms + term
+            count = np.count_nonzero(quanta == mode[:, None], axis=1)
+            yield Action(origin, entries.row, mode, count, self.coupling(mode) * entries.weight)
 
     def moves(self, elements: Elements) -> Iterator[Moves]:
-        """Every term that leads from an element to another auxiliary, other than those with ⟨L⟩."""
-        for mode, quanta in self.own_modes(elements):
-            coefficient = -1j * self.coupling(mode)
-            up, down = np.flatnonzero(coefficient), np.flatnonzero(quanta)
-            yield Moves(up, _no_modes(up), mode[up], coefficient[up] * np.sqrt(quanta[up] + 1))
-            yield Moves(down, mode[down], _no_modes(down), coefficient[down] * np.sqrt(quanta[down]))
-        if self._exchange.any():
-            origin, mode, quanta = occupied_modes(elements)
-            site, term = np.divmod(mode, self.terms)
-            for other in np.flatnonzero(self._exchange.any(axis=(0, 1))).tolist():
-                rate, partner = self._exchange[self.region.bath_of_site[site], term, other], mode - term + other
-                there = np.count_nonzero(elements.quanta[origin] == partner[:, None], axis=1)
-                moves = Moves(origin, mode, partner, -rate * np.sqrt(quanta * (there + 1)))
-                yield Moves(*(column[rate != 0] for column in moves))
+        """Every term by which a bath leads from an element to another, other than those with ⟨L⟩."""
+        for origin, site, mode, quanta, coupling in self.actions(elements):
+            up, down = np.flatnonzero(coupling), np.flatnonzero(quanta)
+            yield Moves(origin[up], site[up], _no_modes(up), mode[up], -1j * coupling[up] * np.sqrt(quanta[up] + 1))
+            yield Moves(
+                origin[down], site[down], mode[down], _no_modes(down), -1j * coupling[down] * np.sqrt(quanta[down])
+            )
+        yield from self._exchanges(elements)
+        if not self._operators.are_own:
+            yield self._markovian_hops(elements)
 
     def pulls(self, elements: Elements) -> Moves:
         """The terms with ⟨L⟩, by which an element acts on those with one quantum fewer, whatever its site.
@@ -100,7 +115,28 @@ class Lattice:
         Their coefficients lack the coupling.
         """
         origin, mode, quanta = occupied_modes(elements)
-        return Moves(origin, mode, _no_modes(origin), 1j * np.sqrt(quanta))
+        return Moves(origin, elements.site[origin], mode, _no_modes(origin), 1j * np.sqrt(quanta))
+
+    def _exchanges(self, elements: Elements) -> Iterator[Moves]:
+        """Of a quantum between two oscillators of one bath."""
+        if not self._exchange.any():
+            return
+        origin, mode, quanta = occupied_modes(elements)
+        bath, term = np.divmod(mode, self.terms)
+        for other in np.flatnonzero(self._exchange.any(axis=(0, 1))).tolist():
+            rate, partner = self._exchange[self._operators.correlation[bath], term, other], mode - term + other
+            there = np.count_nonzero(elements.quanta[origin] == partner[:, None], axis=1)
+            yield Moves(origin, elements.site[origin], mode, partner, -rate * np.sqrt(quanta * (there + 1))).part(
+                rate != 0
+            )
+
+    def _markovian_hops(self, elements: Elements) -> Moves:
+        """What −m L² has off its diagonal. The rest is in the site energies."""
+        owner, (bath, row, column, weight) = self._operators.squares.in_columns(elements.site)
+        coefficient = -self._markovian[self._operators.correlation[bath]] * weight * (row != column)
+        return Moves(np.arange(len(elements))[owner], row, _no_modes(row), _no_modes(row), coefficient).part(
+            coefficient != 0
+        )
 
 
 def occupied_modes(elements: Elements) -> tuple[Array, Array, Array]:

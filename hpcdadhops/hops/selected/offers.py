@@ -39,12 +39,12 @@ def neighbours(problem: Problem, lattice: Lattice, elements: Elements, importanc
 
 
 def _by_moves(lattice: Lattice, elements: Elements, importance: Array, rate: float, least: float) -> Iterator[_Offers]:
-    keys = lattice.keys(elements)
+    keys = lattice.auxiliary_keys(elements)
     for moves in lattice.moves(elements):
         detuning = np.abs(lattice.decay(moves.added) - lattice.decay(moves.removed))
         share = np.abs(moves.coefficient) ** 2 / (rate**2 + detuning**2 / 2)
         promise = importance[moves.origin] * np.minimum(share, LARGEST_SHARE)
-        offers = _Offers(lattice.keys_after(keys, moves), moves.origin, elements.site[moves.origin], *moves[1:3])
+        offers = _Offers(lattice.keys_after(keys, moves), *moves[:4])
         yield _Offers(*(column[promise >= least] for column in offers))
 
 

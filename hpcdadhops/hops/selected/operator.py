@@ -1,7 +1,7 @@
-"""The equation on a list. Elements outside it count as 0. With m = (site, term), and Γ and v of `oscillators`:
+"""The equation on a list. Elements outside it count as 0. With m = (bath, term), and Γ and v of `oscillators`:
 
 ħ dψ(n,k)/dt = [−iE_n − k·γ + z*_n + ξ_n] ψ(n,k) − i Σ_p V_np ψ(p,k)
-               − i Σ_{m on n} v_m [√k_m ψ(n,k−e_m) + √(k_m+1) ψ(n,k+e_m)]
+               − i Σ_mp v_m (L_m)_np [√k_m ψ(p,k−e_m) + √(k_m+1) ψ(p,k+e_m)]
                + i Σ_m v_m √(k_m+1) ⟨L_m⟩ ψ(n,k+e_m) − Σ_{m≠l} Γ_ml √(k_m (k_l+1)) ψ(n,k−e_m+e_l)
 
 A displaced term adds i v_m √k_m ⟨L_m⟩ ψ(n,k−e_m).
@@ -28,9 +28,9 @@ def list_operator(
     problem: Problem, lattice: Lattice, elements: Elements, has_mean_field: bool, admit: Callable[[int], None]
 ) -> Operator:
     """With the step as the unit of time, and with or without ⟨L⟩. `admit` may refuse the number of hops."""
-    unit, keys = problem.propagation.step / HBAR, lattice.keys(elements)
-    index, decay = Index(keys), lattice.total_decay(elements)
-    hops = find_hops(elements.site, lattice.auxiliary_keys(elements), lattice.region.couplings, admit)
+    unit, keys = problem.propagation.step / HBAR, lattice.auxiliary_keys(elements)
+    index, decay = Index(keys + lattice.site_key[elements.site]), lattice.total_decay(elements)
+    hops = find_hops(elements.site, keys, lattice.region.couplings, admit)
     imaginary, fixed, varying = _hopping_terms(lattice, hops, unit)
     missing = []
     for moves in lattice.moves(elements):
@@ -38,11 +38,11 @@ def list_operator(
         found = target >= 0
         fixed.append(Terms(moves.origin[found], target[found], unit * moves.coefficient[found]))
         if elements.leaky:
-            missing.append(Moves(*(column[~found] for column in moves)))
+            missing.append(moves.part(~found))
     if has_mean_field:
         pulls = lattice.pulls(elements)
         parent = index.find(lattice.keys_after(keys, pulls))
-        origin, mode, _, coefficient, parent = (column[parent >= 0] for column in (*pulls, parent))
+        origin, _, mode, _, coefficient, parent = (column[parent >= 0] for column in (*pulls, parent))
         varying.append(Terms(parent, origin, unit * coefficient * lattice.coupling(mode), mode // lattice.terms))
         lifts = origin, parent, unit * coefficient * lattice.lift(mode), mode // lattice.terms
         varying.append(Terms(*(column[lifts[2] != 0] for column in lifts)))

@@ -60,7 +60,9 @@ def reach_of(problem: Problem, allowed: float) -> Reach | None:
 
 def patch_around(problem: Problem, reach: Reach) -> Array | None:
     """None unless the clusters are runs of successive sites, alike in their baths, and a patch is worth having."""
-    clusters, sites, baths = problem.clusters, problem.aggregate.sites, problem.environment.bath_of_site
+    if not problem.environment.operators.are_own:
+        return None
+    clusters, sites, baths = problem.clusters, problem.aggregate.sites, problem.environment.operators.correlation
     size = int(clusters.first[1])
     in_order = np.array_equal(clusters.sites, np.arange(sites))
     is_lone_start = len(clusters.sites) == 1

@@ -18,10 +18,10 @@ def fastest_rates(problem: Problem, lattice: Lattice, elements: Elements) -> Arr
     pigments, decay = problem.aggregate, lattice.total_decay(elements)
     turning = max(abs(edge - pigments.energy_offset) for edge in pigments.band) + 3 * problem.sigma.max()
     shift = np.zeros(len(elements))
-    for mode, quanta in lattice.own_modes(elements):
-        link = np.abs(lattice.coupling(mode)) * np.sqrt(quanta)
+    for origin, _, mode, quanta, coupling in lattice.actions(elements):
+        link = np.abs(coupling) * np.sqrt(quanta)
         # Twice the link between levels that are alike, and of second order between levels far apart.
-        shift += (2 * link**2 / (link + np.abs(lattice.decay(mode)) + 1e-300)) ** 2
+        shift += np.bincount(origin, (2 * link**2 / (link + np.abs(lattice.decay(mode)) + 1e-300)) ** 2, len(elements))
     exchange = lattice.exchange_rate(elements.quanta).sum(axis=1)
     return np.hypot(decay.real, np.abs(decay.imag) + turning + np.sqrt(shift)) + exchange
 
@@ -29,8 +29,8 @@ def fastest_rates(problem: Problem, lattice: Lattice, elements: Elements) -> Arr
 def line_widths(problem: Problem, lattice: Lattice, elements: Elements) -> Array:
     """The rate at which amplitude would leave each element, for all others alike."""
     variance = squared_couplings(lattice)[elements.site] + problem.sigma.mean() ** 2
-    for mode, quanta in lattice.own_modes(elements):
-        coupling, rate = np.abs(lattice.coupling(mode)), np.abs(lattice.decay(mode))
-        strength = coupling**2 * (2 * quanta + 1)
-        variance += strength**2 / (strength + rate**2 + 1e-300)  # a fast mode narrows the line
+    for origin, _, mode, quanta, coupling in lattice.actions(elements):
+        strength, rate = np.abs(coupling) ** 2 * (2 * quanta + 1), np.abs(lattice.decay(mode))
+        narrowed = strength**2 / (strength + rate**2 + 1e-300)  # by a fast mode
+        variance += np.bincount(origin, narrowed, len(elements))
     return np.sqrt(variance)

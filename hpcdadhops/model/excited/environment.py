@@ -12,6 +12,7 @@ from hpcdadhops.model.baths import Baths, Part
 from hpcdadhops.model.environment import FitRequest, fit_within_rates, tolerance_of
 from hpcdadhops.model.excited.patches import Experiment
 from hpcdadhops.model.excited.target import Judge
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.spectral_density import SpectralDensity
 
 EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, and the rest by their excitation
@@ -37,7 +38,7 @@ def excited_environment(experiment: Experiment, request: FitRequest) -> Environm
             total += terms
         totals.append(total)
         fits.append(fit)
-    return Environment(tuple(totals), baths.group_of_site, baths.definition, tuple(fits))
+    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits))
 
 
 def excited_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:
@@ -45,7 +46,7 @@ def excited_fit_error_of(environment: Environment, experiment: Experiment, reque
     judge, error = Judge(experiment, request), 0.0
     for group, members in enumerate(experiment.baths.groups):
         acts, _, felt = _part_of(experiment, judge, group)
-        error += felt * judge.target(group, list(members), acts, 0.0).error(environment.baths[group])
+        error += felt * judge.target(group, list(members), acts, 0.0).error(environment.correlations[group])
     return error
 
 

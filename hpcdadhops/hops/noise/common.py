@@ -13,7 +13,11 @@ from hpcdadhops.model.units import HBAR
 
 
 def averages_common_noise(problem: Problem) -> bool:
-    are_alike = len(problem.environment.baths) == 1 and np.ptp(problem.sigma) == 0
+    are_alike = (
+        len(problem.environment.correlations) == 1
+        and problem.environment.operators.are_own
+        and np.ptp(problem.sigma) == 0
+    )
     return bool(
         problem.signal.intervals[-1].equation == Equation.LINEAR and not problem.propagation.adaptive and are_alike
     )
@@ -21,7 +25,7 @@ def averages_common_noise(problem: Problem) -> bool:
 
 def common_dephasing(problem: Problem, sites: int) -> Array:
     """The factor of C(t). That of complex noise is 1."""
-    bath, time = problem.environment.baths[0], problem.time
+    bath, time = problem.environment.correlations[0], problem.time
     exponent = bath.markovian.real * time / HBAR + (problem.sigma[0] * time / HBAR) ** 2 / 2
     if bath.classical:
         exponent += bath.classical.line_shape(time).real

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from hpcdadhops.hops.compiling import compiled, inlined
-from hpcdadhops.hops.streams import Key, scramble, uniform
+from hpcdadhops.hops.noise.streams import Key, scramble, uniform
 
 LAYERS = 256
 TAIL = 3.6541528853610088  # where the lowest layer ends, if so many of equal area are to fill the bell

@@ -1,0 +1,62 @@
+"""The intervals of a signal as the kernels see them, and all that depends on the equation of each."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hpcdadhops.hops.compiling import inlined
+from hpcdadhops.hops.integrator import power_of_two
+from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.signal import Equation, Readout
+
+INTERVAL = np.dtype([(name, np.int64) for name in ("first", "stop", "equation", "readout")])  # the first two in steps
+Interval = Any  # one record of that type
+DYADIC, NONLINEAR, LINEAR = Equation.DYADIC.value, Equation.NONLINEAR.value, Equation.LINEAR.value
+POPULATIONS = Readout.POPULATIONS.value
+
+
+def interval_table(problem: Problem) -> Array:
+    """Without those that take no step."""
+    stops = np.cumsum(problem.interval_steps)
+    rows = zip(problem.signal.intervals, problem.interval_steps, stops, strict=True)
+    return np.array(
+        [(stop - steps, stop, each.equation, each.readout) for each, steps, stop in rows if steps], INTERVAL
+    )
+
+
+@inlined
+def interval_at(intervals: Array, step: int) -> Interval:
+    """The one that the state is in after so many steps. At the end of one it has entered the next."""
+    number = 0
+    while number + 1 < len(intervals) and step >= intervals[number].stop:
+        number += 1
+    return intervals[number]
+
+
+@inlined
+def has_mean_field(equation: int, stochastic: bool) -> bool:
+    """Whether ⟨L⟩ may differ from 0."""
+    return stochastic and equation != LINEAR
+
+
+@inlined
+def ground_weight(equation: int, exponent: int, stochastic: bool) -> float:
+    """What is added to the stored ‖ψ⁰‖² in ⟨L⟩. An infinite one switches ⟨L⟩ off, and ξ with it."""
+    if not has_mean_field(equation, stochastic):
+        return math.inf
+    return 0.0 if equation == NONLINEAR else power_of_two(-2 * exponent)
+
+
+@inlined
+def overlap_factor(equation: int, norm: float, exponent: int, stochastic: bool) -> float:
+    """What turns the stored ψ⁰ into its share of C(t): 2ψ⁰ / (‖ψ⁰‖² + 1), or ψ⁰ where the equation is linear."""
+    scale = power_of_two(exponent)
+    return 2.0 / (norm * scale + 1.0 / scale) if has_mean_field(equation, stochastic) else scale
+
+
+@inlined
+def loss_rate(damped_population: float, norm: float, ground: float) -> float:
+    """2 Σ loss_n ⟨L_n⟩. Damping takes norm from the trajectory, whose weight falls at this rate to match."""
+    return 2.0 * damped_population / (norm + ground) if damped_population else 0.0

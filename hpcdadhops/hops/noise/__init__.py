@@ -1,0 +1,1 @@
+"""Random numbers, and the noise that a bath makes of them."""

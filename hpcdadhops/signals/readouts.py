@@ -1,0 +1,154 @@
+"""What is read from a trajectory: the states whose overlaps the kernels record, and the channels made of them.
+
+Each site has a short vector of numbers. A sample combines these into several states, one amplitude a site: the first
+is prepared on the sample's cluster, and each of the others is read out. The kernels normalise the start and divide the
+overlaps by the same norm. Nothing here grows with the aggregate.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.signal import CLUSTERS, PULSE, Readout
+
+DISPLACEMENT, WEIGHT = "mean_squared_displacement", "weight"
+AXES = 3  # over which absorption is a mean, and a dichroism a sum
+DIPOLE, LEVER, UNIT = slice(0, 3), slice(3, 6), -1  # in the vector of a site, if it has them
+
+
+def counting_channel(channels: tuple[str, ...]) -> int:
+    """The one in which every sample starts at 1, so that its sum at time 0 is the weight of the samples."""
+    return channels.index(WEIGHT) if WEIGHT in channels else 0
+
+
+class Reader(ABC):
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._signal = problem, problem.signal
+        self._is_lit = self._signal.excitation in (CLUSTERS, PULSE)  # a start on one site needs no dipole there
+        self._components = 3 + 3 * self._signal.circular + (not self._is_lit)
+
+    @property
+    @abstractmethod
+    def channels(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def states(self) -> int:
+        """How many are read."""
+
+    @property
+    def rows(self) -> int:
+        """That the kernels record."""
+        return self.states
+
+    def site_vectors(self) -> Array:
+        """As [site, component]: μ, for circular dichroism (2r − c) × μ, and for a start on a site 1."""
+        aggregate, clusters = self._problem.aggregate, self._problem.clusters
+        vectors = np.ones((aggregate.sites, self._components))
+        vectors[:, DIPOLE] = aggregate.dipoles
+        if self._signal.circular:
+            assert aggregate.positions is not None
+            levers = 2.0 * aggregate.positions
+            levers[clusters.sites] -= np.repeat(self._problem.cluster_centres, np.diff(clusters.first), axis=0)
+            vectors[:, LEVER] = np.cross(levers, aggregate.dipoles)
+        return vectors
+
+    def weights(self, cluster: Array, polarization: Array) -> Array:
+        """Of the components, as [sample, the start and then each state that is read, component]."""
+        weights = np.zeros((len(cluster), 1 + self.states, self._components))
+        if self._signal.excitation == PULSE:  # to a norm of 1, since its share is in how often it is drawn
+            moments = self._problem.aggregate.dipole_moments
+            polarization = polarization / np.sqrt(((polarization @ moments) * polarization).sum(axis=1, keepdims=True))
+        if self._is_lit:
+            weights[:, 0, DIPOLE] = polarization
+        else:
+            weights[:, 0, UNIT] = 1
+        self._fill_states(weights[:, 1:], cluster, polarization)
+        return weights
+
+    def as_channels(self, rows: Array) -> Array:
+        """From what the kernels have recorded, to [sample, channel, time]."""
+        rows[:, counting_channel(self.channels), 0] = 1  # exactly, since it counts the samples
+        return rows
+
+    @abstractmethod
+    def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None: ...
+
+
+class Overlaps(Reader):
+    """Every read-out is linear in the polarisation ε, so the one start of a lone site, along its dipole, serves all.
+
+    Circular dichroism is Σ (r_m − r_n)·(μ_m × μ_n) G_mn. With c(n) the centre of the cluster of n, a start on cluster d
+    is read with ε·[(2 r_m − c(m) − c(d)) × μ_m]: the lever from c(d) to r_n has moved to the other end of G_mn = G_nm.
+    No origin is left in that, and no lever is longer than a cluster and the way that the excitation has gone.
+    """
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self._signal.name, *self._signal.dichroisms
+
+    @property
+    def states(self) -> int:
+        return len(self.channels)
+
+    def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None:
+        weights[:, 0, DIPOLE] = polarization
+        if self._signal.circular:
+            weights[:, 1, DIPOLE] = AXES * np.cross(self._problem.cluster_centres[cluster], polarization)
+            weights[:, 1, LEVER] = AXES * polarization
+        if self._signal.axis is not None:
+            weights[:, -1, DIPOLE] = AXES * polarization @ self._signal.anisotropy
+
+
+class Autocorrelation(Reader):
+    """With a_ε(t) = Σ (μ_n·ε) ψ⁰_n(t) along each axis of detection, a sample is Σ w_ε a_ε(0)* a_ε(t)."""
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self._signal.name, WEIGHT
+
+    @property
+    def states(self) -> int:
+        return AXES if self._problem.polarization is None else 1
+
+    def as_channels(self, rows: Array) -> Array:
+        emission = (rows[:, :, :1].conj() * rows).sum(axis=1)
+        return super().as_channels(np.stack([emission, np.zeros_like(emission)], axis=1))
+
+    def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None:
+        detected = self._problem.polarization
+        weights[:, :, DIPOLE] = np.eye(AXES) / np.sqrt(AXES) if detected is None else detected
+
+
+class Populations(Reader):
+    """The kernels sum them by cells, and need no overlap."""
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        cells = self._problem.cells
+        displacement = (DISPLACEMENT,) * (cells.coordinates is not None)
+        return *(f"cell {cell + 1}" for cell in range(cells.number)), *displacement, WEIGHT
+
+    @property
+    def states(self) -> int:
+        return 0
+
+    @property
+    def rows(self) -> int:
+        return len(self.channels)
+
+    def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None:
+        pass
+
+
+_READERS: dict[Readout, type[Reader]] = {
+    Readout.OVERLAP: Overlaps,
+    Readout.AUTOCORRELATION: Autocorrelation,
+    Readout.POPULATIONS: Populations,
+}
+
+
+def reader_of(problem: Problem) -> Reader:
+    return _READERS[problem.signal.readout](problem)
