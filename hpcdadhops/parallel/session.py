@@ -1,21 +1,18 @@
 """A calculation as a guest in the user's process, whose threads and signal handlers it leaves as it found them."""
 
 import contextlib
-import functools
 import math
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.parallel.driver import together
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.stopping import SIGNALS
+from hpcdadhops.parallel.threads import one_thread
 from hpcdadhops.parallel.world import World
 
 DOUBLE_TAP_SECONDS = 2.0  # within which a second interrupt counts as the first
@@ -40,17 +37,11 @@ def on_all_ranks(comm: Any, action: Callable[[Session], Value], has_checkpoint: 
         raise InputError(f"comm: expected a communicator of mpi4py, got {type(comm).__name__}")
     session = Session(World(comm), [])
     delay = _delaying(session) if has_checkpoint or session.world.size > 1 else contextlib.nullcontext()
-    with delay, contextlib.closing(session.world), _thread_pools(len(sys.modules)).limit(limits=1):
+    with delay, contextlib.closing(session.world), one_thread:
         value = together(session.world, Hooks(session.stop_reason), lambda: action(session))
     if getattr(value, "stop_reason", None) == "signal" and not session.signals:
         raise KeyboardInterrupt("another rank received a signal")
     return value
-
-
-@functools.lru_cache(maxsize=1)
-def _thread_pools(imported_modules: int) -> ThreadpoolController:
-    """Looking for them takes as long as a small calculation, and only an import brings a new one."""
-    return ThreadpoolController()
 
 
 @contextlib.contextmanager
