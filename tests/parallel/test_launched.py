@@ -196,16 +196,11 @@ def test_the_host_file_script_turns_a_hang_up_into_a_checkpoint(tmp_path):
     (tmp_path / "hosts").write_text("localhost:2\n")
     _, run_file, _, output = arguments(tmp_path, **ENDLESS)
     words = tmp_path / "hosts", 2, run_file, output, "--checkpoint-every", "0.1"
-    process = start(*words, program=[ROOT / "jobs" / "hostfile.sh"], preexec_fn=as_from_a_terminal)
+    process = start(*words, program=[ROOT / "jobs" / "hostfile.sh"], start_new_session=True)
     wait_until(lambda: stored_count(output))
     os.killpg(process.pid, signal.SIGHUP)
     assert finish(process).returncode == 75
     assert read_record(output).stop_reason == "signal"
-
-
-def as_from_a_terminal():
-    os.setsid()
-    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 def test_the_walltime_ends_a_trajectory_that_would_take_an_hour(tmp_path):

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -21,6 +22,7 @@ ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.starts
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+STARTED = []  # by the current test
 
 
 def launcher(ranks):
@@ -34,14 +36,23 @@ def launcher(ranks):
 def start(*words, ranks=1, program=(BIN / "hpcdadhops",), environment=None, **options):
     command = [str(word) for word in (*launcher(ranks), *program, *words)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, env=ENVIRONMENT | (environment or {}), text=True, **pipes, **options)
+    STARTED.append(subprocess.Popen(command, env=ENVIRONMENT | (environment or {}), text=True, **pipes, **options))
+    return STARTED[-1]
+
+
+def end(process):
+    """With all that it has started."""
+    if process.poll() is None:
+        for process_id in [*descendants(process.pid), process.pid]:
+            kill(process_id, signal.SIGKILL)
+        process.wait()
 
 
 def finish(process):
     try:
         stdout, stderr = process.communicate(timeout=240)
     finally:
-        process.kill()
+        end(process)
     return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
 
 
@@ -65,8 +76,9 @@ def stored_count(path):
 def descendants(process_id):
     found = []
     for listing in Path(f"/proc/{process_id}/task").glob("*/children"):
-        for child in map(int, listing.read_text().split()):
-            found += [child, *descendants(child)]
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # a thread may have ended since
+            for child in map(int, listing.read_text().split()):
+                found += [child, *descendants(child)]
     return found
 
 
