@@ -100,7 +100,10 @@ def test_a_key_that_forbids_the_accuracy_is_named_with_an_honest_bound(command, 
     said = command(f"run run.toml -o a.h5 --set {override}")
     assert "the accuracy of 0.4% is NOT shown to be met" in said and cause in said.partition("The cause")[2]
     record = read_record(Path("a.h5"))
-    assert not record.total_error < true_error(record, bath=BROAD)
+    if record.trajectories == 1 and not record.holds_every_start:  # one sample has no spread, so there is no bound
+        assert override == "sampling.trajectories=1" and np.isnan(record.total_error)
+    else:
+        assert true_error(record, bath=BROAD) <= record.total_error < np.inf
     assert "NOT shown to be met" in command("info a.h5")
 
 

@@ -52,7 +52,7 @@ def test_too_few_samples_claim_no_error(samples):
     assert np.isnan(record.statistical_error) and np.isnan(record.populations.sites.error).all()
 
 
-@pytest.mark.parametrize("real", [0.0, 0.004, 0.02])
+@pytest.mark.parametrize("real", [0.0, 0.004, 0.008, 0.02])
 def test_a_difference_of_populations_is_told_from_noise(real):
     of, found = transfer_problem(excitation="pulse"), []
     bump = real * np.outer([0, 1, 0, 0], np.exp(-((np.arange(of.times) - 20) ** 2) / 50))
@@ -63,7 +63,8 @@ def test_a_difference_of_populations_is_told_from_noise(real):
     noise = 0.05 * (2 * 0.25 * 0.75 / 256) ** 0.5
     assert np.mean(lower <= real) >= 0.9 and np.mean(upper >= real) >= 0.9
     assert upper.mean() < real + 5 * noise
-    assert size.mean() == pytest.approx(real, abs=noise if real != 0.004 else real)
+    # What the noise of all points may explain, some three standard errors, is taken off in quadrature.
+    assert size.mean() == pytest.approx(np.sqrt(max(real**2 - (3 * noise) ** 2, 0)), abs=noise / 2)
     assert real < 0.02 or lower.min() > 0
 
 
