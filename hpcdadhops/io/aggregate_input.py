@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 from scipy import sparse
 
@@ -18,7 +19,7 @@ from hpcdadhops.model.aggregate import MAX_SITES, Pigments, chain_couplings, sit
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.placed import Placed
-from hpcdadhops.model.plausibility import warn_of_odd_magnitudes
+from hpcdadhops.model.plausibility import warn_if_debye_squared, warn_of_odd_magnitudes
 from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit, SiteEnergyUnit, checked_wavenumbers
 from hpcdadhops.model.validation import Count, Real, Table
 
@@ -82,6 +83,7 @@ def read_aggregate(given: Any, folder: Path) -> Pigments:
     table = AggregateTable.parse(given, "aggregate")
     with concerning("aggregate.structure"):
         placed = table.structure.place(folder) if table.structure else None
+    copies = placed.copies if placed and table.structure and table.structure.cyclic else 1
     if table.chain:
         energies, couplings, labels = _from_chain(table, table.chain, folder)
     elif table.hamiltonian is not None:
@@ -100,8 +102,10 @@ def read_aggregate(given: Any, folder: Path) -> Pigments:
         dipoles = site_dipoles(read_vectors(dipoles, folder, len(energies), labels, DIRECTION)[0], len(energies))
     if table.hamiltonian is not None and table.dipoles is None and not placed and len(energies) > 1:
         log.warning("aggregate.dipoles: none are given, so all are equal and parallel; [0, 0, 1] says that you mean it")
+    if table.dipole_unit:
+        warn_if_debye_squared("aggregate.dipoles", np.linalg.norm(dipoles, axis=1))
     positions = read_positions(table.positions, folder, len(energies), labels)
-    pigments = Pigments(energies, couplings, dipoles, labels, positions, dipoles_in_debye=bool(table.dipole_unit))
+    pigments = Pigments(energies, couplings, dipoles, labels, positions, bool(table.dipole_unit), copies=copies)
     if table.structure and placed:
         pigments = table.structure.describe(pigments, placed)
     warn_of_odd_magnitudes(pigments, check_ground_state=table.hamiltonian is not None and table.ground_state is None)

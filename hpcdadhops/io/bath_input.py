@@ -7,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hpcdadhops.io.bath_types import TYPES, BathEntry, Brownian
+from hpcdadhops.io.bath_types import TYPES, BathEntry
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.bath import Exponentials, group_sites
+from hpcdadhops.model.bath_plausibility import warn_of_mixed_temperatures, warn_of_odd_strengths
 from hpcdadhops.model.baths import Baths, Part
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
 from hpcdadhops.model.residues import require_every_site, sites_named
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.validation import suggestion
-
-UNDAMPED = 1e-4  # a damping below this is meant as none, and not as eV
 
 
 def parse_entry(given: Any, name: str) -> BathEntry:
@@ -44,13 +42,23 @@ def read_baths(given: Any, pigments: Pigments, folder: Path) -> Baths:
     if any(entry.residues for entry, _ in parts):
         with concerning("bath"):
             require_every_site(acts_on, pigments.residues)
-    for key in ("reorganization", "gamma"):
-        warn_if_not_wavenumbers(f"bath.{key}", max((_magnitude(*part, key) for part in parts), default=0.0))
     named = [
-        Part(name, part, entry.tolerance, entry.max_rate) for name, (entry, part) in zip(names, parts, strict=True)
+        Part(name, part, entry.tolerance, entry.max_rate, entry.stated(part))
+        for name, (entry, part) in zip(names, parts, strict=True)
     ]
     definition = json.dumps([_definition(*part) for part in parts])
-    return Baths(tuple(named), *group_sites(acts_on, pigments.sites), definition)
+    baths = Baths(tuple(named), *group_sites(acts_on, pigments.sites), definition)
+    warn_of_odd_strengths(baths)
+    for name, (entry, part) in zip(names, parts, strict=True):
+        entry.warn_of_odd_units(name, part, is_alone=len(parts) == 1)
+    warn_of_mixed_temperatures(baths)
+    return baths
+
+
+def entries_with_a_temperature(tables: list[Any]) -> list[dict[str, Any]]:
+    """Those whose type takes one, whether or not they state it. An unknown type is refused later."""
+    entries = [table for table in tables if isinstance(table, dict) and str(table.get("type")) in TYPES]
+    return [entry for entry in entries if "temperature" in TYPES[entry["type"]].model_fields]
 
 
 def _chosen_sites(entry: BathEntry, name: str, pigments: Pigments) -> Array | None:
@@ -62,15 +70,6 @@ def _chosen_sites(entry: BathEntry, name: str, pigments: Pigments) -> Array | No
             return sites_named(entry.residues, pigments.residues)
     with concerning(f"{name}.sites"):
         return None if entry.sites is None else site_indices(entry.sites, pigments.sites)
-
-
-def _magnitude(entry: BathEntry, part: Exponentials | SpectralDensity, key: str) -> float:
-    """Of the entry's key, or infinite if it has none: a faint entry may stand beside a strong one of another type."""
-    if key == "gamma" and isinstance(part, Exponentials):
-        return float(np.abs(part.gamma).max(initial=0))
-    if key == "gamma" and isinstance(entry, Brownian) and entry.gamma < UNDAMPED:
-        return entry.frequency
-    return getattr(entry, key, np.inf)
 
 
 def _definition(entry: BathEntry, part: Exponentials | SpectralDensity) -> dict[str, Any]:

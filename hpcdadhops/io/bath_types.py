@@ -14,7 +14,17 @@ from hpcdadhops.io.tables.source import Selection, Source, names_a_file
 from hpcdadhops.model import spectral_density
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.bath import Exponentials, drude_high_temperature, ishizaki
+from hpcdadhops.model.baths import Stated
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.plausibility import (
+    FAINT,
+    FAINT_BESIDE_OTHERS,
+    FASTEST_CORRECTION,
+    FASTEST_DAMPING,
+    FASTEST_VIBRATION,
+    warn_if_not_kelvin,
+    warn_if_not_wavenumbers,
+)
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit
 from hpcdadhops.model.validation import NonNegative, Positive, Real, SiteNumbers, Table, plain
@@ -24,7 +34,9 @@ log = logging.getLogger(__name__)
 MAX_TERMS = 1000
 MAX_MODES = 2000
 MAX_TABLE_ROWS = 200_000
+UNDAMPED = 1e-4  # a damping below this is meant as none, and not as eV
 HighTemperature = Annotated[Real, Field(ge=1)]  # for the forms that have no bath at all at 0 K
+Rate = tuple[str, float, float]  # a key, its value, and the most that is plausible, in cm⁻¹
 
 
 class BathEntry(Table):
@@ -36,6 +48,19 @@ class BathEntry(Table):
 
     def correlation(self, folder: Path) -> Exponentials | SpectralDensity:
         raise NotImplementedError
+
+    def stated(self, correlation: Exponentials | SpectralDensity) -> Stated:
+        return Stated(self.type, correlation.reorganization, getattr(self, "temperature", None))
+
+    def warn_of_odd_units(self, name: str, correlation: Exponentials | SpectralDensity, is_alone: bool) -> None:
+        """Of its rates and its temperature. Its strength is judged beside that of the other entries."""
+        warn_if_not_kelvin(f"{name}.temperature", getattr(self, "temperature", 0.0))
+        for key, value, most in [*self._rates(correlation), ("max_rate", self.max_rate or 0.0, FASTEST_CORRECTION)]:
+            least = FAINT if is_alone or key == "frequency" else FAINT_BESIDE_OTHERS
+            warn_if_not_wavenumbers(f"{name}.{key}", value, most, least)
+
+    def _rates(self, correlation: Exponentials | SpectralDensity) -> list[Rate]:
+        return []
 
 
 class GivenExponentials(BathEntry):
@@ -58,11 +83,24 @@ class GivenExponentials(BathEntry):
                     raise InputError(f"term {number} does not decay but grows: the real part of {rate:g} is negative")
         return Exponentials.of(g, gamma)
 
+    def _rates(self, correlation: Exponentials | SpectralDensity) -> list[Rate]:
+        assert isinstance(correlation, Exponentials)
+        rates = np.abs(correlation.gamma[correlation.gamma != 0])
+        if len(rates) and rates.min() > FASTEST_DAMPING:  # so they correct no slower term
+            return [("gamma", rates.min(), FASTEST_DAMPING)]
+        return [("gamma", rates.max(initial=0), FASTEST_CORRECTION)]
+
 
 class _Damped(BathEntry):
     reorganization: NonNegative
     gamma: Positive
     temperature: NonNegative
+
+    def stated(self, correlation: Exponentials | SpectralDensity) -> Stated:
+        return Stated(self.type, self.reorganization, self.temperature, self.gamma)
+
+    def _rates(self, correlation: Exponentials | SpectralDensity) -> list[Rate]:
+        return [("gamma", self.gamma, FASTEST_DAMPING)]
 
 
 class Ishizaki(_Damped):
@@ -72,6 +110,9 @@ class Ishizaki(_Damped):
     def correlation(self, folder: Path) -> Exponentials:
         return ishizaki(self.reorganization, self.gamma, self.nu, self.temperature)
 
+    def _rates(self, correlation: Exponentials | SpectralDensity) -> list[Rate]:
+        return [*super()._rates(correlation), ("nu", self.nu, FASTEST_VIBRATION)]
+
 
 class DrudeHighTemperature(_Damped):
     temperature: HighTemperature
@@ -79,6 +120,17 @@ class DrudeHighTemperature(_Damped):
 
     def correlation(self, folder: Path) -> Exponentials:
         return drude_high_temperature(self.reorganization, self.gamma, self.markov_gamma, self.temperature)
+
+    def warn_of_odd_units(self, name: str, correlation: Exponentials | SpectralDensity, is_alone: bool) -> None:
+        super().warn_of_odd_units(name, correlation, is_alone)
+        if self.markov_gamma <= self.gamma:
+            log.warning(
+                f"{name}.markov_gamma: it is not above gamma, so the bath has a reorganisation energy of "
+                f"{correlation.reorganization:.3g} cm⁻¹ in place of {self.reorganization:g}. The unit of both is cm⁻¹"
+            )
+
+    def _rates(self, correlation: Exponentials | SpectralDensity) -> list[Rate]:
+        return [*super()._rates(correlation), ("markov_gamma", self.markov_gamma, FASTEST_CORRECTION)]
 
 
 class Drude(_Damped):
@@ -93,6 +145,13 @@ class Brownian(_Damped):
     def correlation(self, folder: Path) -> SpectralDensity:
         mode = np.array([[self.frequency], [self.reorganization], [self.gamma]])
         return spectral_density.brownian(*mode, temperature=self.temperature)
+
+    def _rates(self, correlation: Exponentials | SpectralDensity) -> list[Rate]:
+        return [("frequency", self.frequency, FASTEST_VIBRATION), _damping("gamma", self.gamma)]
+
+
+def _damping(key: str, value: float) -> Rate:
+    return key, value * (value >= UNDAMPED), FASTEST_DAMPING
 
 
 class _FromFile(BathEntry):
@@ -173,6 +232,20 @@ class Modes(_FromFile):
         elif "reorganization" in self.columns and 0 < column["reorganization"].sum() < 2e-3 * frequency.mean():
             log.warning("bath.columns: the reorganisation energies are tiny; are they Huang–Rhys factors?")
         return spectral_density.brownian(frequency, column["reorganization"], damping, temperature=self.temperature)
+
+    def stated(self, correlation: Exponentials | SpectralDensity) -> Stated:
+        return Stated(self.type, float(self._modes(correlation)[1].sum()), self.temperature)
+
+    def _rates(self, correlation: Exponentials | SpectralDensity) -> list[Rate]:
+        return [
+            _damping("file (its damping)" if self.damping is None else "damping", self._modes(correlation)[2].max())
+        ]
+
+    @staticmethod
+    def _modes(correlation: Exponentials | SpectralDensity) -> Array:
+        """The frequencies, reorganisation energies and dampings, as three rows."""
+        assert isinstance(correlation, SpectralDensity)
+        return correlation.parameters.reshape(3, -1)
 
 
 class Tabulated(_FromFile):

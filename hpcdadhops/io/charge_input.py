@@ -45,6 +45,12 @@ def _read_table(value: Any, folder: Path) -> ChargeTable:
 
 
 def _interpret(cells: Cells) -> Cells:
+    if len(cells.names) > 1:
+        examples = " and ".join(f'"{column[0][:40]}"' for column in cells.names)
+        raise InputError(
+            f"it has {len(cells.names)} columns of text ({examples} in line {cells.lines[0]}), and only the names of "
+            f"the atoms may be text. Delete the other columns, such as remarks, from the file"
+        )
     if not cells.labels or not all(cells.labels):
         raise InputError("expected a row for each atom, with its name and its charge, but some rows have no name")
     charges = with_site_numbers(cells, 1, with_gaps=True).filled()

@@ -15,7 +15,7 @@ from hpcdadhops.io.tables.numbering import are_whole
 from hpcdadhops.io.tables.quantities import energy_units_in, noting_other_units
 from hpcdadhops.io.tables.reader import read_table
 from hpcdadhops.io.tables.selection.framing import frame_export
-from hpcdadhops.io.tables.source import Source, names_a_file
+from hpcdadhops.io.tables.source import CHOOSE_COLUMNS, Source, names_a_file
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.units import are_optical, to_wavenumbers
@@ -94,7 +94,11 @@ def _as_spectrum(cells: Cells, source: Source, unit: str | None, is_signed: bool
     if cells.values.shape[1] == 2:
         cells = cells if source.columns else _with_position_first(cells)
         cells = cells if source.rows else _without_strays(cells)
-    cells = as_columns(cells, 2, lambda values, lines: _check(values, lines, is_signed))
+    if cells.values.shape[1] > 2 and not source.columns:
+        advice = f"choose the position and the height, as in '{{ file = \"{source.file}\", columns = [1, 2] }}'"
+    else:
+        advice = CHOOSE_COLUMNS
+    cells = as_columns(cells, 2, lambda values, lines: _check(values, lines, is_signed), advice)
     if cells.headings and _TRANSMITTANCE.search(cells.headings[1]):
         cells = cells.noted(f'its column "{cells.headings[1]}" is drawn as absorbance')
     headed = energy_units_in(cells.headings[0]) if cells.headings else set()

@@ -1,5 +1,6 @@
 """Reading a run file, with the changes of `--set`, into a Request."""
 
+import logging
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from hpcdadhops.io.aggregate_input import read_aggregate
-from hpcdadhops.io.bath_input import read_baths
-from hpcdadhops.io.residue_values import read_residue_values
+from hpcdadhops.io.bath_input import entries_with_a_temperature, read_baths
+from hpcdadhops.io.residue_values import is_by_name, read_residue_values
 from hpcdadhops.io.signal_input import SIGNAL_KEYS, SignalTable, require_settings_for
 from hpcdadhops.io.tables.quantities import SIGMA
 from hpcdadhops.io.text import read_text
 from hpcdadhops.model.aggregate import Pigments
 from hpcdadhops.model.arrays import detached
+from hpcdadhops.model.bath_plausibility import warn_of_real_correlations
 from hpcdadhops.model.cells import make_cells
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.plausibility import warn_if_not_wavenumbers
@@ -23,6 +25,8 @@ from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import DEFAULT_ACCURACY, Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.signal import ABSORPTION, POPULATIONS, check_signal
 from hpcdadhops.model.validation import Table
+
+log = logging.getLogger(__name__)
 
 Document = dict[str, Any]
 Overrides = Sequence[str] | Mapping[str, Any]  # each `section.key=VALUE`, or from `section.key` to a value
@@ -102,7 +106,18 @@ def _set_key(table: Any, key: str, value: Any) -> None:
     *sections, name = (part.strip() for part in key.split("."))
     for section in sections:
         table = _inside(table, section)
-    _only_table(table)[name] = value
+    is_shared = (*sections, name) == ("bath", "temperature") and isinstance(table, list) and len(table) > 1
+    for entry in _thermal_entries(table) if is_shared else [_only_table(table)]:
+        entry[name] = value
+
+
+def _thermal_entries(bath: list[Any]) -> list[Document]:
+    entries = entries_with_a_temperature(bath)
+    if not entries:
+        raise InputError("no entry of the bath has a temperature")
+    if others := [f"bath[{number}]" for number, entry in enumerate(bath, 1) if all(entry is not e for e in entries)]:
+        log.warning(f"bath.temperature: it does not change {', '.join(others)}, whose type has no temperature")
+    return entries
 
 
 def _inside(table: Any, section: str) -> Any:
@@ -116,7 +131,7 @@ def _inside(table: Any, section: str) -> Any:
 def _only_table(table: Any) -> Document:
     if isinstance(table, list) and table and isinstance(table[0], dict):
         if len(table) > 1:
-            raise InputError("there are several entries; pick one by its number, as in bath.2.temperature")
+            raise InputError("there are several entries; pick one by its number, as in bath.2.gamma")
         table = table[0]
     if not isinstance(table, dict):
         raise InputError("the key leads into a value that is not a table")
@@ -165,11 +180,16 @@ def build_request(document: Document, folder: Path) -> Request:
         )
         if sigma.min() < 0:
             raise InputError(f"a standard deviation cannot be negative, got {sigma.min():g}")
-    warn_if_not_wavenumbers("disorder.sigma", sigma.max())
+    if is_by_name(run.disorder.sigma):
+        for name in dict.fromkeys(pigments.residues):
+            warn_if_not_wavenumbers(f"disorder.sigma.{name}", sigma[np.array(pigments.residues) == name].max())
+    else:
+        warn_if_not_wavenumbers("disorder.sigma", sigma.max())
     with concerning("field.polarization"):
         polarization = unit_polarization(run.field.polarization, pigments)
     signal = run.signal.signal(pigments)
     check_signal(signal, pigments, polarization)
+    warn_of_real_correlations(baths, signal)
     if signal.type == POPULATIONS:
         make_cells(pigments, signal)  # which refuses what cannot be kept
     return Request(pigments, baths, sigma, polarization, spectrum, given, signal)

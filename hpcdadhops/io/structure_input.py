@@ -22,6 +22,7 @@ from hpcdadhops.model.arrays import describe_shape
 from hpcdadhops.model.dipole_coupling import coupling_matrix, fold_copies
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.placed import Placed
+from hpcdadhops.model.plausibility import warn_if_debye_squared
 from hpcdadhops.model.validation import Positive
 
 log = logging.getLogger(__name__)
@@ -67,6 +68,8 @@ class Structure(Picking):
                     f"charges: those of {placed.labels[lengths.argmax()]} have a dipole of {lengths.max():.0f} debye. "
                     f"They must be in units of e, unless dipole_strength rescales them"
                 )
+            if self.file is None:
+                warn_if_debye_squared("aggregate.structure.dipoles", lengths)
             return placed
         with concerning("dipole_strength"):
             strength = read_residue_values(
@@ -82,6 +85,7 @@ class Structure(Picking):
                 raise InputError("expected lengths in debye, above 0")
             if placed.charges and (dark := placed.charges.are_dark & (strength > 0)).any():
                 raise InputError(f"the charges of {placed.labels[dark.argmax()]} have no dipole to rescale")
+        warn_if_debye_squared("aggregate.structure.dipole_strength", strength, placed.residues)
         return placed.scaled(strength / np.where(lengths, lengths, 1))
 
     @property

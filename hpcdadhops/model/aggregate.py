@@ -27,6 +27,7 @@ class Pigments:
     residues: tuple[str, ...] = ()  # the residue name of each site, in capitals; empty without a structure file
     chains: tuple[str, ...] = ()  # the chain of each site, likewise
     frame: float | None = None  # the `energy_offset` of an earlier calculation, which this one keeps
+    copies: int = 1  # of these sites in the whole assembly, if it is `cyclic`
 
     @property
     def sites(self) -> int:
@@ -119,11 +120,20 @@ def split_hamiltonian(hamiltonian: Any) -> tuple[Array, sparse.csr_array]:
 
 def _require_hermitian(matrix: sparse.csr_array, largest_coupling: float) -> None:
     mismatch = abs(matrix - matrix.conj().T).tocoo()
-    if mismatch.data.max(initial=0.0) > HERMITIAN_TOLERANCE * largest_coupling + 1e-9:
-        worst = mismatch.data.argmax()
-        i, j = mismatch.row[worst], mismatch.col[worst]
-        mirror = "" if i == j else f" but entry {describe_place([j, i])} is {matrix[j, i]:.8g}"
-        raise InputError(f"the matrix is not Hermitian: entry {describe_place([i, j])} is {matrix[i, j]:.8g}{mirror}")
+    unequal = mismatch.data > HERMITIAN_TOLERANCE * largest_coupling + 1e-9
+    if not unequal.any():
+        return
+    worst = mismatch.data.argmax()
+    i, j = mismatch.row[worst], mismatch.col[worst]
+    fault = f"the matrix is not Hermitian: entry {describe_place([i, j])} is {matrix[i, j]:.8g}"
+    if i == j:
+        raise InputError(fault)
+    pairs = int(np.count_nonzero(unequal & (mismatch.row < mismatch.col)))
+    others = f", the largest difference in {pairs} unequal pairs" * (pairs > 1)
+    raise InputError(
+        f"{fault} but entry {describe_place([j, i])} is {matrix[j, i]:.8g}{others}. If the halves differ only by "
+        f"rounding, average them, or give the matrix in a file, where one triangle is enough"
+    )
 
 
 def site_dipoles(dipoles: Any, sites: int) -> Array:

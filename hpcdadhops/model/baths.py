@@ -18,6 +18,15 @@ GAP_TURN = 0.5
 USUAL_MAX_RATE = 1000.0  # cm⁻¹
 
 
+class Stated(NamedTuple):
+    """An entry of [[bath]] in its user's terms."""
+
+    type: str = "exponentials"
+    reorganization: float = 0.0  # cm⁻¹; computed, where it is no key
+    temperature: float | None = None
+    gamma: float | None = None  # where it is one number
+
+
 class Part(NamedTuple):
     """One entry of [[bath]]."""
 
@@ -25,6 +34,7 @@ class Part(NamedTuple):
     correlation: Exponentials | SpectralDensity
     tolerance: float | None = None
     max_rate: float | None = None
+    stated: Stated = Stated()
 
     @property
     def exact_terms(self) -> Exponentials | None:

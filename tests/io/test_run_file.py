@@ -143,9 +143,9 @@ FAINT_MODE = {"type": "brownian", "reorganization": 0.1, "gamma": 0.3, "frequenc
         ({}, []),
         ({"disorder": {"sigma": 0.005}}, ["disorder.sigma"]),
         ({"bath": DRUDE | {"reorganization": 0.0043}}, ["bath.reorganization"]),
-        ({"bath": {"type": "exponentials", "g": [2e-4], "gamma": [0.013]}}, ["bath.gamma"]),
+        ({"bath": {"type": "exponentials", "g": [2e-4], "gamma": [0.013]}}, ["bath.g", "bath.gamma"]),
         ({"bath": FAINT_MODE}, ["bath.reorganization", "bath.gamma"]),
-        ({"bath": [DRUDE, FAINT_MODE]}, []),
+        ({"bath": [DRUDE, FAINT_MODE | {"temperature": 300.0}]}, []),
     ],
 )
 def test_a_bath_or_disorder_left_in_electronvolts_draws_a_warning(caplog, changes, keys):

@@ -28,6 +28,7 @@ from hpcdadhops.model.errors import InputError
 Check = Callable[[Array, Array], None]  # refuses values, given their lines
 
 _ROW_NUMBERS = re.compile(r"|mode|index|no\.?|[#ijkn]", re.IGNORECASE)  # their heading
+_AXIS_TITLE = re.compile(r"^\W*[XY]\d*_?UNITS?\b[\s;:=,]*(.+)", re.IGNORECASE | re.MULTILINE)  # JASCO, JCAMP
 _HEADINGS = {
     "frequency": r"freq|omega|ω",
     "reorganization": r"reorg|lambda|λ",
@@ -81,16 +82,23 @@ def read_columns(
     return read_table(source, folder, interpret).values
 
 
-def as_columns(cells: Cells, count: int, check: Check) -> Cells:
+def as_columns(cells: Cells, count: int, check: Check, advice: str = CHOOSE_COLUMNS) -> Cells:
     if cells.values.shape[1] == count + 1 and cells.headings and _ROW_NUMBERS.fullmatch(cells.first_heading):
         cells = cells.without_column(0) if are_counting(cells.values[:, 0]) else cells
     if cells.values.shape[1] != count:
-        raise InputError(f"expected {count} columns, got {cells.values.shape[1]}; {CHOOSE_COLUMNS}")
+        raise InputError(f"expected {count} columns, got {cells.values.shape[1]}{_their_names(cells)}; {advice}")
     if not are_counting(cells.values[:, 0]):
         cells = cells.acquitted()
     cells = replace(cells, values=finite_array(cells.filled()))
     check(cells.values, cells.lines)
     return cells.weighed(HINT)
+
+
+def _their_names(cells: Cells) -> str:
+    """For a message. An instrument may name each column in a line of its own."""
+    titles = _AXIS_TITLE.findall(cells.remarks)
+    names = titles if len(titles) == cells.values.shape[1] else cells.headings
+    return ", named " + ", ".join(f'"{name.strip(" ;")[:40]}"' for name in names[:20]) if any(names) else ""
 
 
 def require_rows(valid: Array, lines: Array, complaint: str) -> None:

@@ -48,6 +48,7 @@ def select(grid: Grid, source: Source, find_frame: Callable[[Grid], Frame]) -> C
     if source.columns:
         choices = headings or headings_from_the_left(grid, titles, values.shape[1])
         chosen = [_position(column, "columns", values.shape[1], choices) for column in source.columns]
+        _refuse_chosen_names(texts, [column for column in chosen if column not in numeric])
     else:
         chosen = sorted({*numeric, *broken_columns(texts, numeric)})
     _require_numbers(cells, texts, chosen)
@@ -105,6 +106,15 @@ def _position(wanted: int | str, key: str, count: int, headings: Names) -> int:
         advice = suggestion(wanted, headings) if headings else "use numbers"
         raise InputError(f'{key}: no single one is headed "{wanted}"; {advice}')
     return found[0]
+
+
+def _refuse_chosen_names(texts: Texts, without_numbers: list[int]) -> None:
+    for column in without_numbers:
+        if name := next(filter(is_word, texts.get(column, {}).values()), None):
+            raise InputError(
+                f'columns: column {column + 1} holds names, such as "{name[:40]}", and this key chooses only among the '
+                f"columns of numbers. Leave it out of columns; names are read without being chosen"
+            )
 
 
 def _require_numbers(cells: Cells, texts: Texts, chosen: list[int]) -> None:
