@@ -78,6 +78,7 @@ class Plot:
             with concerning(source):
                 for channel in record.spectra:
                     curves[channel][label] = view.curve(record, channel)
+                view.warn_if_copies_are_unknown(record, source)
                 if self.contributions and record.signal == ABSORPTION:
                     if not record.contributions:
                         raise InputError("it holds no contributions; run with sampling.contributions = true")

@@ -1,5 +1,6 @@
 """A spectrum on the axes of an experiment."""
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.ensemble.bootstrap import Estimate
+from hpcdadhops.ensemble.inputs import COPIES
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.signal import CIRCULAR, FLUORESCENCE, name_in_words
 from hpcdadhops.model.units import HBAR, WAVENUMBERS
+
+log = logging.getLogger(__name__)
 
 AXES = {"cm-1": "frequency", "eV": "energy", "nm": "wavelength"}
 MOLAR_UNIT = "L/(mol cm)"
@@ -79,14 +83,31 @@ class View:
                 f"wavelengths and the factor of ω need positive frequencies, and these start at {frequency[0]:g} cm⁻¹; "
                 f"shift the spectrum by the optical energy that the site energies leave out"
             )
-        factor, estimate = self._factor(channel, frequency), part or whole
+        factor, estimate = self._factor(record, channel, frequency), part or whole
         tallest = record.yardsticks[channel] * record.estimate.spectrum if whole.vanishes else whole.spectrum
         position, peak = from_wavenumbers(frequency, self.unit), float(np.abs(factor * tallest).max())
         return Curve(position, factor * estimate.spectrum, factor * estimate.spectrum_error, peak, whole.vanishes)
 
-    def _factor(self, channel: str, frequency: Array) -> Array | float:
+    def warn_if_copies_are_unknown(self, record: Record, source: str = "") -> None:
+        if self.molar and COPIES not in record.inputs and _may_be_cyclic(record):
+            log.warning(
+                f"{source}{': ' * bool(source)}molar units: this result is of an earlier release, which did not record "
+                f"how many copies structure.cyclic stands for. ε is for a mole of the "
+                f"{len(record.inputs['aggregate.energies'])} sites that it holds. If the model was cyclic, multiply ε "
+                f"by the number of copies, or run again with --overwrite"
+            )
+
+    def _factor(self, record: Record, channel: str, frequency: Array) -> Array | float:
         if not self.molar:
             return frequency ** self.power(channel) if self.omega_factor else 1.0
         # A line has the area πħ times its weight, which in absorption is a third of the dipole strength.
         per_weight = 2 * math.pi * ANGSTROM * frequency if channel == CIRCULAR else 3.0
-        return EXTINCTION * frequency * per_weight / (math.pi * HBAR)
+        return record.inputs.get(COPIES, 1) * EXTINCTION * frequency * per_weight / (math.pi * HBAR)
+
+
+def _may_be_cyclic(record: Record) -> bool:
+    """Such a model comes from a structure file, which labels its sites, and it has no dichroism."""
+    if not len(record.inputs["aggregate.labels"]) or len(record.spectra) > 1:
+        return False
+    provenance = record.provenance
+    return "run_file" not in provenance or "cyclic" in provenance["run_file"] + provenance.get("command", "")

@@ -17,6 +17,7 @@ from hpcdadhops.model.signal import CIRCULAR, FLUORESCENCE, LINEAR, POPULATIONS,
 Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 FIXED, WAITING, SETTLES = "search.fixed", "signal.waiting", "signal.waits_to_settle"
 CELL_OF_SITE, DISPLACEMENT_UNIT, HOP = "cells.of_site", "cells.displacement_unit", "cells.hop"
+COPIES = "aggregate.copies"  # which results of earlier releases lack
 _GROUPS = "signal.groups"
 
 # These change how much is computed, or what things are called, but no trajectory.
@@ -81,6 +82,7 @@ def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> 
             "aggregate.dipoles": pigments.dipoles,
             "aggregate.labels": np.array(pigments.labels, object),
             "aggregate.dipoles_in_debye": pigments.dipoles_in_debye,
+            COPIES: pigments.copies,
             "bath.definition": definition,
             "disorder.sigma": sigma,
             "field.polarization": "isotropic" if model.polarization is None else model.polarization,
@@ -138,6 +140,8 @@ def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
     # A request leaves open the waiting time that the program has chosen for it.
     is_left_open = WAITING not in given or stored.get(SETTLES) != given.get(SETTLES)
     left_out = _FREE | {ignore} | ({WAITING} if is_left_open else set())
+    if stored.get(COPIES) is None or given.get(COPIES) is None:
+        left_out.add(COPIES)
     keys = [key for key in stored | given if key not in left_out]
     differing = [key for key in keys if not _same(stored.get(key), given.get(key))]
     if f"signal.{CIRCULAR}" in differing:  # only one of the two has kept its positions

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdadhops.ensemble.bootstrap import Estimate, estimate, resampling
 from hpcdadhops.ensemble.budget import Budget
-from hpcdadhops.ensemble.inputs import WAITING, Inputs, describe_groups, describe_inputs, differences
+from hpcdadhops.ensemble.inputs import COPIES, WAITING, Inputs, describe_groups, describe_inputs, differences
 from hpcdadhops.ensemble.populations import Populations
 from hpcdadhops.ensemble.sampling import BLOCKS, Sampler
 from hpcdadhops.ensemble.sizes import Yardstick
@@ -257,7 +257,7 @@ def merged(records: dict[str, Record]) -> Record:
         if not record.budget.is_final:
             raise InputError(f"{name}: it stopped before its settings and basis were chosen; resume it first")
     for name, record in others:
-        different = differences(first.inputs, record.inputs, "sampling.seed")
+        different = differences(total.inputs, record.inputs, "sampling.seed")
         if different:
             raise InputError(
                 f"{first_name} and {name} are different calculations; they differ in {', '.join(different)}"
@@ -275,6 +275,7 @@ def merged(records: dict[str, Record]) -> Record:
                 )
         total = replace(
             total,
+            inputs=total.inputs | {key: value for key, value in record.inputs.items() if key == COPIES},
             sums=total.sums + record.sums,
             streams=total.streams | record.streams,
             statistics=total.statistics + record.statistics,

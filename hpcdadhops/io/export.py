@@ -2,8 +2,8 @@
 
 import csv
 import io
+import logging
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,9 @@ from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.storage import claimed, replace_file
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.signal import FLUORESCENCE, POPULATIONS
+from hpcdadhops.model.signal import POPULATIONS, name_in_words
+
+log = logging.getLogger(__name__)
 
 _FIRST_HEADINGS = (*(f"{name}_{unit}," for unit, name in AXES.items()), "time_fs,")
 _POPULATION_HEADINGS = re.compile(r'time_fs,"?(site 1|group |mean squared displacement).* error')
@@ -25,8 +27,13 @@ def exported(record: Record, view: View, correlation: bool) -> bytes:
         if correlation:
             raise InputError("--correlation: it concerns spectra, and this result holds populations")
         return as_csv(population_columns(record))
-    spectrum = as_csv(spectrum_columns(record, view), view_notes(view, record.signal))
-    return as_csv(correlation_columns(record)) if correlation else spectrum
+    spectrum = spectrum_columns(record, view)
+    if correlation:
+        return as_csv(correlation_columns(record))
+    for note in view_notes(view, record):
+        log.info(note)
+    view.warn_if_copies_are_unknown(record)
+    return as_csv(spectrum)
 
 
 def write_export(path: Path, table: bytes, overwrite: bool) -> None:
@@ -89,21 +96,19 @@ def cluster_names(record: Record) -> list[str]:
     return names
 
 
-def view_notes(view: View, signal: str) -> list[str]:
-    """What was done to the spectrum that the headings do not tell, if anything."""
-    if not (view.shift or view.has_omega_factor):
-        return []
-    unit = f" unit={MOLAR_UNIT}" * view.molar
-    if signal == FLUORESCENCE and view.omega_factor:
-        unit = f" omega_power={view.power(signal)}"
-    return [f"shift_cm-1={view.shift} omega_factor={str(view.has_omega_factor).lower()}{unit}"]
+def view_notes(view: View, record: Record) -> list[str]:
+    """What was done to the spectra that the headings do not tell."""
+    notes = [f"The frequencies are shifted by {view.shift:g} cm-1."] if view.shift else []
+    if view.has_omega_factor:
+        powers = ", ".join(f"{view.power(name)} for {name_in_words(name)}" for name in record.spectra)
+        notes.append(f"The line shapes have the factor omega, the frequency, to the power {powers}.")
+    return notes + [f"The values are molar, in {MOLAR_UNIT}."] * view.molar
 
 
-def as_csv(columns: dict[str, Array], notes: Sequence[str] = ()) -> bytes:
-    """Notes follow the last heading: a line or a column of their own would upset programs that read the numbers."""
+def as_csv(columns: dict[str, Array]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*columns, *notes])
+    writer.writerow(columns)
     writer.writerows(np.column_stack(list(columns.values())).tolist())
     return text.getvalue().encode()
 

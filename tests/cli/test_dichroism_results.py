@@ -110,8 +110,8 @@ def test_molar_units_obey_the_sum_rules_of_the_textbooks(command):
     )
     write_run_file(Path("run.toml"), run)
     command("run run.toml -o a.h5")
-    command("export a.h5 -o a.csv --molar")
-    assert Path("a.csv").read_text().splitlines()[0].endswith("omega_factor=true unit=L/(mol cm)")
+    said = command("export a.h5 -o a.csv --molar")
+    assert "L/(mol cm)" in said and "1 for absorption, 2 for circular dichroism" in said
     found = table("a.csv")
     frequency = found["frequency_cm-1"]
     lower, measure = frequency < 15000, (frequency[1] - frequency[0]) / frequency

@@ -137,9 +137,9 @@ def test_populations_are_drawn_as_curves_and_many_also_as_a_map(command, figures
 @pytest.mark.parametrize("unit, power", [("cm-1", 3), ("eV", 3), ("nm", 5)])
 def test_photon_counts_have_the_power_of_their_axis(command, unit, power):
     result = store_emission("f.h5")
-    command(f"export f.h5 -o f.csv --unit {unit} --omega-factor")
+    said = command(f"export f.h5 -o f.csv --unit {unit} --omega-factor")
     assert table("f.csv")["spectrum"] == pytest.approx(result.frequency**power * result.spectrum)
-    assert f"omega_power={power}" in Path("f.csv").read_text()
+    assert f"to the power {power} for fluorescence" in said
 
 
 @pytest.mark.parametrize("unit", ["cm-1", "nm"])
