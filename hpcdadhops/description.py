@@ -2,40 +2,84 @@
 
 import numpy as np
 
-from hpcdadhops.ensemble.inputs import Inputs, describe_inputs
+from hpcdadhops.ensemble.inputs import describe_inputs, describe_request
 from hpcdadhops.ensemble.sampling import Sampler
-from hpcdadhops.model.bath import Fit
+from hpcdadhops.model.bath import NO_BATH, Exponentials, Fit
+from hpcdadhops.model.baths import Baths, Part
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
 from hpcdadhops.model.signal import POPULATIONS, Signal
+from hpcdadhops.model.units import HBAR
 from hpcdadhops.progress import counted
 from hpcdadhops.report import describe_basis, describe_excitation
 
 
-def model_rows(problem: Problem) -> list[tuple[str, str]]:
-    pigments, propagation, sampler = problem.aggregate, problem.propagation, Sampler(problem)
-    inputs = describe_inputs(problem)
-    strengths, couplings = np.linalg.norm(pigments.dipoles, axis=1), np.abs(pigments.couplings.data)
+def model_rows(request: Request) -> list[tuple[str, str]]:
+    """All that needs no fit."""
+    pigments = request.aggregate
+    lengths, couplings = np.linalg.norm(pigments.dipoles, axis=1), np.abs(pigments.couplings.data)
     names = f" ({pigments.labels[0]} to {pigments.labels[-1]})" if pigments.labels else ""
+    copies = f", one of {pigments.copies} copies" * (pigments.copies > 1)
+    in_debye = f" D, so dipole strengths of {lengths.min() ** 2:.4g} to {lengths.max() ** 2:.4g} D^2"
     rows = [
-        ("sites", f"{pigments.sites}{names}"),
+        ("sites", f"{pigments.sites}{names}{copies}"),
         ("site energies", f"{pigments.energies.min():.6g} to {pigments.energies.max():.6g} cm-1"),
         ("couplings", f"{len(couplings) // 2}, the strongest {couplings.max(initial=0):.4g} cm-1"),
         ("band", f"{pigments.band[0]:.6g} to {pigments.band[1]:.6g} cm-1"),
-        ("dipole lengths", f"{strengths.min():.4g} to {strengths.max():.4g}"),
-        ("disorder", f"sigma up to {inputs['disorder.sigma'].max():g} cm-1"),
-        ("polarization", "isotropic" if problem.polarization is None else str(problem.polarization.round(4))),
+        ("dipole lengths", f"{lengths.min():.4g} to {lengths.max():.4g}{in_debye * pigments.dipoles_in_debye}"),
+        ("disorder", f"sigma up to {request.sigma.max():g} cm-1"),
+        ("polarization", "isotropic" if request.polarization is None else str(request.polarization.round(4))),
     ]
-    if problem.signal.circular:
+    if request.signal.circular:
         rows.append(("circular dichroism", "left less right"))
-    if problem.signal.axis is not None:
-        rows.append(("linear dichroism", f"about {problem.signal.axis.round(4)}"))
-    rows += _excited_state_rows(problem, inputs)
-    environment = problem.environment
+    if request.signal.axis is not None:
+        rows.append(("linear dichroism", f"about {request.signal.axis.round(4)}"))
+    return rows + _excited_state_rows(request) + _bath_rows(request.baths)
+
+
+def _bath_rows(baths: Baths) -> list[tuple[str, str]]:
+    rows = []
+    for members, sites in zip(baths.groups, np.bincount(baths.group_of_site).tolist(), strict=True):
+        parts = [baths.parts[member] for member in members]
+        reorganization = sum(part.stated.reorganization for part in parts)
+        terms = sum((given for part in parts if (given := part.exact_terms)), NO_BATH)
+        extent = "" if any(part.is_fitted for part in parts) else f"{counted(len(terms.g), 'term')} "
+        rows.append(("bath", f"{extent}on {counted(sites, 'site')}, reorganisation energy {reorganization:.1f} cm-1"))
+        rows += [("", _describe_entry(part)) for part in parts]
+    return rows
+
+
+def _describe_entry(part: Part) -> str:
+    kind, reorganization, temperature, gamma = part.stated
+    facts = ["no temperature" if temperature is None else f"temperature {temperature:g} K"]
+    facts.append(f"reorganisation energy {reorganization:.4g} cm-1")
+    if isinstance(part.correlation, Exponentials) and not np.isclose(part.correlation.reorganization, reorganization):
+        facts[-1] += f" (this form releases {round(part.correlation.reorganization, 6) + 0:.4g} of it)"
+    if gamma:
+        facts.append(f"gamma {gamma:g} cm-1, or 1/({HBAR / gamma:.3g} fs)")
+    return f"{kind}: {', '.join(facts)}"
+
+
+def open_rows(request: Request) -> list[tuple[str, str]]:
+    """In place of the `problem_rows`, where a fit or a search has yet to complete them."""
+    rows, given = [], request.given
+    if any(part.is_fitted for part in request.baths.parts):
+        rows.append(("bath terms", "not fitted yet; the fit is made with a pilot or a run"))
+    if request.accuracy:
+        return [*rows, _accuracy_row(request.accuracy)]
+    return [*rows, ("propagation", f"{given['duration']:g} fs in steps of {given['step']:g} fs")]
+
+
+def _accuracy_row(accuracy: float) -> tuple[str, str]:
+    return "propagation", f"to be chosen for an accuracy of {100 * accuracy:g}%"
+
+
+def problem_rows(problem: Problem) -> list[tuple[str, str]]:
+    """The terms that are propagated, and how."""
+    environment, propagation, rows = problem.environment, problem.propagation, []
     for number, (bath, fit) in enumerate(zip(environment.baths, environment.fits, strict=True)):
-        reorganization = bath.reorganization + (fit.missed_reorganization if fit else 0)
         sites = np.count_nonzero(environment.bath_of_site == number)
-        extent = f"{counted(len(bath.g), 'term')} on {counted(int(sites), 'site')}"
-        rows.append(("bath", f"{extent}, reorganisation energy {reorganization:.1f} cm-1"))
+        rows.append(("bath terms", f"{counted(len(bath.g), 'term')} on {counted(int(sites), 'site')}"))
         if fit:
             rows.append(("", f"fitted: {describe_fit(fit, problem.signal)}"))
         rows += [
@@ -46,7 +90,8 @@ def model_rows(problem: Problem) -> list[tuple[str, str]]:
         if bath.markovian:
             rows.append(("", f"Markovian part {bath.markovian:.4g} cm-1"))
     if propagation.accuracy:
-        return [*rows, ("propagation", f"to be chosen for an accuracy of {100 * propagation.accuracy:g}%")]
+        return [*rows, _accuracy_row(propagation.accuracy)]
+    inputs, sampler = describe_inputs(problem), Sampler(problem)
     origin = f" from {counted(len(problem.clusters), 'cluster')}" * problem.signal.is_linear
     rows += [
         ("propagation", f"{propagation.equation}, {problem.all_steps} steps, basis {describe_basis(inputs, None)}"),
@@ -63,22 +108,22 @@ def describe_fit(fit: Fit, signal: Signal) -> str:
     return f"the monomer's line is {fit.error:.2%} from exact, and the aggregate's about {fit.aggregate_error:.2%}"
 
 
-def _excited_state_rows(problem: Problem, inputs: Inputs) -> list[tuple[str, str]]:
-    signal = problem.signal
+def _excited_state_rows(request: Request) -> list[tuple[str, str]]:
+    signal = request.signal
     if signal.is_linear:
         return []
-    rows = [("signal", f"{signal.type}, from {describe_excitation(inputs)}")]
+    rows = [("signal", f"{signal.type}, from {describe_excitation(describe_request(request))}")]
     if signal.type != POPULATIONS:
         return [
             *rows,
             ("waiting time", "until emission has settled" if signal.waits_to_settle else f"{signal.waiting:g} fs"),
         ]
-    rows.append(("duration", f"{problem.propagation.duration:g} fs"))
+    rows.append(("duration", f"{request.given['duration']:g} fs"))
     return rows + [("group", f"{name}, of {counted(len(sites), 'site')}") for name, sites in signal.groups.items()]
 
 
-def site_rows(problem: Problem) -> list[tuple[str, str]]:
-    pigments, rows = problem.aggregate, []
+def site_rows(request: Request) -> list[tuple[str, str]]:
+    pigments, rows = request.aggregate, []
     for site, (energy, dipole) in enumerate(zip(pigments.energies, pigments.dipoles, strict=True)):
         label = pigments.labels[site] if pigments.labels else ""
         components = " ".join(f"{component:8.4f}" for component in dipole)

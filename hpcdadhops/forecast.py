@@ -7,18 +7,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from hpcdadhops.convergence.bench import StoppedError
-from hpcdadhops.description import model_rows, site_rows
+from hpcdadhops.description import model_rows, open_rows, problem_rows, site_rows
 from hpcdadhops.ensemble.caveats import NEGLIGIBLE, accuracy_caveat, basis_caveat, duration_caveat
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.stopping import expected_total, next_milestone
 from hpcdadhops.hops.footprint import adaptive_basis_bytes, lanes
 from hpcdadhops.job import Job
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import Sampling
-from hpcdadhops.parallel.driver import Plan, lead
+from hpcdadhops.parallel.driver import Plan, lead, require_memory
 from hpcdadhops.parallel.machine import peak_memory
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.preview import problem_without_a_fit
 from hpcdadhops.report import as_table, describe_mean_basis, systematic_rows
 
 PILOT_TRAJECTORIES = 1024
@@ -71,12 +73,14 @@ def make_forecast(
     def stop_reason() -> str | None:
         return hooks.stop_reason() or ("walltime" if time.monotonic() > deadline else None)
 
+    add(_aligned(model_rows(job.request) + (site_rows(job.request) if lists_sites else [])))
+    if not seconds:
+        with job.naming_its_source():
+            add(_aligned(_rows_without_a_fit(job.request, world)))
+        return Forecast(report="\n".join(parts))
     calculation = job.calculation(world, replace(hooks, stop_reason=stop_reason))
     with job.naming_its_source():
-        problem = calculation.first_problem()
-        add(_aligned(model_rows(problem) + (site_rows(problem) if lists_sites else [])))
-        if not seconds:
-            return Forecast(report=parts[0])
+        add(_aligned(problem_rows(calculation.first_problem())))
         deadline = time.monotonic() + max(PATIENCE * seconds, LEAST_PATIENCE)
         try:
             plan = calculation.plan()
@@ -96,6 +100,14 @@ def make_forecast(
     if caveat := _caveat(pilot):
         log.warning(caveat)
     return replace(forecast, budget=dict(record.budget.errors), report="\n".join(parts))
+
+
+def _rows_without_a_fit(request: Request, world: World) -> list[tuple[str, str]]:
+    problem = problem_without_a_fit(request)
+    if problem is None:
+        return open_rows(request)
+    require_memory(problem, world)
+    return problem_rows(problem)
 
 
 def _aligned(rows: list[tuple[str, str]]) -> str:

@@ -84,7 +84,7 @@ def check(
         bath: With an aggregate, its bath or a list of baths.
         signal: With an aggregate, the function whose call is checked. The default is `"absorption"`.
         changes: With a run file, the keys to change, as for `run`.
-        pilot: The seconds that the pilot may take. With 0 the model is only described.
+        pilot: The seconds that the pilot may take. With 0 the model is only described, and no bath is fitted.
         sites: Whether the report lists every site with its label, energy and dipole.
         progress: Whether to show progress. By default a notebook does, and a script does not.
         comm: An mpi4py communicator. All its ranks must call, and all get the forecast.
