@@ -221,7 +221,7 @@ class Repetition(Calculation):
         doubt = verdict if total > TOLERATED * template.accuracy else ""
         template.remember(parameters, doubt)
         if accuracy:
-            return Budget(errors, obstacle=verdict)  # which is shown only if that accuracy is missed
+            return replace(found, obstacle=verdict)  # which is shown only if that accuracy is missed
         if doubt:
             log.warning(doubt)
         return Budget(obstacle=doubt)

@@ -9,6 +9,7 @@ from hpcdadhops.ensemble.spectrum import spectral_distance
 from hpcdadhops.model.arrays import Array
 
 RESAMPLES = 400
+COVERED = 0.95  # the share of runs whose noise the margin covers
 
 
 class Estimate(NamedTuple):
@@ -45,6 +46,11 @@ def standard_error(means: Array) -> Array:
 def expected_distance(means: Array) -> float:
     """The sum of |noise| along the last axis."""
     return float(np.abs(means[1:] - means[0]).sum(axis=1).mean())
+
+
+def margin_of(distances: Array) -> float:
+    """From the distances of the resamples: that which few of them exceed, over their mean. 0 if there is no noise."""
+    return float(np.quantile(distances, COVERED) / distances.mean()) if distances.mean() > 0 else 0.0
 
 
 def estimate(averaging: Array, sums: Array, transforms: Array, yardstick: Yardstick | None = None) -> Estimate:

@@ -84,14 +84,19 @@ class Populations:
             rows.append(self._sums[:, self._cells, None] / displacement_scale)
         return self._scatter(np.concatenate(rows, axis=1))
 
-    @cached_property
+    @property
     def largest_error(self) -> float:
         """The largest deviation in any row and at any time that noise is expected to give."""
+        return float(self.distances.mean())
+
+    @cached_property
+    def distances(self) -> Array:
+        """The largest deviation of each resample."""
         if len(self._weights) < 2:
-            return math.nan
+            return np.full(RESAMPLES, math.nan)
         scatter = self.judged(self.displacement_scale)
         error = scatter.standard_error
-        return float(self.largest_deviations(scatter.residuals[:, error > QUIET * error.max()]).mean())
+        return self.largest_deviations(scatter.residuals[:, error > QUIET * error.max()])
 
     def largest_deviations(self, residuals: Array) -> Array:
         """Of each resample from the mean. `residuals` is [block, point]."""

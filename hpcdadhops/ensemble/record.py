@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcdadhops.ensemble.bootstrap import Estimate, estimate, resampling
+from hpcdadhops.ensemble.bootstrap import Estimate, estimate, margin_of, resampling
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.inputs import COPIES, WAITING, Inputs, describe_groups, describe_inputs, differences
 from hpcdadhops.ensemble.populations import Populations
@@ -177,6 +177,15 @@ class Record:
         if not self.spectra:
             return self.populations.largest_error
         return float(np.max([estimate.spectral_error for estimate in self.estimates.values()]))
+
+    @property
+    def statistical_margin(self) -> float:
+        """Times the statistical error, that noise seldom exceeds."""
+        if not self.spectra:
+            return margin_of(self.populations.distances)
+        noisiest = np.argmax([estimate.spectral_error for estimate in self.estimates.values()])
+        spectra = self.averaging @ self.transforms[:, noisiest]
+        return margin_of(np.abs(spectra[1:] - spectra[0]).sum(axis=1))
 
     @property
     def accuracy(self) -> float | None:

@@ -1,14 +1,14 @@
 """The HDF5 file of a record. `docs/result-file.md` describes the format, which later releases must keep reading."""
 
 import io
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from hpcdadhops.ensemble.budget import SOURCES, Budget
+from hpcdadhops.ensemble.budget import LEAST_MARGIN, SOURCES, Budget
 from hpcdadhops.ensemble.inputs import FIXED, Inputs
 from hpcdadhops.ensemble.record import Journal, Record, Statistics
 from hpcdadhops.ensemble.tally import Finished
@@ -145,6 +145,7 @@ def _write_state(group: h5py.Group, record: Record) -> None:
 
 def _write_choices(file: h5py.File, record: Record) -> None:
     budget = asdict(record.budget)
+    file.attrs["statistical_margin"] = budget.pop("margin")  # where earlier releases pass over it
     file.create_group("budget").attrs.update(budget.pop("errors") | budget)
     if record.accuracy:
         file.attrs["total_error"] = record.total_error
@@ -214,7 +215,9 @@ def _read(file: h5py.File) -> Record:
         statistics=Statistics(**{field.name: statistics[field.name] for field in fields(Statistics)}),
         provenance=_attributes(file["provenance"]),
         elements=Elements(**_arrays(file["basis"])) if "basis" in file else None,
-        budget=_read_budget(file["budget"]) if "budget" in file else Budget(),
+        budget=replace(_read_budget(file["budget"]), margin=root.get("statistical_margin", LEAST_MARGIN))
+        if "budget" in file
+        else Budget(),
         journal=_read_journal(state["journal"]) if "journal" in state else {},
     )
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hpcdadhops.ensemble.budget import LEAST_MARGIN
 from hpcdadhops.ensemble.caveats import cut_off_error
 from hpcdadhops.ensemble.difference import Difference, largest_difference
 from hpcdadhops.ensemble.record import Record
@@ -53,6 +54,7 @@ class Comparison(NamedTuple):
     error: Difference
     cut_off: Difference  # of the second calculation
     spread: float  # the statistical error of one sample
+    margin: float  # times the statistical error, that noise seldom exceeds
     concentration: float  # the area that the lines could have, over the area that the spectrum has in its range
 
     def samples_for(self, accuracy: float) -> float:
@@ -92,7 +94,7 @@ def _trial(trials: Trials, pair: Pair, samples: int) -> Comparison:
     # Of a signal that needs noise, most of the upper bound is a margin for that, which needs no second margin.
     upper += (pair.safety - 1) * (size if pair.own.signal.needs_noise else upper)
     error = Difference(pair.safety * size, pair.safety * lower, upper, count)
-    return Comparison(error, cut_off, float(entry["spread"]), float(entry["concentration"]))
+    return Comparison(error, cut_off, *(float(entry[name]) for name in ("spread", "margin", "concentration")))
 
 
 def _more_samples(problem: Problem, found: Comparison, samples: int, allowed: float) -> int:
@@ -115,6 +117,7 @@ def _compared(own: Record, other: Record) -> dict[str, Any]:
             "error": largest_difference(own, other),
             "cut_off": cut_off_error(other),
             "spread": 0.0 if own.holds_every_start else own.statistical_error * math.sqrt(own.trajectories),
+            "margin": LEAST_MARGIN if own.holds_every_start else max(LEAST_MARGIN, own.statistical_margin),
             "concentration": _concentration(own),
         }
     # No comparison with NaN is true, so such a trial would pass for a good one.

@@ -23,6 +23,7 @@ FIRST_TRIAL = 3e-3
 LONGER_BY = 3  # times the elements, that a list should have to check another…
 LEAST_TIGHTENING, MOST_TIGHTENING = 10, 1000  # …at a tolerance that is so many times smaller
 LEAK_SAFETY = 2.0  # the true error was 0.7 to 1.7 times the leak's, on every absorption spectrum with an exact answer
+SHORT_LIST = 500  # elements; a longer one costs nothing, and for a strong bath the leak showed a third of the error
 LONGER_SAFETY = 1.3  # assumed: the longer list has under a quarter of the error
 STEP_MARGIN = 0.9  # of the step that the fastest element needs, since the next one is often just beyond it
 
@@ -58,8 +59,10 @@ class ListLadder:
 
     def checks(self, problem: Problem) -> list[Check]:
         """What leaks never arrives on another site, so the leak can miss most of the error of a slow transfer."""
+        assert problem.elements is not None
         leak = Check("one that loses what leaves the list", self.with_leak)
-        return [leak, Check("a longer list", self.with_longer_list)] if problem.signal.needs_noise else [leak]
+        needs_more = problem.signal.needs_noise or len(problem.elements) < SHORT_LIST
+        return [leak, Check("a longer list", self.with_longer_list)] if needs_more else [leak]
 
     def with_leak(self, problem: Problem) -> Pair:
         """The calculation, and one in which what flows out of the list is lost."""

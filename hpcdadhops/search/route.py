@@ -180,8 +180,8 @@ class Route:
             "duration": max(self._outline.expected_cut_off, seen.standing_out if basis < RECOGNISABLE else 0.0),
             "basis": basis,
         }
-        self.problem = problem
-        self.budget = Budget(errors if self._step_error is None else errors | {"step": self._step_error.bound})
+        errors |= {} if self._step_error is None else {"step": self._step_error.bound}
+        self.problem, self.budget = problem, Budget(errors, margin=self.comparison.margin)
         self._trials.offer(problem, self.budget)
 
     def _settle_step(self, is_final: bool) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.budget import LEAST_MARGIN, Budget
 
 FIT, DURATION, STEP, WAITING = 0.3, 0.1, 0.1, 0.15
 USUAL_BASIS, LEAST_BASIS = 0.3, 0.1
@@ -46,4 +46,4 @@ class Shares:
 
     def for_noise(self, budget: Budget) -> float:
         room = budget.room_for_noise(self.accuracy)
-        return room if room >= LEAST_NOISE * self.accuracy else self.usual_noise
+        return room if room >= LEAST_NOISE * self.accuracy else self.usual_noise * LEAST_MARGIN / budget.margin

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.budget import LEAST_MARGIN, Budget
 from hpcdadhops.hops.selected.patch import patch_around, reach_of
 from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.problem import Problem
@@ -48,7 +48,7 @@ def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy
     }
     if shares.chooses_waiting:
         errors["waiting"] = settling(sources, problem, request.relaxation, shares.waiting).error
-    return Budget(errors, found["basis"].doubt or found["step"].doubt)
+    return Budget(errors, found["basis"].doubt or found["step"].doubt, margin=trial.margin if trial else LEAST_MARGIN)
 
 
 def _error_of_patch(problem: Problem, accuracy: float) -> float:
