@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.cases import case_parser, chosen_cases
 from benchmarks.workloads import RESULTS, changed, report, time_run
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 OUTPUT = RESULTS / "accuracy.h5"
 FULL = {"aux_tolerance": 0.0, "state_tolerance": 0.0}

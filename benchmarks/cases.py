@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
-from hpcdadhops.io.run_file import load_document
+from hpcdadhops.io.run_file.reader import load_document
 
 
 class Case(NamedTuple):

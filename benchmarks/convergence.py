@@ -6,8 +6,8 @@ import time
 
 from benchmarks.cases import case_parser, chosen_cases
 from benchmarks.workloads import RESULTS, changed, command_output, report, time_run, write_run_file
-from hpcdadhops.io.result_file import read_record
-from hpcdadhops.io.run_file import load_document
+from hpcdadhops.io.results.hdf5 import read_record
+from hpcdadhops.io.run_file.reader import load_document
 
 POOR = {"step": 50.0, "depth": 1, "aux_tolerance": 0.1, "state_tolerance": 0.1}
 

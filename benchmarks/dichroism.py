@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hpcdadhops.calculation import Calculation
 from hpcdadhops.hops.propagator import Propagator
-from hpcdadhops.io.run_file import build_request
+from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.running.calculation import Calculation
 
 ROUNDS = 15
 BOTH = {"circular_dichroism": True, "linear_dichroism": [0, 0, 1]}

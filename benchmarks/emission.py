@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.workloads import PSI, RESULTS, report, time_command
-from hpcdadhops.calculation import Calculation
+from hpcdadhops.display.report import describe_mean_basis
 from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.io.measured import read_measured, read_photon_counts
-from hpcdadhops.io.result_file import read_record
-from hpcdadhops.io.run_file import build_request
+from hpcdadhops.io.results.hdf5 import read_record
+from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
-from hpcdadhops.report import describe_mean_basis
+from hpcdadhops.running.calculation import Calculation
 
 BASES = {"adaptive": {"aux_tolerance": 1e-2, "state_tolerance": 1e-2}, "selected": {"basis_tolerance": 1e-3}}
 SIGNALS = {"fluorescence": {"waiting": 300.0}, "populations": {}}

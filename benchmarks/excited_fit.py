@@ -17,9 +17,9 @@ from benchmarks import random_cases
 from benchmarks.density_hierarchy import Correlation, DensityHierarchy
 from benchmarks.exact_baths import HBAR, bath_terms
 from benchmarks.exact_signals import initial_density
-from hpcdadhops.io.run_file import build_request
-from hpcdadhops.model.environment import FitRequest
-from hpcdadhops.model.lifetime import expected_decay
+from hpcdadhops.bath_fit.environment import FitRequest
+from hpcdadhops.estimates.lifetime import expected_decay
+from hpcdadhops.io.run_file.reader import build_request
 
 AUXILIARIES, CONVERGED = (40, 80, 160, 320), 0.005
 SETTLED, LONGEST_SETTLING, WAITS = 0.005, 10_000.0, 16
@@ -72,7 +72,7 @@ def duration_of(case, request):
 
 def fitted(request, duration, tolerance):
     baths = request.baths.with_tolerances(dict.fromkeys(range(len(request.baths.parts)), tolerance))
-    environment = request.environment(FitRequest(duration, "none", False), baths)
+    environment = request.environment(FitRequest(duration, "none", False, waiting=request.signal.waiting), baths)
     return environment.correlations[0], environment.fit_error
 
 

@@ -4,7 +4,7 @@ import re
 
 from benchmarks.cases import case_parser, chosen_cases
 from benchmarks.workloads import RESULTS, command_output, report, time_run
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 OUTPUT = RESULTS / "forecast.h5"
 

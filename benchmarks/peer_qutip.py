@@ -20,8 +20,8 @@ from hpcdadhops.ensemble.spectrum import spectral_distance, transform
 from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selector
-from hpcdadhops.io.run_file import build_request
-from hpcdadhops.model.time_step import longest_stable_step
+from hpcdadhops.hops.stability import longest_stable_step
+from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.model.units import HBAR
 
 GOAL = 0.01

@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.peer import run_peer
 from benchmarks.workloads import changed, pbi, report
-from hpcdadhops.calculation import Calculation
 from hpcdadhops.ensemble.spectrum import spectral_distance
-from hpcdadhops.io.run_file import build_request
+from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.running.calculation import Calculation
 
 SELECTED = {"depth": 100, "basis_tolerance": 1e-5, "step": 0.625}
 

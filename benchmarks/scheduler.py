@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.workloads import RESULTS, chain, changed, problem_of, report, time_kernel
 from hpcdadhops.ensemble.record import Statistics
-from hpcdadhops.io.result_file import write_record
+from hpcdadhops.io.results.hdf5 import write_record
 from hpcdadhops.parallel.driver import make_plan
 from hpcdadhops.parallel.ledger import Ledger
 from hpcdadhops.parallel.messages import LONGEST_QUIET_SECONDS, Done, Sum, Work

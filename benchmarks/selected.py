@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cases import Case
 from benchmarks.workloads import changed, report
 from benchmarks.yardstick import yardstick_seconds
-from hpcdadhops.calculation import Calculation
-from hpcdadhops.io.run_file import build_request
+from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.parallel.driver import lead
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.running.calculation import Calculation
 
 # The equation, the duration, the step, basis_tolerance and the samples that bring the noise under a half per cent.
 SETTINGS = [

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 
 from benchmarks.workloads import RESULTS, chain, changed, pbi, report, time_run
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 OUTPUT = RESULTS / "size.h5"
 

@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.cases import Case
 from benchmarks.workloads import PBI, RESULTS, report, time_command, write_run_file
 from benchmarks.yardstick import yardstick_seconds
-from hpcdadhops.io.result_file import read_record
-from hpcdadhops.report import describe_basis
+from hpcdadhops.display.report import describe_basis
+from hpcdadhops.io.results.hdf5 import read_record
 
 CASES = ["isia-300", "fmo-77", "psi-300", "isia-77", "pbi-1000", "tube-480"]
 DYE_BATH = {"type": "exponentials", "g": [2.5e4], "gamma": [100.0]}

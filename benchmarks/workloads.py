@@ -13,9 +13,9 @@ import tomlkit
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.propagator import Propagator
-from hpcdadhops.io.run_file import build_request
-from hpcdadhops.model.dipole_coupling import coupling_matrix
-from hpcdadhops.model.placed import Placed
+from hpcdadhops.io.run_file.reader import build_request
+from hpcdadhops.io.structures.dipole_coupling import coupling_matrix
+from hpcdadhops.io.structures.placed import Placed
 
 BIN = Path(sys.executable).parent
 RESULTS = Path(__file__).parent / "results"

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 RELEASE = "f5b3d56"
 ROOT = Path(__file__).parents[1]

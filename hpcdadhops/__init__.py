@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hpcdadhops.api import Aggregate, Bath, absorption, check, fluorescence, merge, populations, run
-    from hpcdadhops.forecast import Forecast
+    from hpcdadhops.api.result import Result
     from hpcdadhops.model.errors import InputError, PropagationError
-    from hpcdadhops.result import Result
+    from hpcdadhops.running.forecast import Forecast
 
 __all__ = [
     "Aggregate",
@@ -23,7 +23,12 @@ __all__ = [
     "populations",
     "run",
 ]
-_HOMES = {"Forecast": "forecast", "InputError": "model.errors", "PropagationError": "model.errors", "Result": "result"}
+_HOMES = {
+    "Forecast": "running.forecast",
+    "InputError": "model.errors",
+    "PropagationError": "model.errors",
+    "Result": "api.result",
+}
 
 
 def __getattr__(name: str) -> Any:

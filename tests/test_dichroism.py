@@ -22,15 +22,15 @@ from support.models import (
     trajectories,
 )
 
-from hpcdadhops.calculation import Calculation
 from hpcdadhops.ensemble.caveats import duration_caveat
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.spectrum import transform
 from hpcdadhops.hops.propagator import Propagator
-from hpcdadhops.io.run_file import build_request
+from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.running.calculation import Calculation
 
 CD, LD = "circular_dichroism", "linear_dichroism"
 BOTH = {CD: True, LD: [1, 2, 2]}

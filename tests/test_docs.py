@@ -9,11 +9,11 @@ from support.commands import ENVIRONMENT
 from support.models import ROOT, document
 from support.tutorials import blocks_of, follow
 
-from hpcdadhops.io.aggregate_input import AggregateTable
-from hpcdadhops.io.bath_input import parse_entry
-from hpcdadhops.io.bath_types import TYPES
-from hpcdadhops.io.run_file import SECTION_OF, build_request
-from hpcdadhops.io.structure_input import Structure
+from hpcdadhops.io.run_file.aggregate import AggregateTable
+from hpcdadhops.io.run_file.bath import parse_entry
+from hpcdadhops.io.run_file.bath_types import TYPES
+from hpcdadhops.io.run_file.reader import SECTION_OF, build_request
+from hpcdadhops.io.run_file.structure import Structure
 from hpcdadhops.io.tables.matrices import MatrixSource
 
 README = ROOT / "README.md"

@@ -23,8 +23,9 @@ from support.models import (
 from support.reference import BOLTZMANN, HBAR
 
 from hpcdadhops.ensemble.caveats import hidden_errors
+from hpcdadhops.estimates import relaxation
 from hpcdadhops.hops.selected.patch import find_reach
-from hpcdadhops.model import relaxation, time_step
+from hpcdadhops.model import times as time_step
 from hpcdadhops.model.bath import drude_high_temperature, ishizaki
 from hpcdadhops.search import waiting
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from benchmarks.workloads import RESULTS, changed, report, start_run
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 QUICK_SHARE = 100
 FEWEST = 2

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from hpcdadhops.api.displays import make_progress
 from hpcdadhops.api.model import Aggregate, Bath
+from hpcdadhops.api.result import Result
 from hpcdadhops.api.running import job_of_model, result_of
+from hpcdadhops.api.signatures import FileName, as_path, public
 from hpcdadhops.ensemble.caveats import warn_if_unfinished, warn_of_hidden_errors
 from hpcdadhops.ensemble.record import merged_once_each
-from hpcdadhops.forecast import Forecast, make_forecast
-from hpcdadhops.job import Job
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.validation import NonNegative, Table
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.session import Session, on_all_ranks
-from hpcdadhops.result import Result
-from hpcdadhops.signatures import FileName, as_path, public
+from hpcdadhops.running.forecast import Forecast, make_forecast
+from hpcdadhops.running.job import Job
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

@@ -6,8 +6,8 @@ import sys
 import time
 from typing import Any, Self
 
+from hpcdadhops.display.progress import Progress, clock
 from hpcdadhops.hops import propagator
-from hpcdadhops.progress import Progress, clock
 
 UNASKED_DELAY = 2.0  # seconds; a shorter calculation shows nothing unless it is asked to
 REDRAW_SECONDS = 0.2

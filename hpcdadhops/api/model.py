@@ -9,12 +9,12 @@ from typing import Any, Literal, Self
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from hpcdadhops.io.aggregate_input import read_aggregate
-from hpcdadhops.io.bath_input import parse_entry
+from hpcdadhops.api.signatures import Numbers, public, stated
+from hpcdadhops.io.run_file.aggregate import read_aggregate
+from hpcdadhops.io.run_file.bath import parse_entry
 from hpcdadhops.model.arrays import Array, describe_shape, detached, finite_array
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.units import EnergyUnit, SiteEnergyUnit
-from hpcdadhops.signatures import Numbers, public, stated
 
 
 class Aggregate:

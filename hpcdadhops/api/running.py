@@ -10,15 +10,15 @@ from typing import Any
 
 from hpcdadhops.api.displays import make_progress
 from hpcdadhops.api.model import Aggregate, Bath
-from hpcdadhops.io.run_file import SECTION_OF, Document, build_request
-from hpcdadhops.job import Job, Output, warn_of_shortcomings
+from hpcdadhops.api.result import Result
+from hpcdadhops.api.signatures import as_path, refuse_unknown, stated
+from hpcdadhops.io.run_file.reader import SECTION_OF, Document, build_request
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.validation import Positive, Table
 from hpcdadhops.parallel.session import Session, on_all_ranks
 from hpcdadhops.parallel.stopping import working_seconds
-from hpcdadhops.result import Result
-from hpcdadhops.reuse import Template
-from hpcdadhops.signatures import as_path, refuse_unknown, stated
+from hpcdadhops.running.job import Job, Output, warn_of_shortcomings
+from hpcdadhops.running.reuse import Template
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from numpy.typing import ArrayLike
 
 from hpcdadhops.api.model import Aggregate, Bath
+from hpcdadhops.api.result import Result
 from hpcdadhops.api.running import OPTIONS, job_of_model, result_of
-from hpcdadhops.result import Result
-from hpcdadhops.signatures import FileName, Groups, Numbers, public
+from hpcdadhops.api.signatures import FileName, Groups, Numbers, public
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

@@ -5,10 +5,10 @@ import functools
 import logging
 
 from hpcdadhops.cli.interrupts import Interrupts
-from hpcdadhops.forecast import make_forecast
-from hpcdadhops.job import Job
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.running.forecast import make_forecast
+from hpcdadhops.running.job import Job
 
 log = logging.getLogger(__name__)
 

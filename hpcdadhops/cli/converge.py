@@ -9,20 +9,20 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from hpcdadhops.calculation import Calculation
 from hpcdadhops.cli.interrupts import STOPPED_EARLY, Interrupts
+from hpcdadhops.display.progress import clock, percent
+from hpcdadhops.display.report import as_table, systematic_rows
 from hpcdadhops.ensemble.caveats import duration_caveat
 from hpcdadhops.ensemble.inputs import describe_inputs
-from hpcdadhops.io.run_file import Document, build_request, describe_source, load_document
-from hpcdadhops.io.run_file_editor import edited_run_file
-from hpcdadhops.io.storage import claimed, replace_file
+from hpcdadhops.io.results.storage import claimed, replace_file
+from hpcdadhops.io.run_file.editor import edited_run_file
+from hpcdadhops.io.run_file.reader import Document, build_request, describe_source, load_document
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import DEFAULT_ACCURACY
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
-from hpcdadhops.progress import clock, percent
-from hpcdadhops.report import as_table, systematic_rows
+from hpcdadhops.planning.request import Request
+from hpcdadhops.running.calculation import Calculation
 from hpcdadhops.search.search import Outcome
 from hpcdadhops.search.trials import StoppedError
 from hpcdadhops.signals.catalogue import POPULATIONS

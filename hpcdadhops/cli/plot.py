@@ -5,11 +5,11 @@ import logging
 from typing import Any
 
 from hpcdadhops.cli.results import read_for_use, view_of
+from hpcdadhops.display.figure import new_panels, save_figure
+from hpcdadhops.display.plotting import MEASURED_FLAGS, Drawn, Plot
 from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
-from hpcdadhops.io.figure import new_panels, save_figure
-from hpcdadhops.io.run_file import parse_value
+from hpcdadhops.io.run_file.reader import parse_value
 from hpcdadhops.model.errors import concerning
-from hpcdadhops.plotting import MEASURED_FLAGS, Drawn, Plot
 
 log = logging.getLogger(__name__)
 

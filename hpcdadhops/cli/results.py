@@ -6,24 +6,24 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcdadhops.ensemble.axes import View
-from hpcdadhops.ensemble.caveats import warn_if_unfinished, warn_of_hidden_errors
-from hpcdadhops.ensemble.record import Record, merged_once_each
-from hpcdadhops.io.export import (
-    exported,
-    write_export,
-)
-from hpcdadhops.io.group_input import regrouped
-from hpcdadhops.io.result_file import read_record, write_record
-from hpcdadhops.io.run_file import apply_overrides
-from hpcdadhops.io.storage import claimed
-from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.settings import SpectrumSettings
-from hpcdadhops.parallel.launch import needs_mpi
-from hpcdadhops.report import (
+from hpcdadhops.display.report import (
     statistical_errors,
     whole_report,
 )
+from hpcdadhops.ensemble.axes import View
+from hpcdadhops.ensemble.caveats import warn_if_unfinished, warn_of_hidden_errors
+from hpcdadhops.ensemble.record import Record, merged_once_each
+from hpcdadhops.io.results.export import (
+    exported,
+    write_export,
+)
+from hpcdadhops.io.results.hdf5 import read_record, write_record
+from hpcdadhops.io.results.storage import claimed
+from hpcdadhops.io.run_file.groups import regrouped
+from hpcdadhops.io.run_file.reader import apply_overrides
+from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.settings import SpectrumSettings
+from hpcdadhops.parallel.launch import needs_mpi
 
 log = logging.getLogger(__name__)
 

@@ -7,16 +7,10 @@ import shlex
 import sys
 from pathlib import Path
 
-from hpcdadhops.calculation import Calculation
 from hpcdadhops.cli.interrupts import STOPPED_EARLY, Interrupts
-from hpcdadhops.description import describe_fit
-from hpcdadhops.ensemble.inputs import SETTLES
-from hpcdadhops.ensemble.record import Record
-from hpcdadhops.job import Job, Output, warn_of_shortcomings
-from hpcdadhops.parallel.launch import writes_to_terminal
-from hpcdadhops.parallel.world import World
-from hpcdadhops.progress import Progress, clock, counted
-from hpcdadhops.report import (
+from hpcdadhops.display.description import describe_fit
+from hpcdadhops.display.progress import Progress, clock, counted
+from hpcdadhops.display.report import (
     as_table,
     budget_rows,
     describe_basis,
@@ -24,6 +18,12 @@ from hpcdadhops.report import (
     describe_waiting,
     statistical_errors,
 )
+from hpcdadhops.ensemble.inputs import SETTLES
+from hpcdadhops.ensemble.record import Record
+from hpcdadhops.parallel.launch import writes_to_terminal
+from hpcdadhops.parallel.world import World
+from hpcdadhops.running.calculation import Calculation
+from hpcdadhops.running.job import Job, Output, warn_of_shortcomings
 
 log = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.cells import SQUARE_ANGSTROMS, make_cells
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import Propagation, Sampling
 from hpcdadhops.model.signal import CIRCULAR, LINEAR, Signal
+from hpcdadhops.planning.request import Request
 
 Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 FIXED, WAITING, SETTLES = "search.fixed", "signal.waiting", "signal.waits_to_settle"
@@ -67,22 +67,22 @@ def describe_request(request: Request) -> Inputs:
 
 
 def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> Inputs:
-    pigments, signal = model.aggregate, model.signal
-    positions = {"aggregate.positions": pigments.positions} if signal.circular else {}
+    aggregate, signal = model.aggregate, model.signal
+    positions = {"aggregate.positions": aggregate.positions} if signal.circular else {}
     return (
         positions
         | _describe_start_and_waiting(signal)
-        | ({} if signal.has_spectrum else _describe_cells(pigments, signal))
+        | ({} if signal.has_spectrum else _describe_cells(aggregate, signal))
         | {
             "signal.type": signal.name,
-            "aggregate.energies": pigments.energies,
-            "aggregate.couplings.indptr": pigments.couplings.indptr,
-            "aggregate.couplings.indices": pigments.couplings.indices,
-            "aggregate.couplings.data": pigments.couplings.data,
-            "aggregate.dipoles": pigments.dipoles,
-            "aggregate.labels": np.array(pigments.labels, object),
-            "aggregate.dipoles_in_debye": pigments.dipoles_in_debye,
-            COPIES: pigments.copies,
+            "aggregate.energies": aggregate.energies,
+            "aggregate.couplings.indptr": aggregate.couplings.indptr,
+            "aggregate.couplings.indices": aggregate.couplings.indices,
+            "aggregate.couplings.data": aggregate.couplings.data,
+            "aggregate.dipoles": aggregate.dipoles,
+            "aggregate.labels": np.array(aggregate.labels, object),
+            "aggregate.dipoles_in_debye": aggregate.dipoles_in_debye,
+            COPIES: aggregate.copies,
             "bath.definition": definition,
             "disorder.sigma": sigma,
             "field.polarization": "isotropic" if model.polarization is None else model.polarization,
@@ -100,17 +100,19 @@ def _describe_start_and_waiting(signal: Signal) -> Inputs:
     return inputs if signal.waiting is None else inputs | {WAITING: signal.waiting}
 
 
-def _describe_cells(pigments: Pigments, signal: Signal) -> Inputs:
-    cells = make_cells(pigments, signal)
+def _describe_cells(aggregate: AggregateModel, signal: Signal) -> Inputs:
+    cells = make_cells(aggregate, signal)
     inputs: Inputs = {
         CELL_OF_SITE: cells.of_site,
         DISPLACEMENT_UNIT: cells.displacement_unit,
         HOP: cells.hop,
         **describe_groups(signal.groups),
-        "aggregate.residues": np.array(pigments.residues, object),
-        "aggregate.chains": np.array(pigments.chains, object),
+        "aggregate.residues": np.array(aggregate.residues, object),
+        "aggregate.chains": np.array(aggregate.chains, object),
     }
-    return inputs | ({"aggregate.positions": pigments.positions} if cells.displacement_unit == SQUARE_ANGSTROMS else {})
+    return inputs | (
+        {"aggregate.positions": aggregate.positions} if cells.displacement_unit == SQUARE_ANGSTROMS else {}
+    )
 
 
 def describe_groups(groups: dict[str, Array]) -> Inputs:

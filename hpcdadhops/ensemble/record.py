@@ -19,7 +19,7 @@ from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Grid, Problem
 from hpcdadhops.model.settings import SpectrumSettings
 from hpcdadhops.model.signal import Signal
-from hpcdadhops.model.time_step import recorded_times
+from hpcdadhops.model.times import recorded_times
 from hpcdadhops.signals.catalogue import SIGNALS
 from hpcdadhops.signals.dichroism import yardsticks
 from hpcdadhops.signals.readouts import WEIGHT, counting_channel, reader_of

@@ -1,4 +1,4 @@
-"""The pigments: their Hamiltonian and transition dipoles."""
+"""The excited states of an aggregate, which the code calls sites: their Hamiltonian and transition dipoles."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ HERMITIAN_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Pigments:
+class AggregateModel:
     energies: Array  # cm⁻¹
     couplings: sparse.csr_array  # H without its diagonal
     dipoles: Array  # [site, 3]

@@ -1,20 +1,12 @@
-"""The baths as the user gave them, before any fit, and the lines that they give an aggregate."""
+"""The baths as the user gave them, before any fit."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
-from hpcdadhops.model.bright_states import BrightStates, exponents
 from hpcdadhops.model.spectral_density import SpectralDensity
-from hpcdadhops.model.units import HBAR
 
-MOST_TIMES = 20_000
-FEWEST_TIMES = 64
-BATH_TURN = 1.2  # frequency × time step, for the fastest term that a fit may have
-GAP_TURN = 0.5
 USUAL_MAX_RATE = 1000.0  # cm⁻¹
 
 
@@ -62,23 +54,3 @@ class Baths:
     def widest_frequency(self) -> float:
         """In cm⁻¹, that a fitted term may need."""
         return 1.3 * max((part.correlation.highest for part in self.parts), default=0.0) + USUAL_MAX_RATE / 2
-
-
-class Lines(NamedTuple):
-    """Of the bright states, on an even grid of times."""
-
-    time: Array
-    line_shapes: list[Array]  # G of each part
-    memories: list[Array]  # K of each group, as [line, time]
-    exponents: Array  # [line, time], of all baths and the disorder together
-
-
-def exact_lines(baths: Baths, states: BrightStates, sigma: Array, span: float) -> Lines:
-    turns = max(baths.widest_frequency / BATH_TURN, states.widest_gap / GAP_TURN) * span / HBAR
-    time = np.linspace(0, span, int(np.clip(turns, FEWEST_TIMES, MOST_TIMES)))
-    line_shapes = [part.correlation.line_shape(time) for part in baths.parts]
-    memories = [states.memory(baths.group_of_site == group, time) for group in range(len(baths.groups))]
-    total = exponents(states.memory(sigma**2, time), (time / HBAR) ** 2 / 2)
-    for group, memory in zip(baths.groups, memories, strict=True):
-        total += exponents(memory, sum((line_shapes[part] for part in group), np.zeros(len(time))))
-    return Lines(time, line_shapes, memories, total)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.signal import PULSE, Signal
@@ -33,22 +33,22 @@ class Cells(NamedTuple):
         return min(MOST_TIMES, MOST_POINTS // self.number)
 
 
-def make_cells(pigments: Pigments, signal: Signal) -> Cells:
+def make_cells(aggregate: AggregateModel, signal: Signal) -> Cells:
     # A pulse starts everywhere, and so from no place.
-    coordinates, period = (None, 0.0) if signal.excitation == PULSE else _coordinates(pigments)
+    coordinates, period = (None, 0.0) if signal.excitation == PULSE else _coordinates(aggregate)
     if coordinates is None:
         unit, hop = "", 0.0
     else:
-        unit, hop = (SQUARE_SITES, 1.0) if pigments.positions is None else (SQUARE_ANGSTROMS, pigments.typical_hop)
-    if pigments.sites <= MOST_CELLS:
-        return Cells(np.arange(pigments.sites), pigments.sites, True, coordinates, period, unit, hop)
+        unit, hop = (SQUARE_SITES, 1.0) if aggregate.positions is None else (SQUARE_ANGSTROMS, aggregate.typical_hop)
+    if aggregate.sites <= MOST_CELLS:
+        return Cells(np.arange(aggregate.sites), aggregate.sites, True, coordinates, period, unit, hop)
     if not signal.groups and coordinates is None:
         raise InputError(
             f"signal.groups: the populations of more than {MOST_CELLS} sites are not kept one by one, and this "
-            f"aggregate has {pigments.sites:,}. Name groups of sites; or give aggregate.positions, and start from "
+            f"aggregate has {aggregate.sites:,}. Name groups of sites; or give aggregate.positions, and start from "
             f"sites, for the mean squared displacement"
         )
-    of_site = np.zeros(pigments.sites, np.int64)
+    of_site = np.zeros(aggregate.sites, np.int64)
     for members in signal.groups.values():
         position = np.unique(of_site[members], return_inverse=True)[1]
         of_site[members] = of_site.max() + 1 + position
@@ -58,12 +58,12 @@ def make_cells(pigments: Pigments, signal: Signal) -> Cells:
     return Cells(np.searchsorted(used, of_site), len(used), False, coordinates, period, unit, hop)
 
 
-def _coordinates(pigments: Pigments) -> tuple[Array | None, float]:
+def _coordinates(aggregate: AggregateModel) -> tuple[Array | None, float]:
     """In Å; or for a chain or a ring without positions, in sites."""
-    if pigments.positions is not None:
-        return (None if pigments.cyclic else pigments.positions), 0.0
-    sites = pigments.sites
-    if sites < 2 or not np.isin(pigments.bands[0], [1, sites - 1]).all():
+    if aggregate.positions is not None:
+        return (None if aggregate.cyclic else aggregate.positions), 0.0
+    sites = aggregate.sites
+    if sites < 2 or not np.isin(aggregate.bands[0], [1, sites - 1]).all():
         return None, 0.0
-    is_ring = sites > 2 and pigments.couplings[0, sites - 1] != 0
+    is_ring = sites > 2 and aggregate.couplings[0, sites - 1] != 0
     return np.outer(np.arange(sites), [1.0, 0.0, 0.0]), float(sites * is_ring)

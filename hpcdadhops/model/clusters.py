@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.settings import Sampling
@@ -24,10 +24,10 @@ class Clusters:
         return len(self.first) - 1
 
 
-def make_clusters(pigments: Pigments, sampling: Sampling) -> Clusters:
-    count = pigments.sites
+def make_clusters(aggregate: AggregateModel, sampling: Sampling) -> Clusters:
+    count = aggregate.sites
     if isinstance(sampling.clustering, list):
-        return _listed(sampling.clustering, pigments)
+        return _listed(sampling.clustering, aggregate)
     size = count if sampling.cluster_size == "all" else min(sampling.cluster_size, count)
     if sampling.clustering == "contiguous" or size in (1, count):
         order = np.arange(count)
@@ -35,7 +35,7 @@ def make_clusters(pigments: Pigments, sampling: Sampling) -> Clusters:
         # Raw bits, unlike NumPy's shuffles, are promised to stay the same; a resumed run depends on that.
         order = np.random.PCG64(sampling.seed).random_raw(count).argsort(kind="stable")
     else:
-        order = _strongly_coupled_order(abs(pigments.couplings), size)
+        order = _strongly_coupled_order(abs(aggregate.couplings), size)
     return Clusters(np.append(np.arange(0, count, size), count), order)
 
 
@@ -46,9 +46,9 @@ def excited_clusters(sites: int, excitation: str | int) -> Clusters:
     return Clusters(np.array([0, sites]) if excitation == PULSE else np.arange(sites + 1), np.arange(sites))
 
 
-def _listed(lists: list[list[int]], pigments: Pigments) -> Clusters:
-    sites = site_indices([number for cluster in lists for number in cluster], pigments.sites)
-    missing = np.setdiff1d(np.flatnonzero(pigments.dipoles.any(axis=1)), sites)
+def _listed(lists: list[list[int]], aggregate: AggregateModel) -> Clusters:
+    sites = site_indices([number for cluster in lists for number in cluster], aggregate.sites)
+    missing = np.setdiff1d(np.flatnonzero(aggregate.dipoles.any(axis=1)), sites)
     if len(missing):
         raise InputError(f"site {missing[0] + 1} is in no cluster; every site with a dipole must be in one")
     return Clusters(np.cumsum([0, *map(len, lists)]), sites)

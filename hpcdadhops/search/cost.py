@@ -24,11 +24,11 @@ def batch_seconds(problem: Problem) -> float:
 
 
 def _step_seconds(problem: Problem, elements: Elements | None) -> float:
-    pigments = problem.aggregate
-    neighbours = pigments.couplings.nnz / pigments.sites
+    aggregate = problem.aggregate
+    neighbours = aggregate.couplings.nnz / aggregate.sites
     if elements is None:
         count = float(min(full_auxiliaries(problem.environment.modes, problem.propagation.depth), 10**15))
-        count *= pigments.sites
+        count *= aggregate.sites
         hops = count * neighbours
     else:
         # The elements of an auxiliary follow each other.
@@ -36,7 +36,7 @@ def _step_seconds(problem: Problem, elements: Elements | None) -> float:
         members = np.diff(np.flatnonzero(is_first), append=len(elements))
         count, hops = len(elements), float(members @ np.minimum(members - 1, neighbours))
     slowing = 1 + min(count / CACHED_ELEMENTS, MOST_SLOWING - 1)
-    sites = pigments.sites if elements is None or elements.patch is None else len(elements.patch)
+    sites = aggregate.sites if elements is None or elements.patch is None else len(elements.patch)
     noise = sites * EXCITED_SITE_SECONDS * problem.signal.needs_noise
     return slowing * count * ELEMENT_SECONDS + hops * HOP_SECONDS + noise
 

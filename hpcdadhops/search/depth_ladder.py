@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from hpcdadhops.hops.stability import longest_stable_step
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import MAX_DEPTH
-from hpcdadhops.model.time_step import longest_stable_step, round_down
+from hpcdadhops.model.times import round_down
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.search.comparison import Pair
 from hpcdadhops.search.measurement import Check

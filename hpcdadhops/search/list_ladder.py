@@ -7,12 +7,12 @@ from typing import Any
 
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selection, Selector, ladder_to
 from hpcdadhops.hops.selected.patch import Reach, patch_around
+from hpcdadhops.hops.stability import STABLE_TURN
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import BasisLimitError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import MAX_DEPTH
-from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.search.comparison import Pair
 from hpcdadhops.search.measurement import Check

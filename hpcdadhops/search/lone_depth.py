@@ -75,8 +75,8 @@ def _spill(bath: Exponentials, broadening: np.ndarray, problem: Problem) -> floa
 
 def _monomer(problem: Problem, bath: Exponentials) -> Problem:
     """At the middle of the band, on the same grid."""
-    pigments = problem.aggregate
-    lone = type(pigments)(np.full(1, pigments.energy_offset), 0 * pigments.couplings[:1, :1], np.eye(1, 3))
+    aggregate = problem.aggregate
+    lone = type(aggregate)(np.full(1, aggregate.energy_offset), 0 * aggregate.couplings[:1, :1], np.eye(1, 3))
     is_small = full_auxiliaries(len(bath.g), problem.propagation.depth) <= LARGEST_FULL_MONOMER
     basis = {"aux_tolerance": 0.0, "state_tolerance": 0.0, "basis_tolerance": 0.0 if is_small else MONOMER_TOLERANCE}
     sampling = problem.sampling.model_copy(update={"cluster_size": 1, "clustering": "contiguous"})

@@ -6,25 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcdadhops.bath_fit.environment import FitRequest
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
 from hpcdadhops.hops.selected.patch import Reach, patch_around
+from hpcdadhops.hops.stability import line_width, longest_accurate_step, longest_stable_step
 from hpcdadhops.model.bath import Environment, Fit
 from hpcdadhops.model.cells import make_cells
 from hpcdadhops.model.clusters import make_clusters
-from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS, steps_to_fill
-from hpcdadhops.model.time_step import (
-    filled_span,
-    line_width,
-    longest_accurate_step,
-    longest_stable_step,
-    round_down,
-    stokes_shift,
-)
+from hpcdadhops.model.times import filled_span, round_down, stokes_shift
 from hpcdadhops.model.units import HBAR
+from hpcdadhops.planning.request import Request
 from hpcdadhops.search.shares import Shares
 from hpcdadhops.search.trials import Trials
 from hpcdadhops.signals.dichroism import favours_lone_sites, needs_lone_sites
@@ -65,10 +59,10 @@ def fit_tolerances(request: Request, tolerance: float) -> dict[int, float]:
 def first_problem(request: Request, trials: Trials, outline: Outline, averaging: str) -> Problem:
     """With no basis yet."""
     environment = _environment(request, trials, outline, averaging == "bath")
-    pigments, sigma = request.aggregate, request.sigma * (averaging != "bath")
+    aggregate, sigma = request.aggregate, request.sigma * (averaging != "bath")
     limits = [
-        longest_accurate_step(pigments, environment, sigma),
-        longest_stable_step(pigments, environment, sigma, FIRST_LEVELS),
+        longest_accurate_step(aggregate, environment, sigma),
+        longest_stable_step(aggregate, environment, sigma, FIRST_LEVELS),
         outline.duration / FEWEST_STEPS,
     ]
     if not request.signal.has_spectrum:
@@ -76,16 +70,16 @@ def first_problem(request: Request, trials: Trials, outline: Outline, averaging:
     # The step must resolve the range, which by default holds the band with its wings and its side bands.
     wings = 4 * line_width(environment, sigma) + np.abs(environment.padded_terms()[1].imag).max()
     signal = request.signal
-    lowest = pigments.band[0] - wings - stokes_shift(environment) * signal.waits
-    ends = request.spectrum.range or (lowest, pigments.band[1] + wings)
-    if signal.has_spectrum and (furthest := max(abs(end - pigments.energy_offset) for end in ends)):
+    lowest = aggregate.band[0] - wings - stokes_shift(environment) * signal.waits
+    ends = request.spectrum.range or (lowest, aggregate.band[1] + wings)
+    if signal.has_spectrum and (furthest := max(abs(end - aggregate.energy_offset) for end in ends)):
         limits.append(0.9 * math.pi * HBAR / furthest)
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
     is_random = sigma.any() or request.given.get("equation") == "dyadic"
     if (
         not signal.starts_from_clusters
-        or needs_lone_sites(signal, pigments)
-        or (is_random and favours_lone_sites(signal, pigments))
+        or needs_lone_sites(signal, aggregate)
+        or (is_random and favours_lone_sites(signal, aggregate))
     ):
         keeps_sites_apart = True
     problem = request.problem(

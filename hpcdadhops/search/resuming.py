@@ -7,9 +7,9 @@ from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.request import Request
 from hpcdadhops.model.settings import DEFAULT_SEED
-from hpcdadhops.model.time_step import whole_step
+from hpcdadhops.model.times import whole_step
+from hpcdadhops.planning.request import Request
 from hpcdadhops.search.outline import with_count
 
 _CHOSEN = ("propagation.", "sampling.cluster_size", "disorder.averaging")

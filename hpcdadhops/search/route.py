@@ -8,8 +8,8 @@ from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.request import Request
 from hpcdadhops.model.signal import CLUSTERS, PULSE
+from hpcdadhops.planning.request import Request
 from hpcdadhops.search.comparison import Comparison
 from hpcdadhops.search.cost import batch_seconds, sample_seconds
 from hpcdadhops.search.depth_ladder import DepthLadder, asks_for_depth

@@ -9,14 +9,14 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from hpcdadhops.bath_fit.environment import MOST_KINDS, kinds_of_site
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import LAST_SHARE
 from hpcdadhops.hops.selected.patch import find_reach
-from hpcdadhops.model.environment import MOST_KINDS, kinds_of_site
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.request import Request
 from hpcdadhops.model.signal import PULSE
+from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.list_ladder import FIRST_TRIAL
 from hpcdadhops.search.outline import Outline, fit_tolerances, with_count

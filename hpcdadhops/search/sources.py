@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.time_step import STILL_TO_COME
+from hpcdadhops.model.times import STILL_TO_COME
 from hpcdadhops.search.comparison import Pair, compare
 from hpcdadhops.search.measurement import Check, Error, Terms, measure
 from hpcdadhops.search.trials import Trials

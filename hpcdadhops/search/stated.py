@@ -9,8 +9,8 @@ from hpcdadhops.ensemble.caveats import NEGLIGIBLE
 from hpcdadhops.hops.selected.patch import reach_of
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.request import Request
-from hpcdadhops.model.time_step import USUAL_UNSETTLED, round_down
+from hpcdadhops.model.times import USUAL_UNSETTLED, round_down
+from hpcdadhops.planning.request import Request
 from hpcdadhops.search.comparison import FEWEST
 from hpcdadhops.search.depth_ladder import SHALLOWER
 from hpcdadhops.search.list_ladder import ListLadder

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hpcdadhops.bath_fit.environment import FitRequest
 from hpcdadhops.ensemble.budget import LEAST_MARGIN, Budget
 from hpcdadhops.hops.selected.patch import patch_around, reach_of
-from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.request import Request
+from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import DepthLadder
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.route import RECOGNISABLE

@@ -6,9 +6,9 @@ and T. And the emission at T/2 and at T must be close, since the model is only a
 
 from typing import NamedTuple
 
+from hpcdadhops.estimates.relaxation import Relaxation
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.relaxation import Relaxation
-from hpcdadhops.model.time_step import LONGEST_WAITING, STILL_TO_COME, whole_waiting
+from hpcdadhops.model.times import LONGEST_WAITING, STILL_TO_COME, whole_waiting
 from hpcdadhops.search.sources import Sources
 
 

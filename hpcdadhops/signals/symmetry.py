@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from hpcdadhops.bath_fit.environment import kinds_of_site
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.environment import kinds_of_site
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CIRCULAR
 from hpcdadhops.signals.dichroism import yardsticks
@@ -18,16 +18,16 @@ def cancelling_channels(problem: Problem) -> tuple[str, ...]:
 
     Each kind of bath and disorder gets a site energy of its own, so that a symmetry which they break is seen as broken.
     """
-    pigments, signal = problem.aggregate, problem.signal
+    aggregate, signal = problem.aggregate, problem.signal
     if not signal.dichroisms:
         return ()
     kind = kinds_of_site(problem.environment.operators.correlation_of_site, problem.sigma)[1]
-    scale = float(np.abs(pigments.couplings.data).max(initial=1.0))
-    energies = pigments.energies - pigments.energy_offset + scale * np.sin(kind)
-    hamiltonian = pigments.couplings + sparse.diags_array(energies)
-    readouts = {name: _readout(problem, name) / size for name, size in yardsticks(signal, pigments).items()}
-    norm = np.linalg.norm(pigments.dipoles)
-    state = pigments.dipoles / norm
+    scale = float(np.abs(aggregate.couplings.data).max(initial=1.0))
+    energies = aggregate.energies - aggregate.energy_offset + scale * np.sin(kind)
+    hamiltonian = aggregate.couplings + sparse.diags_array(energies)
+    readouts = {name: _readout(problem, name) / size for name, size in yardsticks(signal, aggregate).items()}
+    norm = np.linalg.norm(aggregate.dipoles)
+    state = aggregate.dipoles / norm
     for _ in range(MOMENTS):
         readouts = {name: row for name, row in readouts.items() if abs(np.vdot(row, state).real) <= ROUNDING * norm}
         if not readouts:
@@ -39,8 +39,8 @@ def cancelling_channels(problem: Problem) -> tuple[str, ...]:
 
 def _readout(problem: Problem, name: str) -> Array:
     """Of the whole aggregate, as [site, polarisation]."""
-    pigments = problem.aggregate
+    aggregate = problem.aggregate
     if name != CIRCULAR:
-        return pigments.dipoles @ problem.signal.anisotropy
-    assert pigments.positions is not None
-    return 2 * np.cross(pigments.positions - pigments.positions.mean(axis=0), pigments.dipoles)
+        return aggregate.dipoles @ problem.signal.anisotropy
+    assert aggregate.positions is not None
+    return 2 * np.cross(aggregate.positions - aggregate.positions.mean(axis=0), aggregate.dipoles)

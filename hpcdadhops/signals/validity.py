@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.signal import CIRCULAR, Signal
@@ -17,38 +17,38 @@ OUT_OF_LINE, NEAR = 4.0, 30.0  # times the usual length of a strong coupling, an
 LONG_WAVE_LIMIT = 500.0  # Å, beyond which the phase of the light is no longer linear in the distance
 
 
-def check_signal(signal: Signal, pigments: Pigments, polarization: Array | None) -> None:
-    if signal.needs_noise and pigments.cyclic:
+def check_signal(signal: Signal, aggregate: AggregateModel, polarization: Array | None) -> None:
+    if signal.needs_noise and aggregate.cyclic:
         raise InputError(
             f"signal.type: structure.cyclic keeps only the states that are alike in all copies, and an excitation "
             f"relaxes into the others too; for {signal.name}, leave out cyclic to take the whole assembly"
         )
     if isinstance(signal.excitation, int):
         with concerning("signal.excitation"):
-            site_indices([signal.excitation], pigments.sites)
+            site_indices([signal.excitation], aggregate.sites)
             if signal.has_spectrum:
-                _require_emission(signal.excitation - 1, signal.waiting, pigments, polarization)
+                _require_emission(signal.excitation - 1, signal.waiting, aggregate, polarization)
     for name in signal.dichroisms:
         if polarization is not None:
             raise InputError(
                 f"signal.{name}: it is made from all polarisations, and field.polarization fixes one; leave that out"
             )
-        if pigments.cyclic:
+        if aggregate.cyclic:
             raise InputError(
                 f"signal.{name}: structure.cyclic keeps only the states that are alike in all copies, and dichroism "
                 f"depends on the others too; leave out cyclic to take the whole assembly"
             )
     if signal.circular:
-        if pigments.positions is None:
+        if aggregate.positions is None:
             raise InputError(
                 f"signal.{CIRCULAR}: it needs the position of each site; give aggregate.positions in Å, or a structure"
             )
-        _warn_of_long_couplings(pigments)
+        _warn_of_long_couplings(aggregate)
 
 
-def _require_emission(site: int, waiting: float | None, pigments: Pigments, polarization: Array | None) -> None:
+def _require_emission(site: int, waiting: float | None, aggregate: AggregateModel, polarization: Array | None) -> None:
     """A spectrum that is zero has no relative error, so a run would never end."""
-    projected = np.abs(pigments.dipoles if polarization is None else pigments.dipoles @ polarization[:, None])
+    projected = np.abs(aggregate.dipoles if polarization is None else aggregate.dipoles @ polarization[:, None])
     is_bright = projected.max(axis=1) > DARK * projected.max()
     if is_bright[site]:
         return
@@ -57,14 +57,14 @@ def _require_emission(site: int, waiting: float | None, pigments: Pigments, pola
     dark = f"site {site + 1} has no dipole{'' if polarization is None else ' along field.polarization'}"
     if waiting == 0:
         raise InputError(f"{dark}, so nothing is emitted at signal.waiting = 0")
-    part = connected_components(abs(pigments.couplings), directed=False)[1]
+    part = connected_components(abs(aggregate.couplings), directed=False)[1]
     if not is_bright[part == part[site]].any():
         raise InputError(f"{dark} and is coupled to no site that has one, so nothing is emitted")
 
 
-def _warn_of_long_couplings(pigments: Pigments) -> None:
+def _warn_of_long_couplings(aggregate: AggregateModel) -> None:
     """A periodic boundary joins sites that lie far apart, and that one lever can outweigh all the others."""
-    sites, distance, coupling = pigments.coupled_pairs()
+    sites, distance, coupling = aggregate.coupled_pairs()
     if not coupling.any():
         return
     strong = np.flatnonzero(coupling >= STRONG * coupling.max())

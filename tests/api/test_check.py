@@ -4,7 +4,7 @@ import pytest
 from support.models import chain, random_aggregate
 
 import hpcdadhops as hd
-from hpcdadhops.model.request import Request
+from hpcdadhops.planning.request import Request
 
 TRIMER = hd.Aggregate(**random_aggregate(3))
 COLD = hd.Bath("drude", reorganization=300, gamma=100, temperature=0)

@@ -10,9 +10,9 @@ from support import commands
 from support.models import MODE, document
 
 import hpcdadhops as hd
+from hpcdadhops.display.progress import Progress
 from hpcdadhops.parallel import session
 from hpcdadhops.parallel.stopping import SIGNALS
-from hpcdadhops.progress import Progress
 from hpcdadhops.search.trials import Trials
 
 GIVEN = document()

@@ -9,10 +9,10 @@ import pytest
 from support.models import MODE, chain, helix
 
 import hpcdadhops as hd
-from hpcdadhops import reuse
+from hpcdadhops.bath_fit import environment
 from hpcdadhops.ensemble.spectrum import spectral_distance
 from hpcdadhops.hops import propagator
-from hpcdadhops.model import environment
+from hpcdadhops.running import reuse
 from hpcdadhops.search.list_ladder import ListLadder
 
 HAMILTONIAN = np.array([[12400.0, -90, 10], [-90, 12520, 40], [10, 40, 12300]])

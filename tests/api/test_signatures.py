@@ -13,9 +13,9 @@ import hpcdadhops as hd
 from hpcdadhops.api import model
 from hpcdadhops.api.running import OPTIONS
 from hpcdadhops.cli.arguments import make_parser
-from hpcdadhops.io.aggregate_input import AggregateTable
-from hpcdadhops.io.bath_types import TYPES
-from hpcdadhops.io.run_file import SECTION_OF, RunFile
+from hpcdadhops.io.run_file.aggregate import AggregateTable
+from hpcdadhops.io.run_file.bath_types import TYPES
+from hpcdadhops.io.run_file.reader import SECTION_OF, RunFile
 from hpcdadhops.model.settings import SpectrumSettings
 
 OF_ABSORPTION = {"circular_dichroism", "linear_dichroism", "contributions", "averaging", "clustering", "roulette"}

@@ -14,9 +14,9 @@ from support.models import DRUDE, ISHIZAKI, MODE, PBI, carry_out, chain, documen
 
 import hpcdadhops as hd
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
-from hpcdadhops.io.result_file import read_record, write_record
-from hpcdadhops.job import warn_of_shortcomings
+from hpcdadhops.io.results.hdf5 import read_record, write_record
 from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.running.job import warn_of_shortcomings
 
 BROAD = {"type": "exponentials", "g": [3e4], "gamma": [120.0]}
 SAMPLED = {"sigma": 60.0, "averaging": "sampled"}
@@ -163,7 +163,7 @@ STATED_LIST = {"duration": 100.0, "step": 0.5, "basis_tolerance": 1e-4}
 SHARING_EVERY_TRIAL = (
     sys.executable,
     "-c",
-    "import hpcdadhops.calculation as c, hpcdadhops.cli.main as m; c.SHARED_SECONDS = 0; m.main()",
+    "import hpcdadhops.running.calculation as c, hpcdadhops.cli.main as m; c.SHARED_SECONDS = 0; m.main()",
 )
 SEARCHES = {
     "accuracy": {"bath": BROAD, "disorder": SAMPLED, "propagation": {"accuracy": 0.02}},

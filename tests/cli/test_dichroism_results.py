@@ -11,10 +11,10 @@ from support.commands import write_run_file
 from support.models import MODE, ROOT, document, helix
 
 import hpcdadhops as hd
+from hpcdadhops.display.figure import draw, new_panels
 from hpcdadhops.ensemble.axes import View
-from hpcdadhops.io.figure import draw, new_panels
 from hpcdadhops.io.measured import read_measured
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 CD, LD = "circular_dichroism", "linear_dichroism"
 BOTH = {CD: True, LD: [0, 0, 2]}

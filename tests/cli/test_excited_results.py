@@ -10,7 +10,7 @@ from support.synthetic import emission_problem, emitting, filled, hopping, trans
 
 from hpcdadhops import InputError, Result
 from hpcdadhops.cli import plot
-from hpcdadhops.io.result_file import write_record
+from hpcdadhops.io.results.hdf5 import write_record
 
 GROUPS = {"left": [1, 2], "right": "3-4"}
 

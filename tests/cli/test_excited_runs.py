@@ -10,7 +10,7 @@ from support.commands import run, write_run_file
 from support.models import DRUDE, ROOT, calculate, chain, document, problem
 
 from hpcdadhops import Result
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 EMISSION = {"bath": DRUDE, "disorder": {"sigma": 30.0}, "signal": {"type": "fluorescence", "waiting": 40.0}}
 TRANSFER = {"aggregate": chain(4), "signal": {"type": "populations", "groups": {"left": [1, 2], "all": "1-4"}}}

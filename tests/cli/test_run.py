@@ -12,8 +12,8 @@ from support.models import ROOT, calculate
 from hpcdadhops import Result
 from hpcdadhops.cli.example import examples
 from hpcdadhops.ensemble.inputs import environment_of
-from hpcdadhops.io.result_file import read_record
-from hpcdadhops.io.run_file import load_request
+from hpcdadhops.io.results.hdf5 import read_record
+from hpcdadhops.io.run_file.reader import load_request
 
 
 def assert_same(a, b):

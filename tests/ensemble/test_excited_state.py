@@ -7,14 +7,14 @@ import pytest
 from support.models import chain, problem, request
 from support.synthetic import emission_problem, emitting, filled, hopping, transfer_problem
 
+from hpcdadhops.display.report import budget_rows
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import cut_off_error, range_caveat, tail, warn_of_hidden_errors
 from hpcdadhops.ensemble.difference import largest_difference
 from hpcdadhops.ensemble.inputs import describe_request, differences
 from hpcdadhops.ensemble.record import continued, merged
-from hpcdadhops.io.result_file import read_record, write_record
+from hpcdadhops.io.results.hdf5 import read_record, write_record
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.report import budget_rows
 
 GROUPS = {"left": [1, 2], "all": "1-4"}
 

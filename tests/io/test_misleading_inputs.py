@@ -8,7 +8,7 @@ from support.structures import pigment
 
 from hpcdadhops import Aggregate, InputError
 from hpcdadhops.io.measured import read_measured
-from hpcdadhops.io.run_file import apply_overrides
+from hpcdadhops.io.run_file.reader import apply_overrides
 
 DRUDE = {"type": "drude", "reorganization": 35, "gamma": 100, "temperature": 300}
 BROWNIAN = DRUDE | {"type": "brownian", "frequency": 200}

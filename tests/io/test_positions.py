@@ -3,7 +3,7 @@ import pytest
 from support.structures import THREEFOLD, pigment
 
 from hpcdadhops import Aggregate, InputError
-from hpcdadhops.io.aggregate_input import read_aggregate
+from hpcdadhops.io.run_file.aggregate import read_aggregate
 
 DIMER = {"hamiltonian": [[15000, 90], [90, 15000]], "dipoles": [[5, 0, 0], [3, 4, 0]]}
 PLACES = [[0, 0, 0], [1, 2, 10]]

@@ -9,8 +9,8 @@ from support.structures import THREEFOLD, pigment
 
 from hpcdadhops import Aggregate, InputError
 from hpcdadhops.ensemble.inputs import describe_inputs, differences
-from hpcdadhops.io.aggregate_input import read_aggregate
-from hpcdadhops.io.run_file_editor import edited_run_file
+from hpcdadhops.io.run_file.aggregate import read_aggregate
+from hpcdadhops.io.run_file.editor import edited_run_file
 
 MIXED = pigment(1, (10, 0, 0)) + pigment(2, (20, 0, 0), name="CHL") + pigment(3, (30, 0, 0))
 

@@ -9,7 +9,7 @@ from support.commands import write_run_file
 from support.models import DRUDE, MODE, PBI, chain, document, load_problem, problem
 
 from hpcdadhops.hops.footprint import require_fit
-from hpcdadhops.io.run_file import apply_overrides, build_request
+from hpcdadhops.io.run_file.reader import apply_overrides, build_request
 from hpcdadhops.model.errors import InputError
 
 NAN = float("nan")

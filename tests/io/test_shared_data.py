@@ -5,8 +5,8 @@ import pytest
 from support.models import SHARED, chain, needs_shared, problem
 
 from hpcdadhops import Aggregate
-from hpcdadhops.io.bath_input import parse_entry
 from hpcdadhops.io.measured import read_measured
+from hpcdadhops.io.run_file.bath import parse_entry
 
 pytestmark = needs_shared
 DATA = SHARED / "data"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hpcdadhops.io import storage
+from hpcdadhops.io.results import storage
 from hpcdadhops.model.errors import InputError
 
 

@@ -8,8 +8,8 @@ from support.models import problem
 from support.tables import KINDS, random_case, read_case
 
 from hpcdadhops import Aggregate, InputError
-from hpcdadhops.io.bath_input import parse_entry
 from hpcdadhops.io.measured import read_measured
+from hpcdadhops.io.run_file.bath import parse_entry
 
 ENERGIES = [15100, 14900, 15250]
 DIPOLES = [[1, 0, 0], [0.6, 0.8, 0], [0, 0.6, 0.8]]

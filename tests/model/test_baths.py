@@ -124,7 +124,7 @@ def test_a_tighter_tolerance_takes_more_terms_and_an_impossible_one_is_refused(m
 
     loose, tight = fitted(0.1), fitted(1e-3)
     assert loose.modes < tight.modes and tight.fits[0].error <= 1e-3
-    monkeypatch.setattr("hpcdadhops.model.bath_fit.MAX_FITTED_TERMS", 1)
+    monkeypatch.setattr("hpcdadhops.bath_fit.fitter.MAX_FITTED_TERMS", 1)
     with pytest.raises(InputError, match=r"bath: 1 exponentials reach .* Raise tolerance"):
         fitted(1e-3)
 

@@ -10,11 +10,11 @@ from support.reference import BOLTZMANN, HBAR
 from benchmarks.density_hierarchy import Correlation, DensityHierarchy
 from benchmarks.excited_fit import Case, distance, exact_correlation, fitted, initial_density, signals_of
 from benchmarks.random_models import Model
+from hpcdadhops.bath_fit.environment import FitRequest
+from hpcdadhops.estimates.kinetics import halving_propagators, sensitivities
+from hpcdadhops.estimates.probe import Probe
 from hpcdadhops.model.bath import Exponentials, has_noise
-from hpcdadhops.model.environment import FitRequest
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.excited.kinetics import halving_propagators, sensitivities
-from hpcdadhops.model.excited.probe import Probe
 from hpcdadhops.model.spectral_density import drude as drude_density
 
 HAMILTONIAN, DIPOLES = np.array([[-60.0, 90.0], [90.0, 60.0]]), np.array([[1.0, 0.0, 0.0], [0.8, 0.6, 0.0]])
@@ -35,7 +35,9 @@ def dimer(bath, signal, span):
 
 def environment_of(duration=400.0, **tables):
     propagation = OPEN | ({"duration": duration} if tables["signal"]["type"] == "populations" else {})
-    return request(propagation=propagation, **tables).environment(FitRequest(duration, "none", False))
+    return request(propagation=propagation, **tables).environment(
+        FitRequest(duration, "none", False, waiting=tables["signal"].get("waiting"))
+    )
 
 
 def power(bath, frequency):
@@ -116,7 +118,7 @@ def test_a_hopeless_fit_is_refused_in_the_words_of_the_signal():
 @pytest.mark.parametrize("waiting", [0.0, 300.0, 1e6])
 def test_what_is_read_of_a_density_agrees_with_its_poles(waiting):
     exact = exact_correlation(Model("lone", None, None, [drude(300.0, 35.0, 0.02), drude(300.0)], 0.0))
-    probe = Probe(np.arange(60) * 2.0, 40, waiting, np.array([0.1, 5.0, 200.0]))
+    probe = Probe(np.arange(60) * 2.0, 40, np.array([waiting]), np.array([0.1, 5.0, 200.0]))
     found = probe.read(probe.of(drude_density(35.0, 0.02, 300.0)) + probe.of(drude_density(35.0, 106.0, 300.0)))
     expected = probe.read(probe.of(Exponentials.of(exact.g, exact.gamma)))
     assert found.aged.imag == pytest.approx(expected.aged.imag, abs=1e-3)

@@ -6,12 +6,12 @@ from support import reference
 from support.models import MODE, calculate, chain, problem, request
 from support.reference import BOLTZMANN, HBAR
 
+from hpcdadhops.bath_fit.fitter import _Fitter
+from hpcdadhops.bath_fit.target import Misfit, Target
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
+from hpcdadhops.estimates.bright_states import bright_states, exponents
+from hpcdadhops.estimates.lifetime import expected_decay
 from hpcdadhops.model.bath import Exponentials
-from hpcdadhops.model.bath_fit import _Fitter
-from hpcdadhops.model.bright_states import bright_states, exponents
-from hpcdadhops.model.fit_target import Misfit, Target
-from hpcdadhops.model.lifetime import expected_decay
 from hpcdadhops.model.spectral_density import brownian, drude
 
 DRUDE = {"type": "drude", "reorganization": 100.0, "gamma": 300.0, "temperature": 300.0}

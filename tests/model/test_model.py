@@ -6,7 +6,7 @@ from scipy import sparse
 from support.models import DRUDE, ISHIZAKI, MODE, NO_BATH, PBI, calculate, chain, problem, random_aggregate
 from support.reference import BOLTZMANN, HBAR
 
-from hpcdadhops.model.time_step import longest_stable_step
+from hpcdadhops.hops.stability import longest_stable_step
 
 
 def clusters_of(of):

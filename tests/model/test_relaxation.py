@@ -8,7 +8,7 @@ from support.reference import HBAR
 from benchmarks.density_hierarchy import DensityHierarchy
 from benchmarks.excited_fit import Case, exact_correlation, initial_density, settling_times
 from benchmarks.random_models import Model
-from hpcdadhops.model.lifetime import expected_decay
+from hpcdadhops.estimates.lifetime import expected_decay
 
 DIPOLES = np.array([[1.0, 0.0, 0.0], [0.8, 0.6, 0.0]])
 COLD = {"type": "drude", "reorganization": 35.0, "gamma": 106.0, "temperature": 77.0}

@@ -7,9 +7,9 @@ import pytest
 from support.models import DRUDE, ISHIZAKI, MODE, PBI, request
 from support.reference import HBAR
 
+from hpcdadhops.bath_fit.split import split_off_classical
 from hpcdadhops.hops.noise.filters import make_filter
 from hpcdadhops.model.bath import NO_BATH, Exponentials, drude_high_temperature, ishizaki
-from hpcdadhops.model.bath_split import split_off_classical
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.signals.catalogue import POPULATIONS, SIGNALS
 

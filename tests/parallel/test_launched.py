@@ -13,7 +13,7 @@ from support import commands
 from support.commands import finish, rank_processes, run, start, stored_count, wait_until, write_run_file
 from support.models import ROOT, calculate, chain, document, problem
 
-from hpcdadhops.io.result_file import read_record, write_record
+from hpcdadhops.io.results.hdf5 import read_record, write_record
 from hpcdadhops.parallel import world
 
 ADAPTIVE = {
@@ -157,7 +157,9 @@ def test_a_signal_ends_the_run_with_a_checkpoint(tmp_path, number, ranks, receiv
 
 
 def test_a_hang_up_that_takes_the_reader_of_the_messages_along_leaves_a_checkpoint(tmp_path):
-    program = patched("from hpcdadhops.progress import Progress\nProgress._shown = property(lambda _: 0, lambda *_: 0)")
+    program = patched(
+        "from hpcdadhops.display.progress import Progress\nProgress._shown = property(lambda _: 0, lambda *_: 0)"
+    )
     process = start(*arguments(tmp_path, **ENDLESS), program=program)  # it shows its progress at every poll
     while "left" not in (line := process.stderr.readline()):
         assert line

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcdadhops.io.result_file import read_record
+from hpcdadhops.io.results.hdf5 import read_record
 
 BIN = Path(sys.executable).parent
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("SLURM_")} | {

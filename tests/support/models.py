@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hpcdadhops.calculation import Calculation
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.propagator import Propagator
-from hpcdadhops.io.run_file import build_request, load_request
+from hpcdadhops.io.run_file.reader import build_request, load_request
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.errors import concerning
 from hpcdadhops.parallel.driver import lead, make_plan
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.running.calculation import Calculation
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"

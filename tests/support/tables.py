@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdadhops import Aggregate
 from hpcdadhops.io.measured import read_measured
-from hpcdadhops.io.run_file import build_request
+from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.io.tables.columns import read_columns, read_vectors
 from hpcdadhops.io.tables.quantities import POSITION
 from hpcdadhops.io.tables.source import Source

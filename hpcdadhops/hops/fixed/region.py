@@ -36,12 +36,12 @@ class Region(NamedTuple):
 
 
 def make_region(problem: Problem, patch: Array | None = None) -> Region:
-    pigments, operators = problem.aggregate, problem.environment.operators
-    is_complex = np.iscomplexobj(pigments.couplings)
+    aggregate, operators = problem.aggregate, problem.environment.operators
+    is_complex = np.iscomplexobj(aggregate.couplings)
     if patch is None:
-        return Region(None, operators, pigments.couplings, is_complex)
-    offsets, largest = pigments.bands
-    reached = (patch[:, None] + offsets) % pigments.sites
+        return Region(None, operators, aggregate.couplings, is_complex)
+    offsets, largest = aggregate.bands
+    reached = (patch[:, None] + offsets) % aggregate.sites
     column = np.searchsorted(patch, reached).clip(max=len(patch) - 1)
     row, band = np.nonzero(patch[column] == reached)
     bounds = sparse.csr_array((largest[band], (row, column[row, band])), shape=(len(patch), len(patch)))

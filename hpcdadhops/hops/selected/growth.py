@@ -10,10 +10,10 @@ from hpcdadhops.hops.selected.offers import neighbours
 from hpcdadhops.hops.selected.pilot import Pilot
 from hpcdadhops.hops.selected.rates import fastest_rates
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.stability import STABLE_TURN
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import BasisLimitError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
 
 WAITING, EMITTING = range(2)  # the intervals, where each has a list of its own

@@ -16,9 +16,9 @@ from hpcdadhops.hops.selected.hopping import Hops, find_hops
 from hpcdadhops.hops.selected.lattice import Index, Lattice, Moves
 from hpcdadhops.hops.selected.rates import fastest_rates, line_widths, squared_couplings
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.stability import STABLE_TURN
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.time_step import STABLE_TURN
 from hpcdadhops.model.units import HBAR
 
 LEAST_ROOM = 0.15  # of rate × step, that a leak may add to an element at the edge of stability

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.model.aggregate import Pigments
+from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
@@ -29,16 +29,16 @@ class Reach(NamedTuple):
     error: float  # the most by which leaving out all other sites changes C(t) / C(0)
 
 
-def find_reach(pigments: Pigments, duration: float, allowed: float, has_transfer: bool = False) -> Reach | None:
+def find_reach(aggregate: AggregateModel, duration: float, allowed: float, has_transfer: bool = False) -> Reach | None:
     """None unless the same few distances serve all sites, as in a chain or a lattice that is numbered in order."""
-    sites = pigments.sites
-    if sites < FEWEST_SITES or len(pigments.bands[0]) > LARGEST_SHARE * sites / 2:
+    sites = aggregate.sites
+    if sites < FEWEST_SITES or len(aggregate.bands[0]) > LARGEST_SHARE * sites / 2:
         return None
     if has_transfer:
-        pigments = _without_obstacles(pigments)
+        aggregate = _without_obstacles(aggregate)
     probes = (np.arange(1, 2 * PROBES + 1) * _GOLDEN % 1 * sites).astype(int)
-    within = _within_light_cone(pigments, duration)
-    spreads = [_spread(pigments, probe, within, duration) for probe in probes]
+    within = _within_light_cone(aggregate, duration)
+    spreads = [_spread(aggregate, probe, within, duration) for probe in probes]
     reached = np.zeros(sites)
     reached[within] = np.max([np.abs(spread).max(axis=0) for spread in spreads[:PROBES]], axis=0)
     reached = np.maximum(reached, np.roll(reached[::-1], 1))  # a probe at an edge sees one side only
@@ -48,7 +48,7 @@ def find_reach(pigments: Pigments, duration: float, allowed: float, has_transfer
         return None
     errors = []
     for probe, spread in zip(probes[PROBES:], spreads[PROBES:], strict=True):
-        spread[:, np.searchsorted(within, distances)] -= _spread(pigments, probe, distances, duration)
+        spread[:, np.searchsorted(within, distances)] -= _spread(aggregate, probe, distances, duration)
         errors.append(np.abs(spread).sum(axis=1).max())
     return Reach(distances, float(np.mean(errors))) if np.mean(errors) <= allowed else None
 
@@ -76,29 +76,29 @@ def patch_around(problem: Problem, reach: Reach) -> Array | None:
     return patch if len(patch) <= LARGEST_SHARE * sites else None
 
 
-def _without_obstacles(pigments: Pigments) -> Pigments:
+def _without_obstacles(aggregate: AggregateModel) -> AggregateModel:
     """With every coupling as strong as the strongest at its distance.
 
     Uneven couplings hold a coherence in place, but noise carries the population past them.
     """
-    couplings, (offsets, largest) = pigments.couplings.tocoo(), pigments.bands
-    strongest = largest[np.searchsorted(offsets, (couplings.col - couplings.row) % pigments.sites)]
-    return replace(pigments, couplings=sparse.csr_array((strongest, couplings.coords), couplings.shape))
+    couplings, (offsets, largest) = aggregate.couplings.tocoo(), aggregate.bands
+    strongest = largest[np.searchsorted(offsets, (couplings.col - couplings.row) % aggregate.sites)]
+    return replace(aggregate, couplings=sparse.csr_array((strongest, couplings.coords), couplings.shape))
 
 
-def _within_light_cone(pigments: Pigments, duration: float) -> Array:
+def _within_light_cone(aggregate: AggregateModel, duration: float) -> Array:
     """After h hops an amplitude is at most (‖H‖t/ħ)ʰ / h!, which is negligible beyond these distances."""
-    sites, offsets = pigments.sites, pigments.bands[0]
-    hops = math.e * abs(pigments.couplings).sum(axis=1).max() * duration / HBAR + 10
+    sites, offsets = aggregate.sites, aggregate.bands[0]
+    hops = math.e * abs(aggregate.couplings).sum(axis=1).max() * duration / HBAR + 10
     furthest = min(sites // 2, math.ceil(hops * np.minimum(offsets, sites - offsets).max(initial=0)))
     return np.unique(np.arange(-furthest, furthest + 1) % sites)
 
 
-def _spread(pigments: Pigments, probe: int, distances: Array, duration: float) -> Array:
+def _spread(aggregate: AggregateModel, probe: int, distances: Array, duration: float) -> Array:
     """ψ as [time, distance], from the probe and on these sites alone, with a weight that falls with time."""
     from scipy.sparse.linalg import expm_multiply  # slow to import, and most runs need no patch
 
-    sites = (probe + distances) % pigments.sites
-    generator = sparse.csr_array(pigments.couplings[sites][:, sites] * (-1j * duration / HBAR))
+    sites = (probe + distances) % aggregate.sites
+    generator = sparse.csr_array(aggregate.couplings[sites][:, sites] * (-1j * duration / HBAR))
     states = expm_multiply(generator, (distances == 0) + 0j, start=0, stop=1, num=TIMES, traceA=0)
     return states * np.linspace(1, LAST_WEIGHT, TIMES)[:, None]

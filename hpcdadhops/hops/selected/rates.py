@@ -15,8 +15,8 @@ def squared_couplings(lattice: Lattice) -> Array:
 
 def fastest_rates(problem: Problem, lattice: Lattice, elements: Elements) -> Array:
     """The modulus of the largest eigenvalue that each element brings to the equation."""
-    pigments, decay = problem.aggregate, lattice.total_decay(elements)
-    turning = max(abs(edge - pigments.energy_offset) for edge in pigments.band) + 3 * problem.sigma.max()
+    aggregate, decay = problem.aggregate, lattice.total_decay(elements)
+    turning = max(abs(edge - aggregate.energy_offset) for edge in aggregate.band) + 3 * problem.sigma.max()
     shift = np.zeros(len(elements))
     for origin, _, mode, quanta, coupling in lattice.actions(elements):
         link = np.abs(coupling) * np.sqrt(quanta)

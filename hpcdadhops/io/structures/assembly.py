@@ -25,14 +25,14 @@ class Copy(NamedTuple):
     operator: Array  # 4 × 4
 
 
-def copies_in(assemblies: dict[str, list[Generator]], name: str, pigments: list[Residue]) -> list[Copy]:
+def copies_in(assemblies: dict[str, list[Generator]], name: str, aggregate: list[Residue]) -> list[Copy]:
     if name not in assemblies:
         advice = suggestion(name, assemblies) if assemblies else "the file defines none"
         raise InputError(f'assembly: there is no "{name}"; {advice}')
     copies: list[Copy] = []
     sites = 0
     for generator in assemblies[name]:
-        members = [site for site, residue in enumerate(pigments) if residue.assembled_as in generator.members]
+        members = [site for site, residue in enumerate(aggregate) if residue.assembled_as in generator.members]
         if not members:
             continue
         with concerning(f'assembly "{name}"'):
@@ -47,7 +47,7 @@ def copies_in(assemblies: dict[str, list[Generator]], name: str, pigments: list[
         copies += [Copy(members, reduce(np.matmul, product)) for product in itertools.product(*factors)]
     if not copies:
         raise InputError(f'assembly: "{name}" holds none of the chosen pigments')
-    _report_outsiders(assemblies, name, pigments)
+    _report_outsiders(assemblies, name, aggregate)
     return copies
 
 
@@ -56,11 +56,11 @@ def _is_rigid(operator: Array) -> bool:
     return bool(np.isfinite(operator).all()) and np.allclose(rotation @ rotation.T, np.eye(3), atol=_ROUNDING)
 
 
-def _report_outsiders(assemblies: dict[str, list[Generator]], name: str, pigments: list[Residue]) -> None:
+def _report_outsiders(assemblies: dict[str, list[Generator]], name: str, aggregate: list[Residue]) -> None:
     """Pigments of another assembly are left out on purpose. Those of none were probably renamed."""
     members = {key: {chain for part in parts for chain in part.members} for key, parts in assemblies.items()}
     anywhere = set().union(*members.values())
-    outside = [residue for residue in pigments if residue.assembled_as not in members[name]]
+    outside = [residue for residue in aggregate if residue.assembled_as not in members[name]]
     strays = [residue for residue in outside if residue.assembled_as not in anywhere]
     if strays:
         log.warning(

@@ -10,9 +10,9 @@ import numpy as np
 
 from hpcdadhops.io.structures.choice import list_atoms
 from hpcdadhops.io.structures.contents import Atom, Residue
+from hpcdadhops.io.structures.transition_charges import TransitionCharges
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.transition_charges import TransitionCharges
 
 log = logging.getLogger(__name__)
 
@@ -67,10 +67,10 @@ def _sign_along(direction: Array, dipole: Array, residue: Residue) -> float:
     return math.copysign(1, along)
 
 
-def warn_of_lacking_atoms(pigments: Iterable[tuple[Residue, Charged]]) -> None:
+def warn_of_lacking_atoms(aggregate: Iterable[tuple[Residue, Charged]]) -> None:
     """Once for each residue name."""
     incomplete = defaultdict(list)
-    for residue, charged in pigments:
+    for residue, charged in aggregate:
         if charged.lacking:
             incomplete[residue.name].append((residue, charged))
     for name, found in incomplete.items():

@@ -20,15 +20,15 @@ def choose_pigments(models: list[Model], picking: Picking) -> list[list[Residue]
     """Those of each chosen model, in the order of the file."""
     chosen = _chosen_models(models, picking)
     residues = [residue for model in chosen for residue in model]
-    pigments = [residue for residue in residues if _is_picked(residue, picking)]
-    _require_named_residues(pigments, residues, picking)
-    chains = sorted({residue.identity.chain for residue in pigments})
+    aggregate = [residue for residue in residues if _is_picked(residue, picking)]
+    _require_named_residues(aggregate, residues, picking)
+    chains = sorted({residue.identity.chain for residue in aggregate})
     for name in picking.chains or ():
         if name not in chains:
             having = ", ".join(chain or '""' for chain in chains)
             raise InputError(f'chains: "{name}" has no pigments; those that have are {having}')
     in_chains = [residue for residue in residues if not picking.chains or residue.identity.chain in picking.chains]
-    taken = set(pigments).intersection(in_chains)
+    taken = set(aggregate).intersection(in_chains)
     _warn_of_left_out([residue for residue in in_chains if residue not in taken], picking)
     return [[residue for residue in model if residue in taken] for model in chosen]
 
@@ -102,25 +102,25 @@ def _joined(models: list[Model], picking: Picking) -> dict[int, list[Residue]]:
     seen: set[Identity] = set()
     added = 0
     for model in models:
-        pigments = {residue.identity for residue in model.residues if _is_picked(residue, picking)}
-        if model.appended and model.number in (None, numbers[-1]) and seen.isdisjoint(pigments):
+        aggregate = {residue.identity for residue in model.residues if _is_picked(residue, picking)}
+        if model.appended and model.number in (None, numbers[-1]) and seen.isdisjoint(aggregate):
             parts[-1] += model.residues
-            seen |= pigments
-            added += len(pigments)
+            seen |= aggregate
+            added += len(aggregate)
         else:
             numbers.append(len(numbers) + 1 if model.number is None else model.number)
             parts.append(list(model.residues))
-            seen = pigments
+            seen = aggregate
     if added:
         log.warning(f"aggregate.structure: pigments follow END or the file's first data block; took them too ({added})")
     are_distinct = len(set(numbers)) == len(numbers)
     return dict(zip(numbers, parts, strict=True)) if are_distinct else dict(enumerate(parts, 1))
 
 
-def _require_named_residues(pigments: list[Residue], residues: list[Residue], picking: Picking) -> None:
-    missing = capitals(picking.residues) - {residue.name for residue in pigments}
+def _require_named_residues(aggregate: list[Residue], residues: list[Residue], picking: Picking) -> None:
+    missing = capitals(picking.residues) - {residue.name for residue in aggregate}
     missing |= capitals(picking.leave_out) - {residue.name for residue in residues}
-    if pigments and not missing:
+    if aggregate and not missing:
         return
     absent = f"residue {min(missing)}" if missing else "chlorophyll; name the pigments with the key residues"
     others = sorted({residue.identity.name for residue in residues})

@@ -1,0 +1,1 @@
+"""From a spectral density to the few exponentials that are propagated."""

@@ -1,0 +1,176 @@
+"""From the baths that were given to the exponentials that are propagated."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hpcdadhops.bath_fit.target import Misfit, Target
+from hpcdadhops.estimates.bright_states import BrightStates
+from hpcdadhops.estimates.lines import Lines, exact_lines
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit
+from hpcdadhops.model.baths import USUAL_MAX_RATE, Baths, Part
+from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.units import HBAR
+
+if TYPE_CHECKING:
+    from hpcdadhops.bath_fit.fitter import Fitted
+
+DEFAULT_TOLERANCE = 0.005
+DEAD = 9.0  # Re Φ at which a line has died
+FIRST_SPAN = 2500.0  # fs
+MOST_KINDS = 200  # of site, by bath and σ, where the disorder is a term of the bath
+FASTER = 4.0  # by which the default max_rate rises if a fit needs it
+
+
+class FitRequest(NamedTuple):
+    duration: float
+    window: str
+    holds_disorder: bool  # whether the disorder becomes a term of each bath, g = σ² with γ = 0
+    rate_limit: float = np.inf  # of |γ| in cm⁻¹, which a given step and depth may set
+    waiting: float | None = None  # of fluorescence, as it is given or as it is first proposed
+
+
+def make_environment(
+    baths: Baths, states: Callable[[], BrightStates], sigma: Array, request: FitRequest
+) -> Environment:
+    """All fitted parts of a site are summed, and fitted as one. Only a fit asks for the `states`."""
+    is_fitted = any(part.is_fitted for part in baths.parts)
+    lines = _lines_while_they_last(baths, states(), sigma, request.duration) if is_fitted else None
+    totals, fits, held = [], [], np.zeros(len(sigma))
+    for group, members in enumerate(baths.groups):
+        sites = baths.group_of_site == group
+        parts = [baths.parts[part] for part in members]
+        total = sum((terms for part in parts if (terms := part.exact_terms)), NO_BATH)
+        fit = None
+        if lines and any(part.is_fitted for part in parts):
+            # Inside a fit the disorder seldom needs a term of its own.
+            held[sites] = sigma[sites].min() * request.holds_disorder
+            fitted, fit = _fit_group(baths, group, states(), lines, sigma[sites].min(), request)
+            total += fitted
+        totals.append(total)
+        fits.append(fit)
+    environment = Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits))
+    return _with_static_terms(environment, sigma**2 - held**2) if request.holds_disorder else environment
+
+
+def fit_error_of(
+    environment: Environment, baths: Baths, states: BrightStates, sigma: Array, request: FitRequest
+) -> float:
+    """The spectral error that terms which were fitted for another aggregate are expected to cause in this one."""
+    lines, error = _lines_while_they_last(baths, states, sigma, request.duration), 0.0
+    for group, members in enumerate(baths.groups):
+        site = np.where(baths.group_of_site == group, sigma, np.inf).argmin()  # it has no static term beside the fit
+        target = _target(baths, group, members, states, lines, sigma[site], request)
+        error += target.misfit(environment.correlations[environment.operators.correlation_of_site[site]]).aggregate
+    return error
+
+
+def describe_bath(bath_of_site: Array, number: int) -> str:
+    return f"bath of site {np.argmax(bath_of_site == number) + 1}" if bath_of_site.any() else "bath"
+
+
+def kinds_of_site(bath_of_site: Array, variance: Array) -> tuple[Array, Array]:
+    """A site of each distinct pair of the two, and the pair that each site has."""
+    pair = bath_of_site * len(variance) + np.unique(variance, return_inverse=True)[1]
+    return np.unique(pair, return_index=True, return_inverse=True)[1:]
+
+
+def _with_static_terms(environment: Environment, variance: Array) -> Environment:
+    example, kind_of_site = kinds_of_site(environment.operators.correlation_of_site, variance)
+    if len(example) > MOST_KINDS:
+        raise InputError(f'disorder.averaging: "bath" takes up to {MOST_KINDS} values of sigma; use "sampled"')
+    groups = environment.operators.correlation_of_site[example]
+    baths = [
+        environment.correlations[group] + Exponentials.of(g, 0.0)
+        for group, g in zip(groups, variance[example], strict=True)
+    ]
+    # The error of a group's fit is for all its sites, so only the first kind of each keeps it.
+    fits = [environment.fits[group] for group in groups]
+    is_first = np.diff(groups, prepend=-1) != 0
+    fits = [
+        fit and fit._replace(aggregate_error=fit.aggregate_error * first)
+        for fit, first in zip(fits, is_first, strict=True)
+    ]
+    return Environment(tuple(baths), Operators(kind_of_site), environment.definition, tuple(fits))
+
+
+def _lines_while_they_last(baths: Baths, states: BrightStates, sigma: Array, duration: float) -> Lines:
+    span = min(duration, FIRST_SPAN)
+    while True:
+        lines = exact_lines(baths, states, sigma, span)
+        monomers = [
+            _monomer(baths, group, lines, sigma[baths.group_of_site == group].min())
+            for group in range(len(baths.groups))
+        ]
+        alive = np.flatnonzero(np.vstack([lines.exponents, *monomers]).real.min(axis=0) < DEAD)
+        if alive[-1] < 0.75 * len(lines.time):
+            return exact_lines(baths, states, sigma, lines.time[alive[-1] + 1])
+        if span == duration:
+            return lines
+        span = min(duration, 3 * span)
+
+
+def _monomer(baths: Baths, group: int, lines: Lines, sigma: float) -> Array:
+    return sum((lines.line_shapes[part] for part in baths.groups[group]), (sigma * lines.time / HBAR) ** 2 / 2 + 0j)
+
+
+def _target(
+    baths: Baths,
+    group: int,
+    members: Sequence[int],
+    states: BrightStates,
+    lines: Lines,
+    sigma: float,
+    request: FitRequest,
+) -> Target:
+    """For terms that stand for these `members` of the group."""
+    time = lines.time
+    static = request.holds_disorder * (sigma * time / HBAR) ** 2 / 2
+    with np.errstate(over="ignore"):
+        exact = np.exp(-np.vstack([_monomer(baths, group, lines, sigma), lines.exponents]))
+    return Target(
+        time,
+        sum(lines.line_shapes[part] for part in members) + static,
+        np.vstack([np.ones(len(time)), lines.memories[group]]),
+        exact,
+        states.strength,
+        np.cos(np.pi / 2 * time / request.duration) if request.window == "cosine" else np.ones(len(time)),
+        states.dichroisms(time),
+    )
+
+
+def _fit_group(
+    baths: Baths, group: int, states: BrightStates, lines: Lines, sigma: float, request: FitRequest
+) -> tuple[Exponentials, Fit]:
+    from hpcdadhops.bath_fit.fitter import fit_exponentials  # SciPy's optimisers take long to import
+
+    members = [part for part in baths.groups[group] if baths.parts[part].is_fitted]
+    parts, memory = [baths.parts[part] for part in members], lines.memories[group]
+    target = _target(baths, group, members, states, lines, sigma, request)
+    tolerance = tolerance_of(parts)
+    # The errors of the groups add up, so each gets the share that its sites have in the bright states.
+    share = max(float(states.relevance @ memory[:, 0].real), 0.1 / len(baths.groups))
+    allowed, widest = Misfit(tolerance, share * tolerance), max(baths.widest_frequency, 1.3 * states.widest_gap)
+    found = fit_within_rates(lambda *rates: fit_exponentials(target, allowed, *rates), parts, widest, request)
+    missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
+    return found.terms, Fit(found.misfit.monomer, found.misfit.aggregate, missed, tolerance)
+
+
+def tolerance_of(parts: Sequence[Part]) -> float:
+    return min((part.tolerance for part in parts if part.tolerance), default=DEFAULT_TOLERANCE)
+
+
+def fit_within_rates(
+    fit: Callable[[float, float], "Fitted"], parts: list[Part], widest: float, request: FitRequest
+) -> "Fitted":
+    """`fit` takes the largest decay rate and the largest frequency. Faster terms are tried only if they are needed."""
+    given_rate = min((part.max_rate for part in parts if part.max_rate), default=None)
+    trials = []
+    for max_rate in [given_rate] if given_rate else [USUAL_MAX_RATE, FASTER * USUAL_MAX_RATE]:
+        trials.append(fit(min(max_rate, request.rate_limit), min(widest, request.rate_limit)))
+        if trials[-1].excess <= 1:
+            break
+    return min(trials, key=lambda trial: trial.excess)

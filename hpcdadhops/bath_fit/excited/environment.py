@@ -1,0 +1,92 @@
+"""From the baths that were given to the exponentials that are propagated for fluorescence or populations."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hpcdadhops.bath_fit.environment import FitRequest, fit_within_rates, tolerance_of
+from hpcdadhops.bath_fit.excited.target import Judge
+from hpcdadhops.bath_fit.split import split_off_classical
+from hpcdadhops.estimates.pieces import Experiment
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, has_noise
+from hpcdadhops.model.baths import Baths, Part
+from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.spectral_density import SpectralDensity
+
+EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, and the rest by their excitation
+FEW_MODES = 3
+
+
+def excited_environment(experiment: Experiment, request: FitRequest) -> Environment:
+    """All fitted parts of a site are summed, and fitted as one."""
+    if (baths := _with_sharp_modes_as_given(experiment.baths)) is not experiment.baths:
+        experiment = replace(experiment, baths=baths)
+    judge = None
+    if any(part.is_fitted for part in baths.parts):
+        judge = Judge(experiment, request)
+    totals, fits = [], []
+    for group, members in enumerate(baths.groups):
+        given = sum((terms for part in members if (terms := baths.parts[part].exact_terms)), NO_BATH)
+        fitted, fit = [part for part in members if baths.parts[part].is_fitted], None
+        if fitted and not has_noise(given):  # the sum may have one
+            given, fitted = NO_BATH, list(members)
+        total = split_off_classical(given)
+        if judge and fitted:
+            terms, fit = _fit_group(experiment, judge, group, fitted, request)
+            total += terms
+        totals.append(total)
+        fits.append(fit)
+    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits))
+
+
+def excited_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:
+    """What terms that were fitted for another aggregate are expected to cause in this one."""
+    judge, error = Judge(experiment, request), 0.0
+    for group, members in enumerate(experiment.baths.groups):
+        acts, _, felt = _part_of(experiment, judge, group)
+        error += felt * judge.target(group, list(members), acts, 0.0).error(environment.correlations[group])
+    return error
+
+
+def _with_sharp_modes_as_given(baths: Baths) -> Baths:
+    """A mode that never stops ringing needs its very frequency, and a few of them gain nothing from a fit."""
+    parts, groups = list(baths.parts), baths.groups
+    for number, part in enumerate(baths.parts):
+        density = part.correlation
+        if isinstance(density, SpectralDensity) and 0 < np.count_nonzero(density.sharp.gamma.imag > 0) <= FEW_MODES:
+            groups = [(*group, len(parts)) if number in group else group for group in groups]
+            parts[number] = part._replace(correlation=density.without_sharp_modes)
+            parts.append(Part(part.name, density.sharp))
+    return baths if groups is baths.groups else replace(baths, parts=tuple(parts), groups=groups)
+
+
+def _part_of(experiment: Experiment, judge: Judge, group: int) -> tuple[Array, float, float]:
+    """The groups that stand for this one, its share of the tolerance, and the share of their error that is its own."""
+    presence = judge.presence
+    # The errors of the groups add up, so each gets a share.
+    share = (1 - EVEN_SHARE) * float(presence[group]) + EVEN_SHARE / len(presence)
+    if not presence[group] and not experiment.is_whole:  # the pieces miss its sites, so all stand in for them
+        return np.ones(len(presence)), share, share
+    return np.eye(len(presence))[group], share, 1.0
+
+
+def _fit_group(
+    experiment: Experiment, judge: Judge, group: int, members: list[int], request: FitRequest
+) -> tuple[Exponentials, Fit]:
+    from hpcdadhops.bath_fit.excited.fitter import fit_for_excited_state  # SciPy's optimisers take long to import
+
+    baths, (acts, share, felt) = experiment.baths, _part_of(experiment, judge, group)
+    parts = [baths.parts[part] for part in members]
+    target, tolerance = judge.target(group, members, acts, share / felt), tolerance_of(parts)
+    found = fit_within_rates(
+        partial(fit_for_excited_state, target, share / felt * tolerance, judge.lifetime),
+        parts,
+        max(baths.widest_frequency, 1.3 * judge.widest_gap),
+        request,
+    )
+    missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
+    return found.terms, Fit(
+        felt * found.misfit.aggregate / share, felt * target.rough_error(found.terms), missed, tolerance
+    )

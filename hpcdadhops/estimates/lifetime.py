@@ -1,0 +1,53 @@
+"""How long C(t) will last, told from the lines of the bright states before anything is propagated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcdadhops.estimates.bright_states import CANCELLED, BrightStates, Dichroism
+from hpcdadhops.estimates.lines import exact_lines
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.baths import Baths
+from hpcdadhops.model.units import HBAR
+
+# In fs. The first is long enough to see a line come back after one period of a slow vibration.
+SPANS = (2500.0, 7500.0, 22_500.0)
+
+
+class Decay(NamedTuple):
+    time: Array
+    remainder: Array  # the most of its height that any spectrum's |C| has from each time on
+
+    def time_below(self, level: float) -> float | None:
+        """None if it does not get there."""
+        late = np.flatnonzero(self.remainder[: 3 * len(self.time) // 4] < level)
+        return float(self.time[late[0]]) if len(late) else None
+
+    def remainder_at(self, time: float) -> float:
+        return float(np.interp(min(time, 0.75 * self.time[-1]), self.time, self.remainder))
+
+
+NO_LINES = Decay(np.arange(4.0), np.eye(1, 4)[0])  # populations have no C(t) to cut off
+
+
+def expected_decay(baths: Baths, states: BrightStates, sigma: Array, level: float) -> Decay:
+    """Followed until it is below `level`, if it ever is."""
+    detuning = states.energy[states.line] - states.strength @ states.energy[states.line]
+    for span in SPANS:
+        lines = exact_lines(baths, states, sigma, span)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = states.strength @ np.exp(-lines.exponents - 1j * np.outer(detuning, lines.time / HBAR))
+        modulus = np.nan_to_num(np.abs(total), nan=1.0).clip(max=1.0)
+        for dichroism in states.dichroisms(lines.time):
+            modulus = np.maximum(modulus, _envelope(dichroism, lines.exponents))
+        decay = Decay(lines.time, np.maximum.accumulate(modulus[::-1])[::-1])
+        if decay.time_below(level):
+            break
+    return decay
+
+
+def _envelope(dichroism: Dichroism, exponents: Array) -> Array:
+    """Lines that nearly cancel part only slowly, so |C| stays low, and its end counts for more."""
+    lines = np.exp(-np.nan_to_num(exponents.real).clip(min=0))
+    envelope = np.maximum.accumulate(np.abs(dichroism.beats)) * (dichroism.share @ lines)
+    return envelope / max(envelope.max(), CANCELLED)

@@ -1,0 +1,1 @@
+"""Result files, exports, and writing either safely."""

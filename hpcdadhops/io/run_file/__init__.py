@@ -1,0 +1,1 @@
+"""Run files: a module for each table, and `reader` for the whole."""

@@ -1,0 +1,276 @@
+"""From a request to a record, as rank 0 carries it out. The commands and the Python functions both stand on this."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hpcdadhops.bath_fit.environment import tolerance_of
+from hpcdadhops.ensemble.budget import Budget
+from hpcdadhops.ensemble.caveats import NEGLIGIBLE, REFIT, cut_off_error
+from hpcdadhops.ensemble.record import Record, Statistics
+from hpcdadhops.ensemble.stopping import finish_reason
+from hpcdadhops.hops.footprint import lanes
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import BasisLimitError, InputError, PropagationError
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
+from hpcdadhops.parallel.machine import memory_per_rank
+from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.parallel.world import KERNEL_THREAD, World
+from hpcdadhops.planning.request import Request
+from hpcdadhops.search.cost import sample_seconds
+from hpcdadhops.search.outline import with_step
+from hpcdadhops.search.resuming import (
+    chosen_problem,
+    require_same_request,
+    stored_environment,
+    with_stored_waiting,
+)
+from hpcdadhops.search.search import LONGER, MOST_ATTEMPTS, Outcome, Search
+from hpcdadhops.search.shares import TOLERATED, Shares
+from hpcdadhops.search.stated import prepared
+from hpcdadhops.search.trials import StoppedError, Trials, Value
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.05
+SHARED_SECONDS = 0.5  # nominal; a shorter trial is not worth sending to other ranks
+LEAST_DURATION = "least duration"  # in the journal
+SAME_ERROR, ROUNDING = 0.05, 1e-6  # by which the grid of times moves the error of a fit, relatively and at least
+JOURNAL_KIND = "trials by their digests"  # an entry that the journals of earlier releases lack
+SHORTER, MOST_RESTARTS = 0.7, 3  # of the step, after a trajectory has diverged
+
+
+class Calculation:
+    def __init__(
+        self, request: Request, world: World, hooks: Hooks, stored: Record | None = None, ready: Problem | None = None
+    ) -> None:
+        """Refuses a request that cannot be carried out. `stored` is a record to continue.
+
+        A problem that is `ready` stands for a request that states its settings, whose bath then needs no fit.
+        """
+        self.request, self.provenance = request, dict[str, str]()
+        self._world, self._hooks, self._stored = world, hooks, stored
+        self._trials, self._last_checkpoint = Trials(self), time.monotonic()
+        self._stated = ready
+        self._search: Search | None = None
+        self._extends_a_result = bool(stored and (stored.is_finished or len(stored.streams) > 1))
+        if request.accuracy is None and not ready:
+            self._stated = request.stated_problem(stored_environment(request, stored.inputs) if stored else None)
+        if self._stated and stored and stored.budget.is_final:
+            self._stated = with_stored_waiting(self._stated, stored.inputs)
+        if self._stated:
+            require_memory(self._stated, world)
+
+    def require_stored_to_match(self) -> None:
+        if self._stored and self._stated:
+            make_plan(self._stated, self._world, self._resumed(self._stated))
+        elif self._stored:
+            require_same_request(self.request, self._stored)
+
+    def is_finished(self) -> bool:
+        """Whether the stored record already holds all that is asked for."""
+        if not (self._stored and self._stored.budget.is_final):
+            return False
+        plan = self.plan()
+        return bool(finish_reason(plan.record, plan.problem.sampling))
+
+    def run(self) -> Record:
+        """Finished, or stopped early and stored."""
+        if self._stored and not self._stored.budget.is_final:
+            self._take_up_search(self._stored)
+        try:
+            for attempt in range(1, MOST_ATTEMPTS + 1):
+                record = self._propagated_past_divergences(self.plan())
+                if attempt == MOST_ATTEMPTS or not self._goes_on(record):
+                    break
+            return record
+        except StoppedError as stop:
+            record = self._record_of_search(stop.args[0])
+            self._hooks.checkpoint(record)
+            return record
+
+    def _take_up_search(self, stored: Record) -> None:
+        if JOURNAL_KIND in stored.journal:
+            self._trials.journal, self._trials.best = dict(stored.journal), stored
+        else:
+            log.warning("an earlier release stopped while it chose the settings, so that search starts again")
+
+    def plan(self) -> Plan:
+        """Ready to propagate: with its basis selected and its settings chosen, or as the stored record has them."""
+        stored = self._stored
+        if stored and stored.budget.is_final:
+            problem = replace(self._stated, elements=stored.elements) if self._stated else None
+            plan = make_plan(problem or chosen_problem(self.request, stored), self._world, stored, **self.provenance)
+            return plan._replace(
+                record=replace(plan.record, budget=self._with_exact_check(plan.problem, stored.budget))
+            )
+        started = time.monotonic()
+        problem, budget = self._prepared()
+        return self._new_plan(problem, self._with_exact_check(problem, budget), time.monotonic() - started)
+
+    def _new_plan(self, problem: Problem, budget: Budget, seconds_so_far: float) -> Plan:
+        plan = make_plan(problem, self._world, None, **self.provenance)
+        spent = Statistics(wall_seconds=seconds_so_far)
+        return plan._replace(record=replace(plan.record, budget=budget, statistics=spent))
+
+    def _with_exact_check(self, problem: Problem, budget: Budget) -> Budget:
+        """The budget claims no less than a lone pigment shows of the very terms, whoever chose them and whenever."""
+        error = self.request.lone_pigment_error(problem)
+        claimed = budget.errors.get("fit", max(NEGLIGIBLE, tolerance_of(self.request.baths.parts)))
+        if error <= (1 + SAME_ERROR) * claimed + ROUNDING:
+            return budget
+        obstacle = f"the fit of the bath is {error:.1%} from exact for a lone pigment; {REFIT}"
+        return replace(budget, errors=budget.errors | {"fit": error}, obstacle=budget.obstacle or obstacle)
+
+    def first_problem(self) -> Problem:
+        """As far as it is known without a trial."""
+        return self._stated or self._searcher().first_problem()
+
+    def search(self, counts_noise: bool = True) -> Outcome:
+        search = self._searcher(counts_noise)
+        self.request.check_baths(search.first_problem())
+        return search.run(float(self._trials.journal.get(LEAST_DURATION, {}).get("fs", 0.0)))
+
+    def unfinished_search(self) -> Outcome:
+        """What a search that was stopped had come to."""
+        return self._searcher().best_outcome()
+
+    @property
+    def best(self) -> Record | None:
+        """The trial of least error so far."""
+        return self._trials.best
+
+    def _prepared(self) -> tuple[Problem, Budget]:
+        return prepared(self.request, self._stated, self._trials) if self._stated else self.search()[:2]
+
+    def _searcher(self, counts_noise: bool = True) -> Search:
+        assert self.request.accuracy
+        shares = Shares(self.request.accuracy, counts_noise, self.request.signal.waits_to_settle)
+        self._search = self._search or Search(self.request, self._trials, shares)
+        return self._search
+
+    def _resumed(self, problem: Problem) -> Record:
+        """The stored record, whose samples are the trials' and not the run's if it was still being prepared."""
+        assert self._stored
+        if self._stored.budget.is_final:
+            return self._stored
+        return replace(self._stored, streams={problem.sampling.seed: 0})
+
+    def _propagated_past_divergences(self, plan: Plan) -> Record:
+        """A step that has served every trial may yet fail on the rare noise of one trajectory of a long run."""
+        started = time.monotonic() - plan.record.statistics.wall_seconds
+        may_restart = not (self._stated or "step" in self.request.given or self._extends_a_result)
+        for _ in range(MOST_RESTARTS * may_restart):
+            try:
+                return self._propagated(plan)
+            except BasisLimitError:
+                raise
+            except PropagationError:
+                problem, self._stored = with_step(plan.problem, SHORTER * plan.problem.propagation.step), None
+            log.warning(f"a trajectory diverged, so the run restarts with a step of {problem.propagation.step:.3g} fs")
+            plan = self._new_plan(problem, plan.record.budget, time.monotonic() - started)
+        return self._propagated(plan)
+
+    def _propagated(self, plan: Plan) -> Record:
+        if self._stored and plan.record.trajectories and (reason := finish_reason(plan.record, plan.problem.sampling)):
+            if self._stored.grid != plan.problem.grid or not self._stored.is_finished:
+                self._hooks.checkpoint(
+                    self._reviewed(replace(self._stored, grid=plan.problem.grid, stop_reason=reason))
+                )
+            return self._reviewed(replace(plan.record, stop_reason=reason))
+        hooks = replace(self._hooks, checkpoint=lambda record: self._hooks.checkpoint(self._reviewed(record)))
+        return self._reviewed(lead(self._world, plan, hooks))
+
+    def _reviewed(self, record: Record) -> Record:
+        """The end of C(t) may have been lost in the noise of the trials, and show only in the whole ensemble."""
+        is_as_tried = record.holds_every_start and record.grid.window == "none"
+        if not (self.request.accuracy and record.is_finished) or is_as_tried:
+            return record
+        seen, errors = cut_off_error(record).lower, record.budget.errors  # what noise may explain is counted as such
+        if seen <= errors["duration"]:
+            return record
+        obstacle = record.budget.obstacle or "propagation.duration or spectrum.window cuts C(t) off"
+        return replace(record, budget=replace(record.budget, errors=errors | {"duration": seen}, obstacle=obstacle))
+
+    def _goes_on(self, record: Record) -> bool:
+        """If the review has cost the record its accuracy: prepare a longer duration, or more samples."""
+        accuracy = self.request.accuracy
+        if not (accuracy and record.is_finished and record.total_error > accuracy) or record.holds_every_start:
+            return False
+        is_too_short = record.budget.errors["duration"] > TOLERATED * Shares(accuracy).duration
+        if is_too_short and len(record.streams) == 1 and self._searcher().may_lengthen:
+            self._stored, self._trials.best = None, record
+            self._trials.journal = {LEAST_DURATION: {"fs": np.asarray(LONGER * record.time[-1])}}
+            return True
+        self._stored = record
+        return not self.is_finished()
+
+    def _record_of_search(self, stop_reason: str) -> Record:
+        trials = self._trials
+        problem = trials.latest or self.first_problem()
+        record = trials.best or make_plan(problem, self._world).record
+        provenance = record.provenance | self.provenance
+        budget = replace(record.budget, is_final=False)
+        return replace(
+            record,
+            stop_reason=stop_reason,
+            budget=budget,
+            journal=trials.journal | {JOURNAL_KIND: {}},
+            provenance=provenance,
+        )
+
+    # What follows is `Services`.
+
+    @property
+    def memory(self) -> float:
+        return memory_per_rank(self._world.ranks_on_node)
+
+    def calculate(self, problem: Problem, stored: Record | None) -> Record:
+        try:
+            require_memory(problem, self._world)
+        except InputError as error:
+            raise BasisLimitError(str(error)) from None
+        samples = problem.sampling.trajectories
+        is_shared = samples > lanes(problem) and samples * sample_seconds(problem) > SHARED_SECONDS
+        world = self._world if is_shared else World()
+        record = lead(world, make_plan(problem, self._world, stored), Hooks(self._hooks.stop_reason))
+        if not record.is_finished:
+            raise StoppedError(record.stop_reason)
+        return record
+
+    def interruptibly(self, work: Callable[[Array], Value]) -> Value:
+        halt, outcome = np.zeros(1, bool), list[Value | BaseException]()
+
+        def attempt() -> None:
+            try:
+                outcome.append(work(halt))
+            except BaseException as error:
+                outcome.append(error)
+
+        thread = threading.Thread(
+            target=attempt, name=KERNEL_THREAD, daemon=True
+        )  # nothing can interrupt a compilation
+        thread.start()
+        try:
+            while thread.is_alive():
+                if reason := self._hooks.stop_reason():
+                    raise StoppedError(reason)
+                thread.join(POLL_SECONDS)
+        finally:
+            halt[0] = True
+        if isinstance(outcome[0], BaseException):
+            raise outcome[0]
+        return outcome[0]
+
+    def note(self, text: str) -> None:
+        self._hooks.note(text)
+
+    def may_checkpoint(self) -> None:
+        if self._trials.latest and time.monotonic() - self._last_checkpoint >= self._hooks.checkpoint_seconds:
+            self._hooks.checkpoint(self._record_of_search("running"))
+            self._last_checkpoint = time.monotonic()
