@@ -108,7 +108,7 @@ def test_a_markovian_constant_dephases_and_takes_no_population():
     def with_constant(signal):
         of = problem(signal=signal, disorder={"sigma": 50.0}, sampling={"trajectories": 8000})
         bath = replace(of.environment.correlations[0], markovian=40 + 0j)
-        of = replace(of, environment=replace(of.environment, baths=(bath,)))
+        of = replace(of, environment=replace(of.environment, correlations=(bath,)))
         return calculate(of), DensityHierarchy(of, [1.5e4, 50.0**2], [80 + 250j, 0], 4, dephasing=40.0)
 
     record, exact = with_constant({"type": "populations", "excitation": 2})

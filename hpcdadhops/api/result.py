@@ -62,7 +62,9 @@ class Result:
         linear_dichroism: The same for linear dichroism.
         contributions: The absorption of each cluster, of shape (clusters, points), if it was asked for. It has a
             `contributions_error`.
-        waiting: Of fluorescence, the time in fs between excitation and emission.
+        waiting: Of fluorescence, the time in fs between excitation and emission. It is infinite in equilibrium.
+        equilibrium_populations: Of fluorescence in equilibrium, the population of each site, of shape (sites,).
+            Otherwise it is None. It has an `equilibrium_populations_error`.
         unsettled: Whether emission was still changing at the longest time that the program waits.
         populations: The populations, of shape (sites, times). It has a `populations_error`. It is None for a spectrum,
             and for more than 500 sites.
@@ -89,6 +91,7 @@ class Result:
         self.linear_dichroism: Estimate | None = copy.deepcopy(record.estimates.get(LINEAR))
         self.waiting: float | None = record.waiting_time
         self.unsettled: bool = record.budget.unsettled
+        self.equilibrium_populations, self.equilibrium_populations_error = _copied(record.thermal_populations)
         self._take_populations(None if record.spectra else record.populations)
         if record.spectra:
             self._take_spectrum(record.estimate)

@@ -121,7 +121,7 @@ def fluorescence(
     aggregate: Aggregate,
     bath: Bath | Sequence[Bath],
     *,
-    waiting: float | None = None,
+    waiting: float | Literal["equilibrium"] | None = None,
     excitation: Literal["sites", "pulse"] | int | None = None,
     sigma: Numbers = 0.0,
     polarization: Literal["isotropic"] | ArrayLike = "isotropic",

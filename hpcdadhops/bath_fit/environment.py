@@ -9,7 +9,7 @@ from hpcdadhops.bath_fit.target import Misfit, Target
 from hpcdadhops.estimates.bright_states import BrightStates
 from hpcdadhops.estimates.lines import Lines, exact_lines
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit
+from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, kinds_of_site
 from hpcdadhops.model.baths import USUAL_MAX_RATE, Baths, Part
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.operators import Operators
@@ -70,12 +70,6 @@ def fit_error_of(
 
 def describe_bath(bath_of_site: Array, number: int) -> str:
     return f"bath of site {np.argmax(bath_of_site == number) + 1}" if bath_of_site.any() else "bath"
-
-
-def kinds_of_site(bath_of_site: Array, variance: Array) -> tuple[Array, Array]:
-    """A site of each distinct pair of the two, and the pair that each site has."""
-    pair = bath_of_site * len(variance) + np.unique(variance, return_inverse=True)[1]
-    return np.unique(pair, return_index=True, return_inverse=True)[1:]
 
 
 def _with_static_terms(environment: Environment, variance: Array) -> Environment:

@@ -47,7 +47,7 @@ def fit_exponentials(target: Target, allowed: Misfit, max_rate: float, widest: f
 
 def fewest_terms(fitter: "TermAdder") -> Fitted:
     found = [fitter.refined(np.zeros(MARKOVIAN_PARAMETERS))]
-    while found[-1].excess > 1 and len(found) <= MAX_FITTED_TERMS and not _has_stalled(found):
+    while found[-1].excess > 1 and len(found) <= MAX_FITTED_TERMS and not has_stalled(found):
         trials = []
         for guess in fitter.with_another_term(found[-1].parameters):
             trials.append(fitter.refined(guess))
@@ -57,7 +57,7 @@ def fewest_terms(fitter: "TermAdder") -> Fitted:
     return min(found, key=lambda fitted: fitted.excess)
 
 
-def _has_stalled(found: list[Fitted]) -> bool:
+def has_stalled(found: list[Fitted]) -> bool:
     excess = [fitted.excess for fitted in found]
     return len(found) > 2 * STALLED_TERMS and min(excess[-STALLED_TERMS:]) > LEAST_GAIN * min(excess[:-STALLED_TERMS])
 

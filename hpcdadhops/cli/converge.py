@@ -25,7 +25,7 @@ from hpcdadhops.planning.request import Request
 from hpcdadhops.running.calculation import Calculation
 from hpcdadhops.search.search import Outcome
 from hpcdadhops.search.trials import StoppedError
-from hpcdadhops.signals.catalogue import POPULATIONS
+from hpcdadhops.signals.catalogue import EQUILIBRIUM, POPULATIONS
 
 REMARK = "# hpcdadhops converge "
 SOUGHT = ("step", "depth", "aux_tolerance", "state_tolerance", "basis_tolerance")
@@ -78,9 +78,10 @@ def _without_settings(document: Document, accuracy: float | None) -> Document:
     if not (isinstance(propagation, dict) and isinstance(sampling, dict)):
         return document
     if "accuracy" not in propagation and "duration" in propagation and "trajectories" in sampling:
-        has_spectrum = not (isinstance(signal := document.get("signal"), dict) and signal.get("type") == POPULATIONS)
+        signal = document["signal"] if isinstance(document.get("signal"), dict) else {}
+        is_moot = {"spectrum": signal.get("type") == POPULATIONS, "propagation": signal.get("waiting") == EQUILIBRIUM}
         for section, defaults in STATED_DEFAULTS.items():
-            if isinstance(table := document.get(section, {}), dict) and (has_spectrum or section != "spectrum"):
+            if isinstance(table := document.get(section, {}), dict) and not is_moot.get(section):
                 document[section] = defaults | table
     kept = {key: value for key, value in document["propagation"].items() if key not in SOUGHT}
     return document | {"propagation": kept | {"accuracy": accuracy or kept.get("accuracy", DEFAULT_ACCURACY)}}
@@ -120,6 +121,8 @@ def _as_overrides(request: Request, outcome: Outcome) -> list[str]:
         settings["spectrum.window"] = problem.grid.window
     if problem.signal.waits_to_settle:  # the list was chosen for this time
         settings["signal.waiting"] = problem.signal.waiting
+    if problem.signal.is_thermal:
+        settings["signal.waiting"] = EQUILIBRIUM
     if request.sigma.any():
         settings["disorder.averaging"] = problem.averaging
     for index, tolerance in outcome.fit_tolerances.items():

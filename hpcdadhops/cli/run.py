@@ -48,7 +48,7 @@ def _announce(world: World, calculation: Calculation, stored: Record | None) -> 
     request, start = calculation.request, "Starting"
     if stored:
         start = f"Resuming after {stored.trajectories:,} trajectories" if stored.budget.is_final else "Resuming"
-    signal = "" if not request.signal.needs_noise else f"{request.signal.name} of "
+    signal = "" if request.signal.starts_from_clusters else f"{request.signal.name} of "
     aim = f", for an accuracy of {100 * request.accuracy:g}%" if request.accuracy else ""
     log.info(f"{start}: {signal}{counted(request.aggregate.sites, 'site')} on {counted(world.size, 'rank')}{aim}.")
     if not request.accuracy:

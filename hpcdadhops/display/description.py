@@ -12,6 +12,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.planning.request import Request
+from hpcdadhops.signals.catalogue import EQUILIBRIUM
 
 
 def model_rows(request: Request) -> list[tuple[str, str]]:
@@ -103,7 +104,7 @@ def problem_rows(problem: Problem) -> list[tuple[str, str]]:
 
 
 def describe_fit(fit: Fit, signal: Signal) -> str:
-    if signal.needs_noise:
+    if not signal.starts_from_clusters:
         return f"the error that this causes in the {signal.name} is about {fit.aggregate_error:.2%}"
     return f"the monomer's line is {fit.error:.2%} from exact, and the aggregate's about {fit.aggregate_error:.2%}"
 
@@ -116,7 +117,14 @@ def _excited_state_rows(request: Request) -> list[tuple[str, str]]:
     if signal.has_spectrum:
         return [
             *rows,
-            ("waiting time", "until emission has settled" if signal.waits_to_settle else f"{signal.waiting:g} fs"),
+            (
+                "waiting time",
+                "until emission has settled"
+                if signal.waits_to_settle
+                else EQUILIBRIUM
+                if signal.is_thermal
+                else f"{signal.waiting:g} fs",
+            ),
         ]
     rows.append(("duration", f"{request.given['duration']:g} fs"))
     return rows + [("group", f"{name}, of {counted(len(sites), 'site')}") for name, sites in signal.groups.items()]

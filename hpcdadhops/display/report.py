@@ -9,7 +9,7 @@ from hpcdadhops.ensemble.inputs import REUSED, SETTLES, WAITING, Inputs
 from hpcdadhops.ensemble.populations import Series
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.elements import Elements
-from hpcdadhops.model.signal import LINEAR, PULSE, SITES, name_in_words
+from hpcdadhops.model.signal import LINEAR, PULSE, SITES, THERMAL, name_in_words
 from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
 
 Row = tuple[str, str, str]  # a source of error, its size, and the setting that it comes from
@@ -58,6 +58,8 @@ def describe_dichroism(record: Record, name: str) -> str:
 
 
 def describe_waiting(inputs: Inputs, budget: Budget) -> str:
+    if inputs.get(WAITING) == math.inf:
+        return "none: the aggregate is taken to be in equilibrium"
     if WAITING not in inputs or (inputs[SETTLES] and not budget.is_final):
         return "not chosen yet"
     time = f"{inputs[WAITING]:g} fs"
@@ -70,7 +72,7 @@ def describe_waiting(inputs: Inputs, budget: Budget) -> str:
 
 def describe_excitation(inputs: Inputs) -> str:
     excitation = inputs["signal.excitation"]
-    return {SITES: "single sites", PULSE: "a pulse"}.get(excitation, f"site {excitation}")
+    return {SITES: "single sites", PULSE: "a pulse", THERMAL: "the thermal state"}.get(excitation, f"site {excitation}")
 
 
 def whole_report(record: Record) -> str:
@@ -122,6 +124,9 @@ def signal_rows(record: Record) -> dict[str, str]:
     rows["spectrum"] = f"{grid.low:g} to {grid.high:g} cm-1, {grid.points} points, window {grid.window}"
     if record.trajectories:
         rows["highest peak"] = f"{grid.frequency[record.estimate.spectrum.argmax()]:.0f} cm-1"
+    if record.trajectories and (found := record.thermal_populations):
+        names = [f"site {site + 1}" for site in range(len(found.value))]
+        rows["fullest sites"] = _fullest(names, Series(found.value[:, None], found.error[:, None]))
     return rows
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcdadhops.ensemble.bootstrap import Estimate, estimate, margin_of, resampling
+from hpcdadhops.ensemble.bootstrap import Estimate, estimate, margin_of, resampling, standard_error
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.inputs import COPIES, WAITING, Inputs, describe_groups, describe_inputs, differences
-from hpcdadhops.ensemble.populations import Populations
+from hpcdadhops.ensemble.populations import Populations, Series
 from hpcdadhops.ensemble.sampling import BLOCKS, Sampler
 from hpcdadhops.ensemble.sizes import Yardstick
 from hpcdadhops.ensemble.spectrum import transform
@@ -22,7 +22,7 @@ from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.times import recorded_times
 from hpcdadhops.signals.catalogue import SIGNALS
 from hpcdadhops.signals.dichroism import yardsticks
-from hpcdadhops.signals.readouts import WEIGHT, counting_channel, reader_of
+from hpcdadhops.signals.readouts import THERMAL_POPULATIONS, WEIGHT, counting_channel, reader_of
 from hpcdadhops.signals.symmetry import cancelling_channels
 
 Journal = dict[str, dict[str, Array]]
@@ -92,7 +92,11 @@ class Record:
     @property
     def spectra(self) -> tuple[str, ...]:
         """The first channels, which have a spectrum."""
-        return tuple(name for name in self.channels if name != WEIGHT) if self.kind.has_spectrum else ()
+        return (
+            tuple(name for name in self.channels if name not in (WEIGHT, THERMAL_POPULATIONS))
+            if self.kind.has_spectrum
+            else ()
+        )
 
     @property
     def waiting_time(self) -> float | None:
@@ -117,6 +121,8 @@ class Record:
 
         Only with an accuracy, so that a run which states its settings ends where it always did.
         """
+        if THERMAL_POPULATIONS in self.channels:  # each sample is a whole spectrum, with no noise but its disorder's
+            return bool(self.accuracy)
         is_whole = self.inputs["sampling.cluster_size"] == "all" and self.inputs["propagation.equation"] == "noise-free"
         dipoles = self.inputs["aggregate.dipoles"]
         return bool(self.accuracy and is_whole and np.count_nonzero(dipoles.any(axis=1)) >= SELF_AVERAGING_SITES)
@@ -170,6 +176,15 @@ class Record:
     @cached_property
     def populations(self) -> Populations:
         return Populations(self.inputs, self.sums[:, :, 0], self.weights, self.averaging)
+
+    @cached_property
+    def thermal_populations(self) -> Series | None:
+        """Of each site, for emission in equilibrium."""
+        if THERMAL_POPULATIONS not in self.channels:
+            return None
+        sums = self.sums[:, self.channels.index(THERMAL_POPULATIONS) :].real.reshape(len(self.sums), -1)
+        means = self.averaging @ sums[:, : len(self.inputs["aggregate.energies"])]
+        return Series(means[0], standard_error(means))
 
     @property
     def statistical_error(self) -> float:

@@ -23,6 +23,7 @@ MOST_DIAGONALISED = 600  # sites; a larger aggregate is known by pieces
 PIECES, PIECE_SITES = 8, 100
 MOST_LINES = 48
 FAINT = 1e-4  # of the whole strength
+FAINT_EMITTER = 0.05  # of the mean strength: disorder or a bath lends a dark state about this much
 CANCELLED = 1e-3  # of its lines; a dichroism that is smaller still is not followed down to its own size
 UNRESOLVED_TURN = 2.5  # gap × time step, beyond which a state counts as too far off to matter
 
@@ -97,6 +98,8 @@ def bright_states(aggregate: AggregateModel, polarization: Array | None, signal:
             aggregate.couplings[sites][:, sites].toarray() + np.diag(aggregate.energies[sites])
         )
         strength = (np.abs(vectors.conj().T @ amplitudes[sites]) ** 2).sum(axis=1)
+        if signal.is_thermal:
+            strength = (strength + FAINT_EMITTER * strength.mean()) * np.exp(-signal.beta * (energy - energy[0]))
         signed = [_dichroic_weights(name, signal, aggregate, sites, vectors) / size for name, size in sizes.items()]
         populations.append(np.abs(vectors) ** 2)
         energies.append(energy)

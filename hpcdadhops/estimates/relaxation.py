@@ -4,6 +4,7 @@ The estimate errs on the slow side. It is the slower of Redfield's and Förster'
 shift, the coherences of the start, and in a large aggregate the search for its lowest places.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,9 +34,15 @@ ROUNDING = 1e-9
 COLDEST = 1.0  # k_BT in cm⁻¹
 
 
+class Transfer(NamedTuple):
+    time: float  # fs
+    sites: tuple[int, int]  # from 0: the one that loses most by it, and the one that gains most
+
+
 class Relaxation(NamedTuple):
     time: Array  # in fs
     remainder: Array  # the largest spectral error from each time on, against the fully relaxed emission
+    slowest: Transfer | None = None  # a lone pigment has none
 
     def remaining(self, waiting: float) -> float:
         return float(np.interp(waiting, self.time, self.remainder))
@@ -76,9 +83,14 @@ def expected_relaxation(experiment: Experiment) -> Relaxation:
     for excitons, sites in variants:
         remainder += np.maximum(excitons.remainder(unrelaxed) + excitons.beats(), sites.remainder(unrelaxed))
         if experiment.reaches_beyond_pieces:
-            remainder += _beyond_pieces(len(experiment.reached), excitons, sites.slowest_time())
+            remainder += _beyond_pieces(
+                len(experiment.reached), excitons, (sites.slowest_transfer() or Transfer(1.0, (0, 0))).time
+            )
     remainder = np.maximum.accumulate(remainder[::-1])[::-1]
-    return Relaxation(CAUTION * WAITS, np.where(remainder > ROUNDING, remainder, 0.0))
+    transfers = [transfer for course in variants[-1] if (transfer := course.slowest_transfer())]
+    unreached = np.setdiff1d(np.arange(experiment.aggregate.sites), experiment.reached)
+    transfers += [Transfer(math.inf, (int(experiment.reached[0]), int(site))) for site in unreached[:1]]
+    return Relaxation(CAUTION * WAITS, np.where(remainder > ROUNDING, remainder, 0.0), max(transfers, default=None))
 
 
 def _unrelaxed_phase(baths: Baths, waiting: float, time: Array) -> Array:
@@ -138,10 +150,21 @@ class _Course:
         total = self.settled(self.weights) @ (emitters.strength + emitters.borrowed)
         return np.exp(-decay.clip(min=0)) @ amplitude / max(total, 1e-300)
 
-    def slowest_time(self) -> float:
-        """In fs, that the typical patch takes to even out."""
-        slowest = [np.sort(-np.linalg.eigvals(each).real)[1] for each in self._generators if len(each) > 1]
-        return 1 / max(float(np.median(slowest)), 1e-30)
+    def slowest_transfer(self) -> Transfer | None:
+        """Of the typical patch."""
+        transfers = []
+        for patch, generator in zip(self.network.patches, self._generators, strict=True):
+            if len(generator) > 1:
+                rates, modes = np.linalg.eig(-generator)
+                second = np.argsort(rates.real)[1]
+                change = patch.population @ modes[:, second].real
+                if rates[second].real <= ROUNDING * rates.real.max():  # the stationary mode is then mixed in
+                    change = patch.population @ np.linalg.matrix_power(np.eye(len(rates)) + (generator > 0), 32)[
+                        0
+                    ].clip(max=1)
+                ends = sorted(patch.sites[[change.argmin(), len(change) - 1 - change[::-1].argmax()]].tolist())
+                transfers.append(Transfer(1 / max(float(rates[second].real), 1e-30), (ends[0], ends[1])))
+        return sorted(transfers)[len(transfers) // 2] if transfers else None
 
 
 def _distance(spectrum: Array, reference: Array) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.estimates.bright_states import BrightStates, representatives
+from hpcdadhops.estimates.bright_states import FAINT_EMITTER, BrightStates, representatives
 from hpcdadhops.estimates.emission import Emitters, mean_line
 from hpcdadhops.estimates.kinetics import halving_propagators
 from hpcdadhops.estimates.lines import BATH_TURN
@@ -22,7 +22,6 @@ WIDEST_GAP = 6000.0  # …up to this one in cm⁻¹
 TAILS = 1000.0  # cm⁻¹: if less were resolved, what a fit lacks in one wing of a line would hide in the other
 FIRST_DECAY = 0.06  # Re G after one time step, at most
 FEWEST_TIMES, FIRST_TIMES, MOST_TIMES = 48, 200, 4000
-FAINT_EMITTER = 0.05  # of the mean strength: disorder or a bath lends a dark state about this much
 
 
 class Survey(NamedTuple):

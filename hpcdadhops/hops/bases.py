@@ -19,23 +19,20 @@ _STAYING = np.zeros((2, 0), np.uint32)
 
 def full_bases(system: System, lanes: int, real: type) -> Bases:
     tables = full_tables(system, lanes, real)
-    return Bases.of([tables._replace(has_mean_field=each) for each in _mean_fields(system)], _STAYING)
+    mean_fields = (has_mean_field(equation, system.stochastic) for equation in system.intervals["equation"].tolist())
+    return Bases.of([tables._replace(has_mean_field=each) for each in mean_fields], _STAYING)
 
 
 def listed_bases(problem: Problem, system: System, lattice: Lattice, admit: Callable[[int], None]) -> Bases:
     """`admit` may refuse the number of hops."""
-    elements, real, mean_fields = problem.elements, real_type(problem.propagation), _mean_fields(system)
+    elements, real, equations = problem.elements, real_type(problem.propagation), system.intervals["equation"].tolist()
     assert elements is not None
-    lists = [elements.waiting] * (len(mean_fields) - 1) + [elements]
+    lists = [elements.waiting] * (len(equations) - 1) + [elements]
     tables = [
-        list_tables(list_operator(problem, lattice, listed, mean_field, admit), lattice.sites, real)
-        for listed, mean_field in zip(lists, mean_fields, strict=True)
+        list_tables(list_operator(problem, lattice, listed, equation, admit), lattice.sites, real)
+        for listed, equation in zip(lists, equations, strict=True)
     ]
     if len(tables) == 1:
         return Bases.of(tables, _STAYING)
     after = tables[-1].place if elements.waits is None else tables[-1].place[elements.waits]
     return Bases.of(tables, np.array([tables[0].place, after]))
-
-
-def _mean_fields(system: System) -> list[bool]:
-    return [has_mean_field(equation, system.stochastic) for equation in system.intervals["equation"].tolist()]

@@ -81,12 +81,14 @@ def cache_directory() -> Path:
 
 
 def _fingerprint() -> str:
-    # Numba notices edits only in the file of the entry point, so every file of the package counts here.
+    # Numba notices edits only in the file of the entry point, so every file that holds compiled code counts here.
     package = Path(__file__).parent
     digest = hashlib.sha256(f"{package} {numba.__version__} {sys.version}".encode())
     digest.update(llvm.get_host_cpu_features().flatten().encode())
     for source in sorted(package.rglob("*.py")):
-        digest.update(source.read_bytes())
+        # The selection is plain NumPy, and hands the kernels nothing but arrays.
+        if source.parent.name != "selected" or "entry_point" in source.read_text("utf-8"):
+            digest.update(source.read_bytes())
     return f"{llvm.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
 
 

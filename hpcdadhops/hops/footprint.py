@@ -22,6 +22,8 @@ def lanes(problem: Problem) -> int:
     """The number of trajectories that are propagated together."""
     if problem.propagation.adaptive:
         return 1
+    if problem.signal.is_thermal:  # whose every sample has many starts
+        return most_lanes(real_type(problem.propagation))
     samples = problem.sampling.trajectories
     if problem.is_repeatable and len(problem.clusters) <= most_lanes(np.float32):
         samples = min(samples, len(bright_starts(problem).share))

@@ -55,7 +55,7 @@ def power_of_two(exponent: int) -> float:
 
 
 @inlined
-def has_diverged(norm: float, exponent: int, lost_steps: int, stochastic: bool) -> bool:
-    # Without noise ψ⁰ is a projection of a unit vector. A shallow hierarchy overshoots 1, but not tenfold.
-    impossible = not stochastic and norm * power_of_two(2 * exponent) > 100.0
+def has_diverged(norm: float, exponent: int, lost_steps: int, is_bounded: bool) -> bool:
+    """`is_bounded` where ψ⁰ is a projection of a unit vector. A shallow hierarchy overshoots 1, but not tenfold."""
+    impossible = is_bounded and norm * power_of_two(2 * exponent) > 100.0
     return impossible or lost_steps >= LOST_STEPS_TO_DIVERGE or not 0.0 < norm < math.inf

@@ -11,19 +11,33 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import Equation, Readout
 
-INTERVAL = np.dtype([(name, np.int64) for name in ("first", "stop", "equation", "readout")])  # the first two in steps
+# Its ends are in steps, and `stride` is the length of its own steps in those of the last interval.
+INTERVAL = np.dtype(
+    [*((name, np.int64) for name in ("first", "stop", "equation", "readout")), ("stride", np.float64)], align=True
+)
 Interval = Any  # one record of that type
 DYADIC, NONLINEAR, LINEAR = Equation.DYADIC.value, Equation.NONLINEAR.value, Equation.LINEAR.value
-POPULATIONS = Readout.POPULATIONS.value
+IMAGINARY, NOISE_FREE = Equation.IMAGINARY.value, Equation.NOISE_FREE.value
+POPULATIONS, SQUARE = Readout.POPULATIONS.value, Readout.SQUARE.value
 
 
 def interval_table(problem: Problem) -> Array:
     """Without those that take no step."""
-    stops = np.cumsum(problem.interval_steps)
-    rows = zip(problem.signal.intervals, problem.interval_steps, stops, strict=True)
-    return np.array(
-        [(stop - steps, stop, each.equation, each.readout) for each, steps, stop in rows if steps], INTERVAL
-    )
+    rows, first = [], 0
+    for interval, steps in zip(problem.signal.intervals, problem.interval_steps, strict=True):
+        if steps:
+            is_imaginary, step = interval.equation == IMAGINARY, problem.propagation.step * problem.step_share
+            stride = (interval.length or 0.0) / (steps * step) if is_imaginary else 1.0
+            rows.append((first, first + steps, interval.equation, interval.readout, stride))
+        first += steps
+    return np.array(rows, INTERVAL)
+
+
+def without_last_steps(intervals: Array) -> Array:
+    """The last interval is entered, and left at once."""
+    shortened = intervals.copy()
+    shortened["stop"][-1] = shortened["first"][-1]
+    return shortened
 
 
 @inlined

@@ -16,7 +16,8 @@ from hpcdadhops.hops.fixed.region import make_region
 from hpcdadhops.hops.fixed.trajectory import propagate_fixed
 from hpcdadhops.hops.fixed.workspace import fixed_workspace
 from hpcdadhops.hops.footprint import real_type, selected_basis_bytes
-from hpcdadhops.hops.noise.common import common_dephasing
+from hpcdadhops.hops.intervals import without_last_steps
+from hpcdadhops.hops.noise.common import common_broadening, common_dephasing, without_common_shift
 from hpcdadhops.hops.selected.kept_tables import kept_or_built
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.simd import Array
@@ -24,11 +25,12 @@ from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system, markovia
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
-from hpcdadhops.signals.readouts import reader_of
+from hpcdadhops.signals.readouts import Leg, reader_of
 
 log = logging.getLogger(__name__)
 
 FIRST_CAPACITY = Capacity(auxiliaries=1 << 17, sites=128, elements=1 << 22)
+MOST_GROWTH = 10.0
 _OUTGROWN = {Status.NEEDS_AUXILIARIES: "auxiliaries", Status.NEEDS_SITES: "sites", Status.NEEDS_ELEMENTS: "elements"}
 
 
@@ -57,7 +59,7 @@ class Propagator:
         self._halt = np.zeros(1, bool) if halt is None else halt
         self._capacity, self._memory = capacity, memory
         self._lattice = lattice or (None if problem.elements is None else Lattice(problem, problem.elements.patch))
-        nothing = np.zeros(0, SAMPLE)
+        nothing = Leg(np.zeros(0, SAMPLE))
         self._reader = reader_of(problem)
         self.system = build_system(problem)
         self.settings = Settings(
@@ -74,22 +76,36 @@ class Propagator:
 
     def __call__(self, samples: Array) -> tuple[Array, Array]:
         """The signal of unit strength, as [sample, channel, time], and what each sample's basis used over its steps."""
-        rows, usage = self._outputs(samples)
-        done = 0
-        while done < len(samples):
-            status, whole = self._kernel(*self._arguments(self.work, samples[done:], rows[done:], usage[done:]))
+        legs = self._reader.legs(samples)
+        recorded, usages = zip(*map(self._propagated, legs), strict=True)
+        if self._shared_damping[-1] != 1:
+            recorded[-1][:] *= self._shared_damping
+        with np.errstate(all="ignore"):
+            rows = self._reader.as_channels(list(recorded))
+        if not self._problem.signal.is_thermal:
+            return rows, usages[0]
+        # Nothing bounds ψ in imaginary time, but no spectrum of one sign has a C(t) far above C(0).
+        is_sound = np.abs(rows[:, 0]).max(axis=1) < MOST_GROWTH * np.abs(rows[:, 0, 0])
+        if not is_sound.all():
+            self._recover(Status.DIVERGED, samples["index"][is_sound.argmin()] + 1)
+        rows[:, 0] *= without_common_shift(self._problem, samples["disorder_key"])
+        return rows, self._outputs(Leg(samples))[1]
+
+    def _propagated(self, leg: Leg) -> tuple[Array, Array]:
+        (rows, usage), done = self._outputs(leg), 0
+        while done < len(rows):
+            rest = leg._replace(starts=leg.starts[done:])
+            status, whole = self._kernel(*self._arguments(self.work, rest, rows[done:], usage[done:]))
             done += whole
             if status != Status.FINISHED:
                 rows[done], usage[done] = 0, 0
-                self._recover(Status(status), samples["index"][done] + 1)
-        if self._shared_damping[-1] != 1:
-            rows *= self._shared_damping
-        return self._reader.as_channels(rows), usage
+                self._recover(Status(status), leg.starts["index"][done] + 1)
+        return rows, usage
 
-    def mean_squares(self, samples: Array, weights: Array, everywhere: bool = False) -> Array:
-        """|ψ|² of a selected basis as [interval, element, sample], summed with a weight for each step.
+    def mean_squares(self, leg: Leg, weights: Array, everywhere: bool = False) -> tuple[Array, Array]:
+        """|ψ|² of a selected basis as [interval, element, start], summed with a weight for each step; and the rows.
 
-        The samples must fit in the lanes. They start on their clusters, or `everywhere` in the region.
+        The starts must fit in the lanes. They are on their clusters, or `everywhere` in the region.
         """
         work, intervals, weights = self.work, self.system.intervals, weights.copy()
         tables, handover = work.bases.tables[: len(intervals)], work.bases.handover
@@ -99,37 +115,43 @@ class Propagator:
             weights[intervals["first"][-1] :] *= self._shared_damping[1:] ** 2
         placement = work.placement._replace(starts_everywhere=everywhere)
         work = work._replace(importance=importance, placement=placement, step_weights=weights)
-        if self._kernel(*self._arguments(work, samples, *self._outputs(samples)))[0] == Status.HALTED:
+        rows, usage = self._outputs(leg)
+        if self._kernel(*self._arguments(work, leg, rows, usage))[0] == Status.HALTED:
             raise HaltedError
-        parts = importance["lane"][:, : len(samples)]
+        parts = importance["lane"][:, : len(rows)]
         with np.errstate(over="ignore", invalid="ignore"):  # the pilot deals with a list that has blown up
             squares = np.split(parts.real + parts.imag, np.cumsum(sizes)[:-1])
         if handover.size:
             squares[0], before = np.zeros_like(squares[-1]), squares[0]
             squares[0][handover[1]] = before[handover[0]]
-        return np.array([each[tables[-1].place] for each in squares])
+        return np.array([each[tables[-1].place] for each in squares]), rows
 
     def _damping_of_all_sites(self) -> Array:
         """The factor of the signal that the kernels leave out."""
         if self.system.drops_common_noise:
             return common_dephasing(self._problem, self.work.sites.size)
+        if self._problem.signal.is_thermal:
+            return common_broadening(self._problem)
         return np.exp(-markovian_damping(self._problem).min() * self._problem.time / HBAR)
 
-    def _outputs(self, samples: Array) -> tuple[Array, Array]:
-        steps, usage = self.system.steps, np.zeros(len(samples), USAGE)
+    def _outputs(self, leg: Leg) -> tuple[Array, Array]:
+        steps, usage = self.system.steps, np.zeros(len(leg.starts), USAGE)
         if not self._propagation.adaptive:
             sites = self.work.sites.size
-            listed, waiting = self._problem.elements, self._problem.waiting_steps
+            listed, waiting = self._problem.elements, self.system.intervals["first"][-1]
             sizes = np.full(1, self.work.bases.tables[-1].elements) if listed is None else listed.sizes
             usage["steps"], usage["peak_elements"], usage["sites"] = steps, sizes[0], sites * steps
             usage["elements"] = sizes[0] * (steps - waiting) + sizes[-1] * waiting
             usage["auxiliaries"] = usage["elements"] / sites
-        return np.zeros((len(samples), self._reader.rows, self._problem.times), complex), usage
+        return np.zeros((len(usage), self._reader.rows, self._problem.times if leg.is_whole else 1), complex), usage
 
-    def _arguments(self, work: Any, samples: Array, rows: Array, usage: Array) -> tuple[Any, ...]:
+    def _arguments(self, work: Any, leg: Leg, rows: Array, usage: Array) -> tuple[Any, ...]:
+        system, samples = self.system, leg.starts
+        if not leg.is_whole:
+            system = system._replace(intervals=without_last_steps(system.intervals))
         weights = self._reader.weights(samples["cluster"], samples["polarization"])
         settings = (self.settings,) if self._propagation.adaptive else ()
-        return self.system, *settings, work, samples, weights, rows, usage, self._halt
+        return system, *settings, work, samples, weights, rows, usage, self._halt
 
     def _new_workspace(self) -> Any:
         problem, real = self._problem, real_type(self._propagation)

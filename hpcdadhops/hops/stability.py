@@ -7,8 +7,10 @@ import numpy as np
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.units import HBAR
 
+SINGLE_GROWTH = 20.0  # so that four quanta stay above the least number of single precision, exp(−87)
 STABLE_TURN = 2.6  # Runge–Kutta is stable up to this much rate × step, along any ray of the left half-plane
 
 
@@ -39,6 +41,12 @@ def longest_accurate_step(aggregate: AggregateModel, environment: Environment, s
     # No hierarchy makes the step follow classical noise, and half the step on the same noise would not show that.
     rate = max(spread / 0.7, np.abs(environment.padded_classical_terms()[1]).max())
     return float(HBAR / rate) if rate else math.inf
+
+
+def least_precision(signal: Signal, environment: Environment) -> str:
+    """In imaginary time a quantum grows by exp(βΩ/2), and several of them must not underflow before that."""
+    highest = np.abs(environment.padded_terms()[1].imag).max()
+    return "double" if signal.beta * highest / 2 > SINGLE_GROWTH else "single"
 
 
 def line_width(environment: Environment, sigma: Array) -> float:

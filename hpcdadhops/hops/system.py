@@ -94,7 +94,7 @@ class System(NamedTuple):
 
 def build_system(problem: Problem) -> System:
     aggregate, propagation = problem.aggregate, problem.propagation
-    unit = propagation.step / HBAR
+    unit = propagation.step * problem.step_share / HBAR
     g, gamma = problem.environment.padded_terms()
     g, gamma = g * unit**2, gamma * unit
     scale = np.where(gamma != 0, gamma, np.sqrt(np.abs(g)))  # a term that never changes has no γ to scale by

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.operators import Entries, Operators
 from hpcdadhops.model.units import BOLTZMANN, HBAR
 
 SHARPEST = 1e-6  # cm⁻¹: the width that an undamped term is given where a formula needs one
@@ -167,15 +167,20 @@ class Environment:
         count = len(arrays["g"])
         classical = (arrays.get(name, np.zeros((count, 0))) for name in ("classical_g", "classical_gamma"))
         terms = arrays["g"], arrays["gamma"], arrays["markovian"], map(Exponentials.of, *classical)
-        return cls(tuple(map(Exponentials.of, *terms)), Operators(arrays["of_site"]), definition, (None,) * count)
+        entries = Entries._make([*arrays["places"], arrays["weights"]]) if "places" in arrays else None
+        return cls(
+            tuple(map(Exponentials.of, *terms)), Operators(arrays["of_site"], entries), definition, (None,) * count
+        )
 
     def arrays(self) -> dict[str, Array]:
         """All that is propagated, as a result or a journal stores it."""
         arrays = dict(zip(("g", "gamma"), self.padded_terms(), strict=True))
         if any(bath.classical for bath in self.correlations):
             arrays["classical_g"], arrays["classical_gamma"] = self.padded_classical_terms()
+        if entries := self.operators.entries:
+            arrays["places"], arrays["weights"] = np.array(entries[:3]), entries.weight
         markovian = np.array([bath.markovian for bath in self.correlations], complex)
-        return arrays | {"markovian": markovian, "of_site": self.operators.correlation_of_site}
+        return arrays | {"markovian": markovian, "of_site": self.operators.correlation}
 
     def padded_terms(self) -> tuple[Array, Array]:
         """g and γ as [bath, term], with zeros after the terms of a shorter bath."""
@@ -213,6 +218,12 @@ def _padded(baths: Sequence[Exponentials]) -> tuple[Array, Array]:
     for number, bath in enumerate(baths):
         table[:, number, : len(bath.g)] = bath.g, bath.gamma
     return table[0], table[1]
+
+
+def kinds_of_site(bath_of_site: Array, variance: Array) -> tuple[Array, Array]:
+    """A site of each distinct pair of the two, and the pair that each site has."""
+    pair = bath_of_site * len(variance) + np.unique(variance, return_inverse=True)[1]
+    return np.unique(pair, return_index=True, return_inverse=True)[1:]
 
 
 def group_sites(acts_on: list[Array | None], sites: int) -> tuple[list[tuple[int, ...]], Array]:

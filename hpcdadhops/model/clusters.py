@@ -10,7 +10,7 @@ from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.settings import Sampling
-from hpcdadhops.model.signal import PULSE
+from hpcdadhops.model.signal import PULSE, THERMAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,8 @@ def excited_clusters(sites: int, excitation: str | int) -> Clusters:
     """In the excited state a cluster is a coherent start, and so physics that no numerical setting may change."""
     if isinstance(excitation, int):
         return Clusters(np.arange(2), np.array([excitation - 1]))
+    if excitation == THERMAL:  # the whole for the light, and then each site for the partition function
+        return Clusters(np.r_[0, sites + np.arange(sites + 1)], np.tile(np.arange(sites), 2))
     return Clusters(np.array([0, sites]) if excitation == PULSE else np.arange(sites + 1), np.arange(sites))
 
 

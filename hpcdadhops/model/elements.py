@@ -25,6 +25,7 @@ class Elements:
     # Of fluorescence: which are in use during the waiting time. That is long and needs few; emission is short and needs
     # many. None if all are.
     waits: Array | None = None
+    loss: Array | None = None  # cm⁻¹: a further rate of each, again only to estimate an error
 
     @classmethod
     def physical(cls, sites: int, patch: Array | None = None) -> Self:
@@ -40,7 +41,7 @@ class Elements:
     @cached_property
     def digest(self) -> bytes:
         found = hashlib.sha256(f"{self.quanta.shape} {self.leaky}".encode())
-        for values in (self.site, self.quanta, self.patch, self.waits):
+        for values in (self.site, self.quanta, self.patch, self.waits, self.loss):
             found.update(b"-" if values is None else np.ascontiguousarray(values).data)
         return found.digest()
 

@@ -44,6 +44,16 @@ class Operators:
         assert self.are_own
         return self.correlation
 
+    def on(self, sites: Array) -> "Operators":
+        """On these rising sites alone, with them and the baths that reach them numbered anew."""
+        if self.entries is None:
+            return Operators(self.correlation[sites])
+        column, entries = self.in_columns(sites)
+        row = np.searchsorted(sites, entries.row).clip(max=len(sites) - 1)
+        baths, bath = np.unique(entries.bath, return_inverse=True)
+        local = Entries(bath, row, np.arange(len(sites))[column], entries.weight)
+        return Operators(self.correlation[baths], Entries(*(each[sites[row] == entries.row] for each in local)))
+
     def in_columns(self, sites: Array) -> tuple[Array | slice, Entries]:
         """The entries in the column of each of these sites, and which of the sites each belongs to."""
         if self.entries is None:

@@ -14,9 +14,9 @@ from hpcdadhops.model.cells import Cells, make_cells
 from hpcdadhops.model.clusters import Clusters
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
+from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings, steps_to_fill
 from hpcdadhops.model.signal import Equation, Signal
-from hpcdadhops.model.times import recorded_steps, recorded_times, resolved_range
+from hpcdadhops.model.times import recorded_steps, recorded_times, resolved_range, step_share
 
 
 @dataclass(frozen=True)
@@ -89,14 +89,20 @@ class Problem:
     @property
     def interval_steps(self) -> tuple[int, ...]:
         """The number of steps in each of the signal's intervals."""
-        step, read_out = self.propagation.step, self.propagation.steps
-        return tuple(read_out if each.readout else round((each.length or 0.0) / step) for each in self.signal.intervals)
+        step, read_out = self.propagation.step * self.step_share, self.propagation.steps
+        return tuple(
+            read_out if each.readout else steps_to_fill(each.length or 0.0, step) for each in self.signal.intervals
+        )
 
     @property
     def waiting_steps(self) -> int:
         """Those of the nonlinear equation, in which the excited state relaxes and errors build up."""
         pairs = zip(self.signal.intervals, self.interval_steps, strict=True)
         return sum(steps for interval, steps in pairs if interval.equation == Equation.NONLINEAR)
+
+    @property
+    def step_share(self) -> float:
+        return step_share(self.signal)
 
     @property
     def all_steps(self) -> int:

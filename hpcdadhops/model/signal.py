@@ -1,5 +1,6 @@
 """A signal as data: a start, intervals, and what is read out. `signals.catalogue` has those that a user can ask for."""
 
+import math
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import NamedTuple, Self
@@ -7,10 +8,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.units import HBAR
 
 CIRCULAR, LINEAR = "circular_dichroism", "linear_dichroism"
 # Starts. Clusters add up to the whole however they are cut, while the others are different experiments.
-CLUSTERS, SITES, PULSE = "clusters", "sites", "pulse"
+CLUSTERS, SITES, PULSE, THERMAL = "clusters", "sites", "pulse", "thermal"
 
 
 class Equation(IntEnum):
@@ -19,6 +21,8 @@ class Equation(IntEnum):
     DYADIC = 0  # |ψ⁰_n|² / (‖ψ⁰‖² + 1), with the ground state as the bra. Its mean obeys the noise-free equation.
     NONLINEAR = 1  # |ψ⁰_n|² / ‖ψ⁰‖², for a density matrix of the excited state
     LINEAR = 2  # 0, from a state that is normalised on entry. The complex noise only fades.
+    IMAGINARY = 3  # 0, without noise and in imaginary time
+    NOISE_FREE = 4  # 0, without noise
 
 
 class Readout(IntEnum):
@@ -26,6 +30,7 @@ class Readout(IntEnum):
     OVERLAP = 1  # of ψ⁰ with a fixed state for each spectrum
     AUTOCORRELATION = 2  # each overlap times the conjugate of its first value
     POPULATIONS = 3
+    SQUARE = 4  # ψᵀψ over all elements, which is the overlap with the start after twice the path
 
 
 class Interval(NamedTuple):
@@ -40,7 +45,7 @@ class Interval(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Signal:
     name: str
-    excitation: str | int  # CLUSTERS, SITES, PULSE, or the number of a site, from 1
+    excitation: str | int  # CLUSTERS, SITES, PULSE, THERMAL, or the number of a site, from 1
     intervals: tuple[Interval, ...]  # of which the last is read out
     circular: bool = False  # whether circular dichroism is read too
     axis: Array | None = None  # of linear dichroism: a unit vector
@@ -57,7 +62,7 @@ class Signal:
     @property
     def needs_noise(self) -> bool:
         """Whether it is quadratic in the wave function, so that the mean of that is not enough."""
-        return any(interval.equation != Equation.DYADIC for interval in self.intervals)
+        return any(interval.equation in (Equation.NONLINEAR, Equation.LINEAR) for interval in self.intervals)
 
     @property
     def starts_from_clusters(self) -> bool:
@@ -70,18 +75,27 @@ class Signal:
 
     @property
     def waiting(self) -> float | None:
-        """The length of that interval, in fs."""
-        return self.intervals[0].length
+        """In fs. Equilibrium is what an endless wait leads to."""
+        return math.inf if self.is_thermal else self.intervals[0].length
+
+    @property
+    def is_thermal(self) -> bool:
+        return self.excitation == THERMAL
+
+    @property
+    def beta(self) -> float:
+        """1/kT in cm of a thermal start, and otherwise 0. Half of the imaginary time is propagated."""
+        return 2 * (self.intervals[0].length or 0.0) / HBAR * self.is_thermal
 
     @property
     def waits_to_settle(self) -> bool:
         return self.intervals[0].is_open
 
     def with_waiting(self, waiting: float | None, is_open: bool | None = None) -> Self:
-        """A signal that does not wait stays as it is."""
+        """A signal that has no waiting time to set stays as it is."""
         first, *others = self.intervals
         changed = first._replace(length=waiting, is_open=first.is_open if is_open is None else is_open)
-        return replace(self, intervals=(changed, *others)) if self.waits else self
+        return replace(self, intervals=(changed, *others)) if self.waits and not self.is_thermal else self
 
     @property
     def dichroisms(self) -> tuple[str, ...]:

@@ -44,6 +44,14 @@ class SpectralDensity:
         steady = amplitude.sum() - 1j * (amplitude @ frequency) * tau
         return slow + steady - _oscillating_sum(amplitude, frequency, tau) + self.sharp.line_shape(time)
 
+    def imaginary_line_shape(self, time: Array) -> Array:
+        """G(−iτ), for τ in fs from 0 to ħ/kT."""
+        frequency, weight = self._nodes(100.0)
+        frequency, weight = frequency[frequency > 0], weight[frequency > 0]
+        x, whole = np.outer(time / HBAR, frequency), frequency / (BOLTZMANN * self.temperature)
+        shape = -x - np.expm1(-x) * np.expm1((x - whole).clip(max=0)) / np.expm1(-whole)
+        return shape @ (weight * self.value(frequency) / (np.pi * frequency**2)) + self.sharp.line_shape(-1j * time)
+
     @property
     def without_sharp_modes(self) -> "SpectralDensity":
         return replace(self, sharp=NO_BATH)

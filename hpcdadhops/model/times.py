@@ -7,7 +7,7 @@ import numpy as np
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.settings import steps_to_fill
-from hpcdadhops.model.signal import Signal
+from hpcdadhops.model.signal import Readout, Signal
 from hpcdadhops.model.units import HBAR
 
 SHORTEST_WAITING = 125.0  # fs; a waiting time that the program chooses is a multiple of this
@@ -24,7 +24,14 @@ def stokes_shift(environment: Environment) -> float:
 
 def filled_span(duration: float, signal: Signal) -> float:
     """What whole steps must fill: the waiting time, or the duration where there is none."""
-    return SHORTEST_WAITING if signal.waits_to_settle else signal.waiting or duration
+    if signal.waits_to_settle:
+        return SHORTEST_WAITING
+    return duration if signal.is_thermal else signal.waiting or duration
+
+
+def step_share(signal: Signal) -> float:
+    """By how much of a step ψ advances from one time of the signal to the next."""
+    return 0.5 if signal.readout == Readout.SQUARE else 1.0
 
 
 def whole_waiting(waiting: float) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcdadhops.hops.stability import line_width, longest_accurate_step, longest_stable_step
+from hpcdadhops.hops.stability import least_precision, line_width, longest_accurate_step, longest_stable_step
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.bath import Environment
@@ -16,7 +16,7 @@ from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid, Problem
 from hpcdadhops.model.settings import MAX_STEPS, Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.signal import CIRCULAR, Signal
-from hpcdadhops.model.times import resolved_range, round_down, stokes_shift, whole_step
+from hpcdadhops.model.times import filled_span, resolved_range, round_down, stokes_shift, whole_step
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.dichroism import needs_lone_sites
 
@@ -53,6 +53,8 @@ def make_problem(
         )
     propagation = propagation.model_copy(update={"step": whole_step(propagation.step, propagation.duration, signal)})
     _require_few_enough_steps(propagation, signal)
+    if least_precision(signal, environment) == "double":
+        propagation = propagation.model_copy(update={"precision": "double"})
     sigma, in_bath = (np.zeros(len(sigma)), sigma) if averaging == "bath" else (sigma, None)
     grid = _whole_band(aggregate, environment, sigma, propagation, signal)
     problem = Problem(aggregate, environment, sigma, polarization, clusters, propagation, sampling, grid, signal=signal)
@@ -80,7 +82,11 @@ def unit_polarization(polarization: Any, aggregate: AggregateModel) -> Array | N
 
 
 def _require_few_enough_steps(propagation: Propagation, signal: Signal) -> None:
-    if signal.waiting and max(signal.waiting, propagation.duration) > MAX_STEPS * propagation.step * (1 + 1e-9):
+    if (
+        not signal.is_thermal
+        and signal.waiting
+        and max(signal.waiting, propagation.duration) > MAX_STEPS * propagation.step * (1 + 1e-9)
+    ):
         raise InputError(
             f"signal.waiting: whole steps must fill {signal.waiting:g} fs, and neither that nor the duration may take "
             f"more than {MAX_STEPS:,} of them; they would be of {propagation.step:.3g} fs"
@@ -92,9 +98,9 @@ def _require_stable_step(problem: Problem) -> None:
     # A selected basis takes no element that the step cannot follow, but it must be able to take the first level.
     is_open = propagation.basis_tolerance or propagation.accuracy
     depth = min(propagation.depth, 1) if is_open else propagation.depth
-    stable = longest_stable_step(aggregate, environment, problem.sigma, depth)
+    stable = longest_stable_step(aggregate, environment, problem.sigma, depth) / problem.step_share
     if propagation.step > stable:
-        accurate = longest_accurate_step(aggregate, environment, problem.sigma)
+        accurate = longest_accurate_step(aggregate, environment, problem.sigma) / problem.step_share
         raise InputError(
             f"propagation.step: {propagation.step:g} fs cannot be stable, with a band from {aggregate.band[0]:.0f} to "
             f"{aggregate.band[1]:.0f} cm⁻¹ and bath rates up to {np.abs(environment.padded_terms()[1]).max():.0f} cm⁻¹ "
@@ -105,14 +111,14 @@ def _require_stable_step(problem: Problem) -> None:
 
 def warn_of_doubtful_settings(problem: Problem, given_step: float) -> None:
     environment, propagation = problem.environment, problem.propagation
-    accurate = longest_accurate_step(problem.aggregate, environment, problem.sigma)
+    accurate = longest_accurate_step(problem.aggregate, environment, problem.sigma) / problem.step_share
     if propagation.step > accurate:
         log.warning(
             f"propagation.step: {given_step:g} fs is stable but may distort the edges of the band; "
             f"compare with {round_down(accurate):g} fs"
         )
     if not math.isclose(propagation.step, given_step, rel_tol=1e-6):
-        span = "waiting time" if problem.signal.waiting or problem.signal.waits_to_settle else "duration"
+        span = "duration" if filled_span(0.0, problem.signal) == 0 else "waiting time"
         log.warning(f"propagation.step: shortened to {propagation.step:.6g} fs, so that whole steps fill the {span}")
     if propagation.aux_tolerance > 0.4 * environment.slowest_rate / HBAR:
         log.warning(

@@ -11,6 +11,7 @@ import numpy as np
 from hpcdadhops.bath_fit.coarse_table import warn_if_coarse
 from hpcdadhops.bath_fit.environment import FitRequest, describe_bath, fit_error_of, make_environment
 from hpcdadhops.bath_fit.excited.environment import excited_environment, excited_fit_error_of
+from hpcdadhops.bath_fit.thermal.environment import thermal_environment, thermal_fit_error_of
 from hpcdadhops.estimates.bright_states import BrightStates, bright_states
 from hpcdadhops.estimates.lifetime import NO_LINES, Decay, expected_decay
 from hpcdadhops.estimates.pieces import Experiment
@@ -26,7 +27,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.spectral_density import SpectralDensity
-from hpcdadhops.model.times import USUAL_UNSETTLED
+from hpcdadhops.model.times import USUAL_UNSETTLED, step_share
 from hpcdadhops.planning.making import make_problem, warn_of_doubtful_settings
 from hpcdadhops.signals.lone_pigment import error_of_terms
 
@@ -58,7 +59,7 @@ class Request:
     @cached_property
     def bright_states(self) -> BrightStates:
         """For fluorescence, those that emit."""
-        if self.signal.waits:
+        if self.signal.waits and not self.signal.is_thermal:
             return emitting_states(self._experiment)
         return bright_states(self.aggregate, self.polarization, self.signal)
 
@@ -79,17 +80,18 @@ class Request:
 
     def environment(self, fit: FitRequest, baths: Baths | None = None) -> Environment:
         """`baths` are the request's own with other tolerances."""
-        if self.signal.needs_noise:
+        if not self.signal.starts_from_clusters:
             experiment = replace(self._experiment, baths=baths) if baths else self._experiment
-            return excited_environment(experiment, fit)
+            return (thermal_environment if self.signal.is_thermal else excited_environment)(experiment, fit)
         return make_environment(baths or self.baths, lambda: self.bright_states, self.sigma, fit)
 
     def fit_error_of(self, environment: Environment, fit: FitRequest) -> float:
         """Of terms that were fitted for another aggregate."""
         if not any(environment.fits):
             return 0.0
-        if self.signal.needs_noise:
-            return excited_fit_error_of(environment, self._experiment, fit)
+        if not self.signal.starts_from_clusters:
+            error_of = thermal_fit_error_of if self.signal.is_thermal else excited_fit_error_of
+            return error_of(environment, self._experiment, fit)
         return fit_error_of(environment, self.baths, self.bright_states, self.sigma, fit)
 
     def lone_pigment_error(self, problem: Problem) -> float:
@@ -99,12 +101,12 @@ class Request:
             return 0.0
         time = problem.time
         window = np.cos(np.pi / 2 * time / time[-1]) if problem.grid.window == "cosine" else np.ones(len(time))
-        in_bath, age = problem.averaging == "bath", problem.signal.waiting or 0.0
-        return error_of_terms(self.baths, problem.environment, self.sigma, in_bath, age, time, window)
+        in_bath = problem.averaging == "bath"
+        return error_of_terms(self.baths, problem.environment, self.sigma, in_bath, problem.signal, time, window)
 
     def problem(self, environment: Environment, **choices: Any) -> Problem:
         """The choices fill in what was not given."""
-        settings = choices | self.given
+        settings = choices | self.given | ({"equation": "noise-free"} if self.signal.is_thermal else {})
         propagation, sampling = (
             {key: value for key, value in settings.items() if key in table.model_fields}
             for table in (Propagation, Sampling)
@@ -141,7 +143,7 @@ class Request:
                 with concerning(name):
                     require_noise(bath, is_optional=not self.signal.needs_noise)
             # A lone Drude term has a complex α(0), and is negative only far from where anything happens.
-            elif has_real_start(bath) and (fault := negative_power(bath)):
+            elif not self.signal.is_thermal and has_real_start(bath) and (fault := negative_power(bath)):
                 log.warning(f"{name}: no real bath has this correlation function, because {fault}")
         for number, (name, part, *_) in enumerate(self.baths.parts):
             if isinstance(part, SpectralDensity) and part.table is not None:
@@ -178,8 +180,9 @@ class Request:
             fit = fit._replace(waiting=self.relaxation.first_waiting(USUAL_UNSETTLED))
         best, sigma = self.environment(fit), self.sigma * (not in_bath)
         depth = 1 if given.get("basis_tolerance") else given["depth"]
-        if not any(best.fits) or given["step"] <= longest_stable_step(self.aggregate, best, sigma, depth):
+        step = given["step"] * step_share(self.signal)
+        if not any(best.fits) or step <= longest_stable_step(self.aggregate, best, sigma, depth):
             return best
-        limit = fastest_stable_rate(self.aggregate, sigma, given["step"], depth) / math.sqrt(2)
+        limit = fastest_stable_rate(self.aggregate, sigma, step, depth) / math.sqrt(2)
         slower = self.environment(fit._replace(rate_limit=limit)) if limit > 1 else best
         return slower if all(fit.error <= fit.tolerance for fit in slower.fits if fit) else best

@@ -1,6 +1,7 @@
 """From a request to a record, as rank 0 carries it out. The commands and the Python functions both stand on this."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
 from hpcdadhops.parallel.machine import memory_per_rank
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import KERNEL_THREAD, World
+from hpcdadhops.planning.equilibrium import in_equilibrium, with_its_route
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.cost import sample_seconds
 from hpcdadhops.search.outline import with_step
@@ -42,7 +44,16 @@ SHARED_SECONDS = 0.5  # nominal; a shorter trial is not worth sending to other r
 LEAST_DURATION = "least duration"  # in the journal
 SAME_ERROR, ROUNDING = 0.05, 1e-6  # by which the grid of times moves the error of a fit, relatively and at least
 JOURNAL_KIND = "trials by their digests"  # an entry that the journals of earlier releases lack
+ASSUMPTION = "equilibrium"  # in the provenance
 SHORTER, MOST_RESTARTS = 0.7, 3  # of the step, after a trajectory has diverged
+
+
+def _routed(request: Request, stored: Record | None) -> tuple[Request, str]:
+    """A stored result goes on as it began, in equilibrium or after a wait."""
+    if not stored:
+        return with_its_route(request)
+    follows = request.signal.waits_to_settle and stored.waiting_time == math.inf
+    return in_equilibrium(request) if follows else request, stored.provenance.get(ASSUMPTION, "")
 
 
 class Calculation:
@@ -53,7 +64,8 @@ class Calculation:
 
         A problem that is `ready` stands for a request that states its settings, whose bath then needs no fit.
         """
-        self.request, self.provenance = request, dict[str, str]()
+        request, assumption = (request, "") if ready else _routed(request, stored)
+        self.request, self.provenance = request, {ASSUMPTION: assumption} if assumption else {}
         self._world, self._hooks, self._stored = world, hooks, stored
         self._trials, self._last_checkpoint = Trials(self), time.monotonic()
         self._stated = ready

@@ -73,7 +73,7 @@ class Job:
         with self.naming_its_source():
             arguments = self.request, world, hooks, stored
             calculation = Repetition(self.template, *arguments) if self.template else Calculation(*arguments)
-        calculation.provenance = self.provenance
+        calculation.provenance |= self.provenance
         return calculation
 
     def carry_out(

@@ -16,7 +16,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.bath_fit.environment import kinds_of_site
 from hpcdadhops.ensemble.budget import SOURCES, Budget
 from hpcdadhops.ensemble.caveats import range_caveat
 from hpcdadhops.ensemble.inputs import (
@@ -32,15 +31,17 @@ from hpcdadhops.ensemble.inputs import (
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.run_file.reader import SECTION_OF
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.bath import Fit
+from hpcdadhops.model.bath import Fit, kinds_of_site
 from hpcdadhops.model.clusters import make_clusters
 from hpcdadhops.model.errors import InputError, PropagationError
 from hpcdadhops.model.problem import Problem, Reused
 from hpcdadhops.model.settings import DEFAULT_ACCURACY, SpectrumSettings
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.times import whole_step
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.planning.equilibrium import in_equilibrium
 from hpcdadhops.planning.request import Request
 from hpcdadhops.running.calculation import Calculation
 from hpcdadhops.search.outline import UNLIMITED
@@ -107,6 +108,8 @@ class Template:
     def applied_to(self, request: Request) -> tuple[Request, Problem]:
         """The request with every setting stated, and its problem."""
         earlier = self._earlier
+        if request.signal.waits_to_settle and earlier.waiting_time == math.inf:
+            request = in_equilibrium(request)
         self._require_same_kind(request)
         changes = {key: value for key, value in request.given.items() if key in MAY_CHANGE}
         accuracy, grid = changes.pop("accuracy", None), earlier.grid
@@ -131,9 +134,9 @@ class Template:
             problem = replace(problem, clusters=make_clusters(first, problem.sampling))
         return request, replace(problem, elements=earlier.elements, reused=self._mark)
 
-    def known_doubt(self, parameters: Parameters) -> str | None:
+    def known_doubt(self, parameters: Parameters, signal: Signal) -> str | None:
         """What the test of a like aggregate has left; None if there has been none."""
-        duration = self._settings["duration"] + (self._earlier.waiting_time or 0.0)
+        duration = self._settings["duration"] + (signal.intervals[0].length or 0.0)
         return next((doubt for tested, doubt in self._tests if parameters.is_near(tested, duration)), None)
 
     def remember(self, parameters: Parameters, doubt: str) -> None:
@@ -207,7 +210,7 @@ class Repetition(Calculation):
         """It holds errors only if they were asked for, so that a result does not depend on the calls before it."""
         template, accuracy = self._template, self._problem.propagation.accuracy
         parameters = Parameters.of(describe_request(self.request))
-        if not accuracy and (known := template.known_doubt(parameters)) is not None:
+        if not accuracy and (known := template.known_doubt(parameters, self._problem.signal)) is not None:
             return Budget(obstacle=known)
         found = measured_errors(self.request, self._problem, self._trials, accuracy or template.accuracy)
         errors, total = found.errors, found.systematic

@@ -5,6 +5,7 @@ import numpy as np
 from hpcdadhops.hops.footprint import full_auxiliaries, lanes
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.signals.readouts import AXES
 
 # Nominal seconds for one step with every lane in use. They are only ever compared with each other and with our limits.
 HOP_SECONDS = 3e-9
@@ -18,9 +19,12 @@ def batch_seconds(problem: Problem) -> float:
     """For as many trajectories as are propagated together."""
     if problem.propagation.adaptive:
         return ADAPTIVE_TRAJECTORY_SECONDS
-    elements, waiting = problem.elements, problem.waiting_steps
-    seconds = (problem.all_steps - waiting) * _step_seconds(problem, elements)
-    return seconds + waiting * _step_seconds(problem, elements and elements.waiting) if waiting else seconds
+    elements, (*first, last) = problem.elements, problem.interval_steps
+    starts, axes = (problem.aggregate.sites + AXES, AXES) if problem.signal.is_thermal else (1, 1)
+    seconds = axes * last * _step_seconds(problem, elements)
+    return (
+        seconds + starts * sum(first) * _step_seconds(problem, elements and elements.waiting) if sum(first) else seconds
+    )
 
 
 def _step_seconds(problem: Problem, elements: Elements | None) -> float:

@@ -24,6 +24,7 @@ LONGER_BY = 3  # times the elements, that a list should have to check another…
 LEAST_TIGHTENING, MOST_TIGHTENING = 10, 1000  # …at a tolerance that is so many times smaller
 LEAK_SAFETY = 2.0  # the true error was 0.7 to 1.7 times the leak's, on every absorption spectrum with an exact answer
 SHORT_LIST = 500  # elements; a longer one costs nothing, and for a strong bath the leak showed a third of the error
+ROOM_FOR_LONGER = 30  # times the elements, that the selection of that list may try
 LONGER_SAFETY = 1.3  # assumed: the longer list has under a quarter of the error
 STEP_MARGIN = 0.9  # of the step that the fastest element needs, since the next one is often just beyond it
 
@@ -37,8 +38,9 @@ class ListLadder:
         self.has_patch = self._patch is not None
         self.error_of_patch = reach.error if reach and self.has_patch else 0.0
         self._rungs = ladder_to(fixed.get("basis_tolerance") or TOLERANCES[-1])
-        self._climbed = 0
+        self._climbed, self._step_share = 0, problem.step_share
         self._selection: Selection | None = None
+        self._bare = replace(problem, elements=None)
 
     def first(self, problem: Problem) -> Problem:
         if "basis_tolerance" in self._fixed:
@@ -57,12 +59,25 @@ class ListLadder:
             self._climbed += 1
         return problem
 
+    def at(self, problem: Problem, tolerance: float) -> Problem:
+        """With a list for its own bath, no tighter than the tolerance. The ladder stays on its rung."""
+        tolerance = max(tolerance, problem.propagation.basis_tolerance)
+        other = copy.copy(self)
+        other._fixed, other._rungs, other._climbed, other._selection = {}, ladder_to(tolerance), 0, None
+        # From where this ladder began, so that the journal has the lists already.
+        return other.tighter(replace(self._bare, environment=problem.environment), len(other._rungs))
+
     def checks(self, problem: Problem) -> list[Check]:
         """What leaks never arrives on another site, so the leak can miss most of the error of a slow transfer."""
         assert problem.elements is not None
         leak = Check("one that loses what leaves the list", self.with_leak)
-        needs_more = problem.signal.needs_noise or len(problem.elements) < SHORT_LIST
-        return [leak, Check("a longer list", self.with_longer_list)] if needs_more else [leak]
+        longer = Check("a longer list", self.with_longer_list)
+        if problem.signal.is_thermal:  # in imaginary time nothing is lost
+            return [longer]
+        needs_more = problem.signal.needs_noise or len(problem.elements) < min(
+            SHORT_LIST, problem.propagation.max_basis / ROOM_FOR_LONGER
+        )
+        return [leak, longer] if needs_more else [leak]
 
     def with_leak(self, problem: Problem) -> Pair:
         """The calculation, and one in which what flows out of the list is lost."""
@@ -90,7 +105,7 @@ class ListLadder:
     def wanted_step(self) -> float:
         """In fs: one that would let in the elements that were too fast for the present step, if there were any."""
         refused = self._selection.fastest_refused if self._selection else 0.0
-        return STABLE_TURN * HBAR / refused if refused else float("inf")
+        return STABLE_TURN * HBAR / (refused * self._step_share) if refused else float("inf")
 
     def restraint(self, problem: Problem) -> str:
         """The key of the user's that keeps the list from growing as it would, if one does."""

@@ -16,7 +16,7 @@ from hpcdadhops.model.cells import make_cells
 from hpcdadhops.model.clusters import make_clusters
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS, steps_to_fill
-from hpcdadhops.model.times import filled_span, round_down, stokes_shift
+from hpcdadhops.model.times import filled_span, round_down, step_share, stokes_shift
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.shares import Shares
@@ -58,11 +58,12 @@ def fit_tolerances(request: Request, tolerance: float) -> dict[int, float]:
 
 def first_problem(request: Request, trials: Trials, outline: Outline, averaging: str) -> Problem:
     """With no basis yet."""
-    environment = _environment(request, trials, outline, averaging == "bath")
+    asked = FitRequest(outline.duration, request.spectrum.window, averaging == "bath", waiting=outline.waiting)
+    environment = fitted_environment(request, trials, asked, fit_tolerances(request, outline.fit_tolerance))
     aggregate, sigma = request.aggregate, request.sigma * (averaging != "bath")
     limits = [
-        longest_accurate_step(aggregate, environment, sigma),
-        longest_stable_step(aggregate, environment, sigma, FIRST_LEVELS),
+        longest_accurate_step(aggregate, environment, sigma) / step_share(request.signal),
+        longest_stable_step(aggregate, environment, sigma, FIRST_LEVELS) / step_share(request.signal),
         outline.duration / FEWEST_STEPS,
     ]
     if not request.signal.has_spectrum:
@@ -141,15 +142,15 @@ def _in_patches(problem: Problem, reach: Reach) -> Problem:
     return chosen
 
 
-def _environment(request: Request, trials: Trials, outline: Outline, holds_disorder: bool) -> Environment:
+def fitted_environment(
+    request: Request, trials: Trials, asked: FitRequest, tolerances: dict[int, float]
+) -> Environment:
+    """`tolerances` are of the entries of the bath, by their index."""
+
     def fitted() -> dict[str, Any]:
-        baths = request.baths.with_tolerances(fit_tolerances(request, outline.fit_tolerance))
-        asked = FitRequest(outline.duration, request.spectrum.window, holds_disorder, waiting=outline.waiting)
-        found = request.environment(asked, baths)
+        found = request.environment(asked, request.baths.with_tolerances(tolerances))
         return found.arrays() | {"fits": np.array([fit or Fit(0, 0, 0, 0) for fit in found.fits], float)}
 
-    label = f"fit for {outline.duration} fs to {outline.fit_tolerance}" + " with the disorder" * holds_disorder
-    label += "" if outline.waiting is None else f" after {outline.waiting} fs"
-    entry = trials.remembered(label, fitted)
+    entry = trials.remembered(f"{asked} to {tolerances}", fitted)
     fits = tuple(Fit(*fit) if fit[-1] else None for fit in entry["fits"].tolist())
     return replace(Environment.from_arrays(entry, request.baths.definition), fits=fits)

@@ -36,6 +36,8 @@ def require_same_request(request: Request, stored: Record) -> None:
     if "step" in request.given:  # as it was shortened to fill the duration
         duration = stored.inputs["propagation.duration"]
         asked["propagation.step"] = whole_step(request.given["step"], duration, request.signal)
+    if request.signal.is_thermal:  # which may have needed more than was asked for
+        asked.pop("propagation.precision", None)
     different = differences({key: stored.inputs.get(key) for key in asked}, asked, "sampling.seed")
     if stored.budget.is_final and (seed := request.given.get("seed", DEFAULT_SEED)) not in stored.streams:
         different.append(f"sampling.seed ({stored.inputs['sampling.seed']} against {seed})")

@@ -8,11 +8,12 @@ from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import CLUSTERS, PULSE
+from hpcdadhops.model.signal import CLUSTERS, PULSE, THERMAL
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.comparison import Comparison
 from hpcdadhops.search.cost import batch_seconds, sample_seconds
 from hpcdadhops.search.depth_ladder import DepthLadder, asks_for_depth
+from hpcdadhops.search.fit_error import FitError
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.measurement import Error
 from hpcdadhops.search.outline import Outline, first_problem, with_clusters_of, with_step
@@ -44,8 +45,8 @@ class Route:
     def __init__(self, request: Request, trials: Trials, shares: Shares, outline: Outline, averaging: str) -> None:
         self._given, self._trials, self._shares, self._outline = request.given, trials, shares, outline
         self._next = trials.latest = first_problem(request, trials, outline, averaging)
-        self._fit_error = max(self._next.environment.fit_error, request.lone_pigment_error(self._next))
         self._ladder = self._choose_ladder()
+        self._fit = FitError(request, trials, self._ladder, self._next, self._next.environment.fit_error)
         self.sources = Sources(trials)
         self.problem: Problem | None = None  # that the budget is of
         self.budget = Budget()
@@ -109,7 +110,9 @@ class Route:
         if asks_for_depth(given):
             return DepthLadder(problem, given, bool(given.get("aux_tolerance") or given.get("state_tolerance")))
         lists = ListLadder(self._trials, problem, self._outline.reach, given)
-        most_sites = MOST_LISTED_SITES if problem.signal.excitation in (CLUSTERS, PULSE) else MOST_SITES_FOR_ONE_START
+        most_sites = (
+            MOST_LISTED_SITES if problem.signal.excitation in (CLUSTERS, PULSE, THERMAL) else MOST_SITES_FOR_ONE_START
+        )
         if lists.has_patch or "basis_tolerance" in given or problem.aggregate.sites <= most_sites:
             return lists
         if "cluster_size" not in given and problem.signal.starts_from_clusters:
@@ -131,9 +134,11 @@ class Route:
         if basis.is_early and basis.bound <= self._allowed_for_basis():  # the trial has left the basis more room
             basis = self._judge_basis(problem, may_fail_early=True)
         self._history.append(Rung(self._rung, basis.bound, batch_seconds(problem)))
-        has_passed = basis.bound <= self._allowed_for_basis() and not basis.is_early
-        has_stalled = bool(restraint) and len(self._history) > 1 and basis.bound > STALLED * self._history[-2].error
-        is_last = has_passed or ladder.is_at_end or has_stalled or bool(basis.doubt)
+        is_stuck = ladder.is_at_end or bool(basis.doubt) or (bool(restraint) and not self._is_improving())
+        if is_stuck or self._passes(basis):
+            self._measure_fit(problem, basis)
+        has_passed = self._passes(basis)
+        is_last = has_passed or is_stuck
         if is_last or (self._step_error is None and basis.bound < RECOGNISABLE):
             self._settle_step(is_last)
             self._set_budget(self._next, basis.bound)
@@ -142,10 +147,18 @@ class Route:
             self._trials.note(f"{_name(problem)}: the systematic error is at most {self.budget.systematic:.2%}")
         if is_last and not has_passed:
             self.budget = replace(self.budget, obstacle=basis.doubt or self._why_it_fails(basis, restraint))
-        elif is_last and self._step_error and self._step_error.doubt:
-            self.budget = replace(self.budget, obstacle=self._step_error.doubt)
+        elif is_last and self._step_error:
+            self.budget = replace(self.budget, obstacle=self._step_error.doubt or self._fit.doubt)
         is_short = TRIAL_BATCHES * batch_seconds(problem) < SHORT_TRIAL_SECONDS
         self._rungs_ahead = 2 if not is_last and is_short and self._rungs_needed() > 2.5 else 1
+
+    def _passes(self, basis: Error) -> bool:
+        return basis.bound <= self._allowed_for_basis() and not basis.is_early
+
+    def _measure_fit(self, problem: Problem, basis: Error) -> None:
+        if not basis.doubt:
+            self._fit.measure(problem, self._shares.fit, basis.bound)
+            self._set_budget(problem, basis.bound)
 
     def _judge_basis(self, problem: Problem, may_fail_early: bool) -> Error:
         """Its bound also goes into the budget."""
@@ -163,20 +176,20 @@ class Route:
             return f"propagation.{restraint} limits the basis"
         if basis.seen <= self._allowed_for_basis():
             return "the trials are too noisy to show the error of the basis"
-        if basis.bound <= 2 * min(rung.error for rung in self._history) and self._is_growing():
+        if basis.bound <= 2 * min(rung.error for rung in self._history) and self._is_improving():
             return "no basis is large enough"
         remedy = '; rounding may be the cause, so try propagation.precision = "double"'
         is_single = self._next.propagation.precision == "single"
         return "the hierarchy does not converge for this bath: a larger basis is no closer" + remedy * is_single
 
-    def _is_growing(self) -> bool:
+    def _is_improving(self) -> bool:
         return len(self._history) < 2 or self._history[-1].error < STALLED * self._history[-2].error
 
     def _set_budget(self, problem: Problem, basis: float) -> None:
         assert self.comparison
         seen = self.comparison.cut_off
         errors = {
-            "fit": self._fit_error * self.comparison.concentration,
+            "fit": self._fit.bound(self.comparison.concentration),
             "duration": max(self._outline.expected_cut_off, seen.standing_out if basis < RECOGNISABLE else 0.0),
             "basis": basis,
         }
@@ -228,6 +241,7 @@ class Route:
         problem, basis = self.problem, Error(math.inf)
         try:
             basis = self._judge_basis(problem, may_fail_early=False)
+            self._measure_fit(problem, basis)
             self._step_error = self.sources.step(problem, self._shares.step)
         except PropagationError:
             self._step_error = Error(math.inf)

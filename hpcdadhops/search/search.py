@@ -9,13 +9,14 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from hpcdadhops.bath_fit.environment import MOST_KINDS, kinds_of_site
+from hpcdadhops.bath_fit.environment import MOST_KINDS
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import LAST_SHARE
 from hpcdadhops.hops.selected.patch import find_reach
+from hpcdadhops.model.bath import kinds_of_site
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.model.signal import PULSE
+from hpcdadhops.model.signal import PULSE, THERMAL
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.list_ladder import FIRST_TRIAL
@@ -76,7 +77,8 @@ class Search:
             assert route.problem
             outline, averagings = better, sorted(averagings, key=route.problem.averaging.__ne__)  # the winner first
         assert route.problem and route.comparison
-        budget = replace(budget, obstacle=self._obstacle(budget))
+        errors = budget.errors | ({"waiting": 0.0} if self._request.signal.is_thermal else {})
+        budget = replace(budget, errors=errors, obstacle=self._obstacle(budget))
         problem = with_count(self._request, route.problem, budget, route.comparison.spread)
         return Outcome(problem, budget, fit_tolerances(self._request, outline.fit_tolerance))
 
@@ -104,7 +106,7 @@ class Search:
         given, signal = self._request.given, self._request.signal
         unit = given.get("step") or 10.0 ** (math.floor(math.log10(duration)) - 1)
         duration = given.get("duration") or round(max(2, math.ceil(duration / unit)) * unit, 9)
-        starts_everywhere = given.get("cluster_size") == "all" or signal.excitation == PULSE
+        starts_everywhere = given.get("cluster_size") == "all" or signal.excitation in (PULSE, THERMAL)
         allowed = PATCH_SHARE * self._shares.accuracy
         return Outline(
             duration,
@@ -122,7 +124,7 @@ class Search:
             return [given["averaging"]]
         # The dyadic equation samples anyway, and disorder then comes free.
         draws_noise = request.signal.needs_noise or given.get("equation") == "dyadic"
-        if draws_noise or asks_for_depth(given) or not request.sigma.any():
+        if draws_noise or request.signal.is_thermal or asks_for_depth(given) or not request.sigma.any():
             return ["sampled"]
         kinds = len(kinds_of_site(request.baths.group_of_site, request.sigma)[0])
         return ["bath", "sampled"] if kinds <= MOST_KINDS else ["sampled"]
@@ -170,7 +172,11 @@ class Search:
         if self.may_lengthen and not route.budget.obstacle and errors["duration"] > TOLERATED * shares.duration:
             duration *= LONGER
         reached = max((max(fit.error, fit.aggregate_error) for fit in route.problem.environment.fits if fit), default=0)
-        if fit_tolerances(self._request, tolerance) and reached <= tolerance and errors["fit"] > 1.5 * shares.fit:
+        if (
+            fit_tolerances(self._request, tolerance)
+            and reached <= tolerance
+            and 1.5 * shares.fit < errors["fit"] < math.inf
+        ):
             tolerance = reached * shares.fit / errors["fit"]
         better = (
             self._outline(duration, tolerance, outline.waiting) if (duration, tolerance) != outline[:2] else outline

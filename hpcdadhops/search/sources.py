@@ -72,6 +72,15 @@ class Sources:
             bound * (problem.propagation.step / step) ** ORDER[problem.propagation.equation] if is_shorter else math.inf
         )
 
+    def fit(self, problem: Problem, check: Check, allowed: float, of_basis: float) -> Error:
+        """`of_basis` is the error of the problem's list, which with noise does not cancel in the pair."""
+        if not problem.signal.needs_noise:
+            return measure(self._trials, check, problem, Terms(allowed, most_samples=self._most_samples))
+        # To bound so small an error would take several times the run, so only one that stands out can be found.
+        error = measure(self._trials, check, problem, Terms(allowed + of_basis, most_samples=0))
+        seen = max(error.seen - of_basis, 0.0)
+        return error if error.doubt else error._replace(bound=seen, seen=seen)
+
     def waiting(self, problem: Problem, allowed: float) -> Error:
         """The change of the emission that is still to come, as far as the second half of the wait tells."""
         return measure(self._trials, HALF_THE_WAIT, problem, Terms(allowed, most_samples=self._most_samples))

@@ -52,7 +52,9 @@ def _with_basis(problem: Problem, trials: Trials) -> tuple[Problem, Budget]:
 def _with_selected_basis(problem: Problem, trials: Trials) -> tuple[Problem, Budget]:
     propagation = problem.propagation
     allowed = math.sqrt(propagation.basis_tolerance) / 3  # as much less than the list's own error as that falls
-    is_local = len(problem.clusters) > 1 or isinstance(problem.signal.excitation, int)
+    is_local = isinstance(problem.signal.excitation, int) or (
+        len(problem.clusters) > 1 and not problem.signal.is_thermal
+    )
     lists = ListLadder(trials, problem, reach_of(problem, allowed) if is_local else None, propagation.model_dump())
     if problem.signal.starts_from_clusters and not lists.has_patch and len(problem.clusters) > MANY_CLUSTERS:
         log.warning(

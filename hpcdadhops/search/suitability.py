@@ -8,6 +8,7 @@ from hpcdadhops.hops.selected.patch import patch_around, reach_of
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import DepthLadder
+from hpcdadhops.search.fit_error import FitError
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.route import RECOGNISABLE
 from hpcdadhops.search.search import ERROR_OVER_REMAINDER, PATCH_SHARE
@@ -21,6 +22,7 @@ PATCH_RUNG = 3.0
 
 def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy: float) -> Budget:
     """The `accuracy` says only how closely they are worth measuring."""
+    is_claimed = bool(problem.propagation.accuracy)
     problem = problem.with_propagation(accuracy=accuracy)  # so that noisy trials are as long as those of a search
     propagation, shares = problem.propagation, Shares(accuracy, chooses_waiting=problem.signal.waits_to_settle)
     ladder = (
@@ -39,16 +41,22 @@ def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy
     fit = FitRequest(
         propagation.duration, problem.grid.window, problem.averaging == "bath", waiting=problem.signal.waiting
     )
-    of_fit = max(request.fit_error_of(problem.environment, fit), request.lone_pigment_error(problem))
+    of_fit = FitError(request, trials, ladder, problem, request.fit_error_of(problem.environment, fit))
+    if is_claimed and trial:  # a better fit takes longer than all the rest, which a mere warning is not worth
+        of_fit.measure(problem, shares.fit, basis)
     errors = {
-        "fit": of_fit * (trial.concentration if trial else 1.0),
+        "fit": of_fit.bound(trial.concentration if trial else 1.0),
         "duration": max(ERROR_OVER_REMAINDER * decay.remainder_at(propagation.duration), seen),
         "basis": basis,
         "step": found["step"].bound,
     }
     if shares.chooses_waiting:
         errors["waiting"] = settling(sources, problem, request.relaxation, shares.waiting).error
-    return Budget(errors, found["basis"].doubt or found["step"].doubt, margin=trial.margin if trial else LEAST_MARGIN)
+    return Budget(
+        errors,
+        found["basis"].doubt or found["step"].doubt or of_fit.doubt,
+        margin=trial.margin if trial else LEAST_MARGIN,
+    )
 
 
 def _error_of_patch(problem: Problem, accuracy: float) -> float:

@@ -1,8 +1,10 @@
 """The signals that a user can ask for, each with its keys at their defaults."""
 
-from hpcdadhops.model.signal import CLUSTERS, SITES, Equation, Interval, Readout, Signal
+from hpcdadhops.model.signal import CLUSTERS, SITES, THERMAL, Equation, Interval, Readout, Signal
+from hpcdadhops.model.units import BOLTZMANN, HBAR
 
 ABSORPTION, FLUORESCENCE, POPULATIONS = "absorption", "fluorescence", "populations"
+EQUILIBRIUM = "equilibrium"  # as a waiting time
 
 SIGNALS = {
     signal.name: signal
@@ -16,3 +18,9 @@ SIGNALS = {
         Signal(POPULATIONS, SITES, (Interval(Equation.NONLINEAR, Readout.POPULATIONS),)),
     )
 }
+
+
+def emission_in_equilibrium(temperature: float) -> Signal:
+    """It is absorption at the time t − iħ/kT, over the partition function. ψᵀψ gives that from half the path."""
+    cooling = Interval(Equation.IMAGINARY, length=HBAR / (2 * BOLTZMANN * temperature))
+    return Signal(FLUORESCENCE, THERMAL, (cooling, Interval(Equation.NOISE_FREE, Readout.SQUARE)))

@@ -12,6 +12,7 @@ import numpy as np
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment, Exponentials
 from hpcdadhops.model.baths import Baths
+from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.units import HBAR
 
@@ -20,6 +21,8 @@ PADDING = 4  # of the Fourier transform
 
 def aged_phase(bath: Exponentials | SpectralDensity, age: float, time: Array) -> Array:
     """Im[G(T + t) − G(T)], at even times from 0."""
+    if age == np.inf:
+        return -bath.reorganization * time / HBAR
     if isinstance(bath, Exponentials):
         return bath.aged_line_shape(age, time).imag
     smooth = bath.without_sharp_modes
@@ -46,9 +49,16 @@ def line_error(exact: Array, fitted: Array, window: Array) -> float:
 
 
 def error_of_terms(
-    baths: Baths, environment: Environment, sigma: Array, holds_disorder: bool, age: float, time: Array, window: Array
+    baths: Baths,
+    environment: Environment,
+    sigma: Array,
+    holds_disorder: bool,
+    signal: Signal,
+    time: Array,
+    window: Array,
 ) -> float:
     """The most by which the terms that are propagated change the line of any one pigment, were it alone."""
+    age = signal.waiting or 0.0
     of_parts = [exponent(part.correlation, age, time) for part in baths.parts]
     errors = []
     for number, terms in enumerate(environment.correlations):
@@ -57,5 +67,9 @@ def error_of_terms(
         ).argmin()  # whose line is the narrowest
         static = (sigma[site] * time / HBAR) ** 2 / 2
         exact = sum((of_parts[part] for part in baths.groups[baths.group_of_site[site]]), static + 0j)
-        errors.append(line_error(exact, exponent(terms, age, time) + static * (not holds_disorder), window))
+        fitted = exponent(terms, age, time)
+        if signal.is_thermal:  # as it is propagated, so that nothing is taken for granted of the terms
+            fitted = terms.line_shape(time - 1j * HBAR * signal.beta)
+            fitted -= fitted[0]
+        errors.append(line_error(exact, fitted + static * (not holds_disorder), window))
     return max(errors)

@@ -5,7 +5,10 @@ is prepared on the sample's cluster, and each of the others is read out. The ker
 overlaps by the same norm. Nothing here grows with the aggregate.
 """
 
+import math
 from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +16,8 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CLUSTERS, PULSE, Readout
 
-DISPLACEMENT, WEIGHT = "mean_squared_displacement", "weight"
+DISPLACEMENT, WEIGHT, THERMAL_POPULATIONS = "mean_squared_displacement", "weight", "equilibrium_populations"
+FLAT = 1e-14  # of the largest moment of the dipoles: what rounding leaves of one that is 0
 AXES = 3  # over which absorption is a mean, and a dichroism a sum
 DIPOLE, LEVER, UNIT = slice(0, 3), slice(3, 6), -1  # in the vector of a site, if it has them
 
@@ -21,6 +25,13 @@ DIPOLE, LEVER, UNIT = slice(0, 3), slice(3, 6), -1  # in the vector of a site, i
 def counting_channel(channels: tuple[str, ...]) -> int:
     """The one in which every sample starts at 1, so that its sum at time 0 is the weight of the samples."""
     return channels.index(WEIGHT) if WEIGHT in channels else 0
+
+
+class Leg(NamedTuple):
+    """Some of the propagations that make up the samples."""
+
+    starts: Array  # records like the samples', the same number for each in turn
+    is_whole: bool = True  # or else it is read as it enters the last interval, and ends there
 
 
 class Reader(ABC):
@@ -68,13 +79,20 @@ class Reader(ABC):
         self._fill_states(weights[:, 1:], cluster, polarization)
         return weights
 
-    def as_channels(self, rows: Array) -> Array:
-        """From what the kernels have recorded, to [sample, channel, time]."""
+    def legs(self, samples: Array) -> list[Leg]:
+        return [Leg(samples)]
+
+    def as_channels(self, recorded: list[Array]) -> Array:
+        """From what the kernels have recorded of each leg, to [sample, channel, time]."""
+        rows = self._combined(*recorded)
         rows[:, counting_channel(self.channels), 0] = 1  # exactly, since it counts the samples
         return rows
 
-    @abstractmethod
-    def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None: ...
+    def _combined(self, *recorded: Array) -> Array:
+        return recorded[0]
+
+    def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None:  # noqa: B027
+        """Those that are read, if there are any."""
 
 
 class Overlaps(Reader):
@@ -113,9 +131,9 @@ class Autocorrelation(Reader):
     def states(self) -> int:
         return AXES if self._problem.polarization is None else 1
 
-    def as_channels(self, rows: Array) -> Array:
-        emission = (rows[:, :, :1].conj() * rows).sum(axis=1)
-        return super().as_channels(np.stack([emission, np.zeros_like(emission)], axis=1))
+    def _combined(self, *recorded: Array) -> Array:
+        emission = (recorded[0][:, :, :1].conj() * recorded[0]).sum(axis=1)
+        return np.stack([emission, np.zeros_like(emission)], axis=1)
 
     def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None:
         detected = self._problem.polarization
@@ -139,14 +157,64 @@ class Populations(Reader):
     def rows(self) -> int:
         return len(self.channels)
 
-    def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None:
-        pass
+
+class Squares(Reader):
+    """Of a thermal start. Each site gives its term of the partition function Z, and each axis of the light a C(t).
+
+    Every realisation of the disorder is divided by its own Z. The populations of the sites are laid along the times of
+    as many channels as they fill.
+    """
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        filled = math.ceil(self._problem.aggregate.sites / self._problem.times)
+        return self._signal.name, WEIGHT, *[THERMAL_POPULATIONS] * filled
+
+    @property
+    def states(self) -> int:
+        return 0
+
+    @property
+    def rows(self) -> int:
+        return 1
+
+    @cached_property
+    def axes(self) -> tuple[Array, Array]:
+        """The fewest polarisations that give the spectrum, and the dipole strength that each has in it."""
+        moments, polarization = self._problem.aggregate.dipole_moments, self._problem.polarization
+        if polarization is not None:
+            return polarization[None], np.array([polarization @ moments @ polarization])
+        strength, axes = np.linalg.eigh(moments / AXES)
+        return axes.T[strength > FLAT * strength.max()], strength[strength > FLAT * strength.max()]
+
+    def weights(self, cluster: Array, polarization: Array) -> Array:
+        weights = super().weights(cluster, polarization)
+        weights[cluster == 0, 0] = np.pad(polarization[cluster == 0], ((0, 0), (0, 1)))
+        return weights
+
+    def legs(self, samples: Array) -> list[Leg]:
+        sites, axes = self._problem.aggregate.sites, self.axes[0]
+        on_sites, lit = np.repeat(samples, sites), np.repeat(samples, len(axes))
+        on_sites["cluster"], lit["polarization"] = (
+            np.tile(1 + np.arange(sites), len(samples)),
+            np.tile(axes, (len(samples), 1)),
+        )
+        return [Leg(on_sites, is_whole=False), Leg(lit)]
+
+    def _combined(self, *recorded: Array) -> Array:
+        (on_sites, lit), sites, times = recorded, self._problem.aggregate.sites, self._problem.times
+        boltzmann, strength = on_sites[:, 0, 0].real.reshape(-1, sites), self.axes[1]
+        rows = np.zeros((len(boltzmann), len(self.channels), times), complex)
+        rows[:, 0] = strength @ lit.reshape(len(rows), len(strength), times)
+        rows.reshape(len(rows), -1)[:, 2 * times : 2 * times + sites] = boltzmann
+        return rows / boltzmann.sum(axis=1)[:, None, None]
 
 
 _READERS: dict[Readout, type[Reader]] = {
     Readout.OVERLAP: Overlaps,
     Readout.AUTOCORRELATION: Autocorrelation,
     Readout.POPULATIONS: Populations,
+    Readout.SQUARE: Squares,
 }
 
 

@@ -21,7 +21,7 @@ class Starts(NamedTuple):
 def bright_starts(problem: Problem) -> Starts:
     if problem.signal.starts_from_clusters:
         return _by_light(problem)
-    if isinstance(problem.signal.excitation, int):  # the only cluster is that site, which may be dark
+    if isinstance(problem.signal.excitation, int) or problem.signal.is_thermal:  # which owe nothing to the light
         return Starts(np.zeros(1, np.int64), np.eye(1, 3), np.ones(1))
     starts = _by_light(problem)
     return starts._replace(share=starts.share / starts.share.sum())

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.bath_fit.environment import kinds_of_site
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import kinds_of_site
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CIRCULAR
 from hpcdadhops.signals.dichroism import yardsticks
@@ -21,7 +21,7 @@ def cancelling_channels(problem: Problem) -> tuple[str, ...]:
     aggregate, signal = problem.aggregate, problem.signal
     if not signal.dichroisms:
         return ()
-    kind = kinds_of_site(problem.environment.operators.correlation_of_site, problem.sigma)[1]
+    kind = kinds_of_site(problem.environment.operators.correlation[: aggregate.sites], problem.sigma)[1]
     scale = float(np.abs(aggregate.couplings.data).max(initial=1.0))
     energies = aggregate.energies - aggregate.energy_offset + scale * np.sin(kind)
     hamiltonian = aggregate.couplings + sparse.diags_array(energies)

@@ -83,11 +83,11 @@ def test_a_second_interrupt_ends_the_call_unless_it_comes_at_once(monkeypatch, d
 def test_an_interrupt_keeps_the_trials_of_a_search(monkeypatch):
     trials, run = [], Trials.run
 
-    def counted_run(trials, *arguments):
+    def counted_run(own, *arguments):
         trials.append(arguments)
         if len(trials) == stop_at:
             signal.raise_signal(signal.SIGINT)
-        return run(trials, *arguments)
+        return run(own, *arguments)
 
     monkeypatch.setattr(Trials, "run", counted_run)
     stop_at = 0

@@ -55,6 +55,7 @@ def test_it_repeats_the_earlier_result_without_a_search_and_moves_smoothly(kind,
     physics = {key: keys[key] for key in keys if key in PHYSICS}
     same = hd.absorption(TRIMER, bath, **physics, reuse=hd.Result.load(tmp_path / "a.h5"))
     assert same.spectrum == pytest.approx(earlier.spectrum, abs=1e-5 * earlier.spectrum.max())
+    monkeypatch.undo()  # an accuracy is measured, beside a better fit and a longer list
     assert hd.absorption(TRIMER, bath, **keys, reuse=earlier).spectrum == pytest.approx(
         earlier.spectrum, abs=1e-5 * earlier.spectrum.max()
     )

@@ -19,7 +19,7 @@ from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.noise.ziggurat import TAIL, gaussian_pair
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.system import build_system
-from hpcdadhops.search.comparison import with_half_the_step
+from hpcdadhops.search.sources import with_half_the_step
 
 STRONG = {"type": "exponentials", "g": [3e4], "gamma": ["60+90j"]}
 SIGNALS = {

@@ -166,11 +166,11 @@ def test_every_move_leads_to_the_key_it_names_and_has_its_mirror(rows):
     keys = PAIRED.keys(elements)
     assert (keys[Index(keys).find(keys)] == keys).all() and (Index(keys).find(keys + np.uint64(1)) == -1).all()
     for moves in PAIRED.moves(elements):
-        targets = moved(elements, moves.origin, elements.site[moves.origin], moves.removed, moves.added)
-        assert np.array_equal(PAIRED.keys(targets), PAIRED.keys_after(keys, moves))
+        targets = moved(elements, moves.origin, moves.site, moves.removed, moves.added)
+        assert np.array_equal(PAIRED.keys(targets), PAIRED.keys_after(PAIRED.auxiliary_keys(elements), moves))
         back = np.zeros(len(targets), complex)
         for mirror in PAIRED.moves(targets):
-            returns = PAIRED.keys_after(PAIRED.keys(targets), mirror) == keys[moves.origin][mirror.origin]
+            returns = PAIRED.keys_after(PAIRED.auxiliary_keys(targets), mirror) == keys[moves.origin][mirror.origin]
             back[mirror.origin[returns]] += mirror.coefficient[returns]
         assert back == pytest.approx(moves.coefficient)
 

@@ -6,6 +6,7 @@ from scipy import sparse
 from support.models import MODE, carry_out, request
 
 from hpcdadhops.ensemble.spectrum import spectral_distance
+from hpcdadhops.search import route
 
 DIMER = np.array([[12400.0, -90.0], [-90.0, 12550.0]])
 
@@ -17,10 +18,10 @@ def scattered_dimers(count):
     return {"hamiltonian": hamiltonian, "dipoles": [0, 0, 1]}
 
 
-@pytest.mark.parametrize(
-    "count, signal, accuracy", [(15_500, {}, 0.03), (300, {"type": "fluorescence", "waiting": 50.0}, 0.08)]
-)
-def test_many_dimers_have_the_spectrum_of_one(count, signal, accuracy):
+@pytest.mark.parametrize("signal, accuracy", [({}, 0.03), ({"type": "fluorescence", "waiting": 50.0}, 0.08)])
+def test_many_dimers_have_the_spectrum_of_one(monkeypatch, signal, accuracy):
+    count = 300
+    monkeypatch.setattr(route, "MOST_LISTED_SITES", 500)  # to be quick
     keys = {
         "bath": MODE | {"gamma": ["250+250j"]},
         "signal": signal,

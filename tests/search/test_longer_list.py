@@ -121,7 +121,7 @@ def test_nor_if_a_longer_one_has_no_room(tmp_path):
     bound = hd.Result.load(tmp_path / "bound.h5")
     assert free.total_error <= 0.05 and bound.total_error == np.inf
     assert abs(bound.populations[:, -1] - free.populations.sites.value[:, -1]).max() < 0.05
-    assert re.search(r"basis +not shown", bound.info()) and "NOT shown to be met" in bound.info()
+    assert re.search(r"basis +not shown", bound.report) and "NOT shown to be met" in bound.report
     assert "max_basis" in " ".join(hidden_errors(read_record(tmp_path / "bound.h5")))
 
 

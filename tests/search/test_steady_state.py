@@ -8,7 +8,7 @@ from support.models import carry_out, request
 from support.reference import HBAR
 
 from benchmarks.density_hierarchy import Correlation, DensityHierarchy
-from benchmarks.random_models import Model, bath_terms
+from benchmarks.exact_baths import bath_terms
 from hpcdadhops.ensemble.caveats import hidden_errors
 from hpcdadhops.model.bath import Exponentials
 from hpcdadhops.planning.request import Request
@@ -22,7 +22,7 @@ def drude(reorganization, gamma=100.0, temperature=300.0):
 
 
 def poles(bath):
-    return Correlation(*np.array(bath_terms(Model("few", None, None, [bath], 0.0), 6), complex).T)
+    return Correlation(*np.array(bath_terms([bath], 6), complex).T)
 
 
 def distance(record, correlation):

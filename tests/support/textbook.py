@@ -15,6 +15,8 @@ def reference_trajectory(of, sample, listed=None):
     drive = np.zeros((of.aggregate.sites, 2 * of.propagation.steps + 1), complex)
     for site, row in enumerate(drive):
         drive_of_site(system, sample, site, noise_space(system.noise), row)
+    if not system.stochastic:  # one point serves all
+        drive[:] = drive[:, :1]
     # The drive is z* − iE, so the site energies ride along with the noise.
     cluster = of.clusters.sites[of.clusters.first[sample["cluster"]] : of.clusters.first[sample["cluster"] + 1]]
     couplings = of.aggregate.couplings.toarray()

@@ -106,7 +106,7 @@ def _read_out(system: System, settings: Settings, work: Workspace, sample: Sampl
     for slot in range(sizes.slots):
         step_error += squared(amplitude_at(y, slot, sizes.stride) - amplitude_at(work.states[3], slot, sizes.stride))
     course.lost_steps = course.lost_steps + 1 if step_error > norm else 0
-    if has_diverged(norm, course.exponent, course.lost_steps, system.stochastic):
+    if has_diverged(norm, course.exponent, course.lost_steps, not system.stochastic):
         return False
     _record(system, settings, work, sample, out, norm)
     return True

@@ -13,7 +13,8 @@ Block = tuple[Pack, Pack, Pack, Pack]
 
 
 @inlined
-def full_stage(tables: FullTables, sites: Sites, states: States, index: int, weight: Pack) -> None:
+def full_stage(tables: FullTables, sites: Sites, states: States, index: int, weight: Pack, _: bool) -> None:
+    """In real time only."""
     for mode in range(len(tables.pull) if tables.has_mean_field else 0):
         put(tables.pull, mode, tables.downward[mode] * get(sites.factors, tables.mode_site[mode]))
     # Two copies of the loops, since the code for displaced modes takes registers even where it is skipped.

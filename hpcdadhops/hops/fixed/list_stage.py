@@ -21,7 +21,7 @@ Sums = tuple[Pack, Pack]  # plain and turned
 
 
 @inlined
-def list_stage(tables: ListTables, sites: Sites, states: States, index: int, weight: Pack) -> None:
+def list_stage(tables: ListTables, sites: Sites, states: States, index: int, weight: Pack, is_imaginary: bool) -> None:
     source, target, last = states[index], states[(index + 1) % 4], index == 3
     hops, fixed, varying = tables.hops, tables.fixed, tables.varying
     for part in range(np.uint64(tables.elements // SLICE)):
@@ -42,6 +42,8 @@ def list_stage(tables: ListTables, sites: Sites, states: States, index: int, wei
         for entry in range(varying.first[part], varying.first[following]):
             a, b = _varying(a, varying, entry, 0, source, sites), _varying(b, varying, entry, 1, source, sites)
             c, d = _varying(c, varying, entry, 2, source, sites), _varying(d, varying, entry, 3, source, sites)
+        if is_imaginary:
+            a, b, c, d = _times_minus_i(a), _times_minus_i(b), _times_minus_i(c), _times_minus_i(d)
         finish_element(states, source, target, row, weight, plus_i_times(a[0], a[1]), last)
         finish_element(states, source, target, row + np.uint64(1), weight, plus_i_times(b[0], b[1]), last)
         finish_element(states, source, target, row + np.uint64(2), weight, plus_i_times(c[0], c[1]), last)
@@ -63,6 +65,11 @@ def _prefetch_rows(states: States, source: Array, target: Array, row: Index, las
 def _diagonal(tables: ListTables, sites: Sites, source: Array, row: Index) -> Sums:
     own, diagonal, decay = get(source, row), get(sites.diagonal, tables.site[row]), tables.decay[row]
     return (real_parts(diagonal) - decay.real) * own, (imaginary_parts(diagonal) - decay.imag) * own
+
+
+@inlined
+def _times_minus_i(sums: Sums) -> Sums:
+    return sums[1], -1.0 * sums[0]
 
 
 @inlined

@@ -45,4 +45,4 @@ def make_region(problem: Problem, patch: Array | None = None) -> Region:
     column = np.searchsorted(patch, reached).clip(max=len(patch) - 1)
     row, band = np.nonzero(patch[column] == reached)
     bounds = sparse.csr_array((largest[band], (row, column[row, band])), shape=(len(patch), len(patch)))
-    return Region(patch, Operators(operators.correlation_of_site[patch]), bounds, is_complex)
+    return Region(patch, operators.on(patch), bounds, is_complex)

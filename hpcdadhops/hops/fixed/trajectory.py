@@ -8,7 +8,7 @@ from numba.extending import overload
 from hpcdadhops.hops.compiling import OPTIONS, compiled, inlined
 from hpcdadhops.hops.fixed.full_stage import full_stage
 from hpcdadhops.hops.fixed.full_tables import FullTables
-from hpcdadhops.hops.fixed.lanes import get, put, squared_moduli, zero_like
+from hpcdadhops.hops.fixed.lanes import get, put, real_parts, squared_moduli, zero_like
 from hpcdadhops.hops.fixed.list_stage import list_stage
 from hpcdadhops.hops.fixed.sites import Sites, prepare_stage
 from hpcdadhops.hops.fixed.start import fill_drives, start_lane, twice
@@ -20,7 +20,19 @@ from hpcdadhops.hops.integrator import (
     has_diverged,
     power_of_two,
 )
-from hpcdadhops.hops.intervals import LINEAR, NONLINEAR, POPULATIONS, Interval, ground_weight, loss_rate, overlap_factor
+from hpcdadhops.hops.intervals import (
+    DYADIC,
+    IMAGINARY,
+    LINEAR,
+    NOISE_FREE,
+    NONLINEAR,
+    POPULATIONS,
+    SQUARE,
+    Interval,
+    ground_weight,
+    loss_rate,
+    overlap_factor,
+)
 from hpcdadhops.hops.processor import flush_subnormals, keep_loops_rolled, ticks
 from hpcdadhops.hops.readout import UNRECORDED, CellTable, add_population
 from hpcdadhops.hops.simd import Array, multiply_add
@@ -73,12 +85,12 @@ def _take_steps(
         if halt[0]:
             return Status.HALTED.value
         for index in range(4):
-            stage(tables, work.sites, work.states, interval.equation, step, index)
+            stage(tables, work.sites, work.states, interval, step, index)
         time = step + 1 - interval.first
         if not _read_out(cells, interval, work.sites, work.course, work.states, tables.elements, out, time):
             return Status.DIVERGED.value
-        if len(importance):
-            weight = work.step_weights[step]
+        weight = work.step_weights[step] if len(importance) else 0.0
+        if weight:
             _add_importance(work.course, work.states[0], interval.equation, weight, importance[: tables.elements])
     return Status.FINISHED.value
 
@@ -94,20 +106,20 @@ def _hand_over(work: Workspace) -> None:
         put(y, after[element], get(spare, before[element]))
 
 
-def stage(tables: Any, sites: Sites, states: States, equation: int, step: int, index: int) -> None:
+def stage(tables: Any, sites: Sites, states: States, interval: Interval, step: int, index: int) -> None:
     """One Runge–Kutta stage. Compiled code picks the inner loop by the type of the tables."""
     raise NotImplementedError
 
 
 @overload(stage, jit_options=OPTIONS, strict=False)
-def _stage_for(tables: Any, sites: Any, states: Any, equation: Any, step: Any, index: Any) -> Any:
+def _stage_for(tables: Any, sites: Any, states: Any, interval: Any, step: Any, index: Any) -> Any:
     inner_loop: Any = full_stage if tables.instance_class is FullTables else list_stage
 
-    def implementation(tables: Any, sites: Sites, states: States, equation: int, step: int, index: int) -> None:
+    def implementation(tables: Any, sites: Sites, states: States, interval: Interval, step: int, index: int) -> None:
         keep_loops_rolled()
-        weight = zero_like(states[0]) + STAGE_WEIGHT[index]
-        prepare_stage(sites, states, equation, step, index, weight)
-        inner_loop(tables, sites, states, index, weight)
+        weight = zero_like(states[0]) + STAGE_WEIGHT[index] * interval.stride
+        prepare_stage(sites, states, interval.equation, step, index, weight)
+        inner_loop(tables, sites, states, index, weight, interval.equation == IMAGINARY)
 
     return implementation
 
@@ -126,16 +138,18 @@ def _read_out(
     """Record what is asked for so many steps into the interval, and keep each lane in range. False if one diverged."""
     y, sums = states[0], course.sums
     _sum_over_sites(states, course, sites.size)
-    is_rescaled = False
+    if interval.readout == SQUARE:
+        _record_squares(course, y, elements, out, time)
+    is_rescaled, is_bounded = False, interval.equation == DYADIC and not sites.stochastic
     for lane in range(len(out)):
         norm = float(sums[NORM].lane[lane].real)
         is_lost = time > 0 and sums[STEP_ERROR].lane[lane].real > norm
         course.lost_steps[lane] = course.lost_steps[lane] + 1 if is_lost else 0
-        if has_diverged(norm, course.exponent[lane], course.lost_steps[lane], sites.stochastic):
+        if has_diverged(norm, course.exponent[lane], course.lost_steps[lane], is_bounded):
             return False
         if interval.readout == POPULATIONS:
             _record_populations(cells, course, y, sites.size, out, lane, cells.time_of_step[time], norm)
-        elif interval.readout:
+        elif interval.readout and interval.readout != SQUARE:
             factor = _weight_of_lane(sites, course, interval.equation, lane, time, norm)
             for row in range(out.shape[1]):
                 out[lane, row, time] = factor * sums[FIRST_OVERLAP + row].lane[lane]
@@ -161,7 +175,8 @@ def _weight_of_lane(sites: Sites, course: Course, equation: int, lane: int, time
 @inlined
 def _choose_scale(sites: Sites, course: Course, equation: int, lane: int, time: int, norm: float) -> bool:
     """Whether the lane is to be multiplied by its `scale`. The linear equation begins from a norm of 1."""
-    excess, is_normalised = excess_exponent(norm), equation == LINEAR and not time
+    # After imaginary time the whole of ψ keeps its size, however small ψ⁰ becomes.
+    excess, is_normalised = 0 if equation == NOISE_FREE else excess_exponent(norm), equation == LINEAR and not time
     if is_normalised:
         course.scale[0].lane[lane], course.exponent[lane] = twice(1 / math.sqrt(norm)), 0
     else:
@@ -185,6 +200,19 @@ def _record_populations(
         add_population(cells, column, course.cell[lane, site], course.squared_distance[lane, site], population)
 
 
+@compiled
+def _record_squares(course: Course, y: Array, elements: int, out: Array, time: int) -> None:
+    squares = products = zero_like(y)
+    for at in range(elements):
+        squares = multiply_add(get(y, at), get(y, at), squares)
+        products = multiply_add(real_parts(get(y, at)), get(y, at), products)
+    put(course.squares, 0, squares)
+    put(course.squares, 1, products)
+    for lane in range(len(out)):
+        of_parts, mixed = course.squares[0].lane[lane], course.squares[1].lane[lane].imag
+        out[lane, 0, time] = complex(of_parts.real - of_parts.imag, 2 * mixed) * power_of_two(2 * course.exponent[lane])
+
+
 @inlined
 def _sum_over_sites(states: States, course: Course, sites: int) -> None:
     y, y3 = states[0], states[3]
@@ -206,9 +234,12 @@ def _sum_over_sites(states: States, course: Course, sites: int) -> None:
 
 @compiled
 def _add_importance(course: Course, y: Array, equation: int, weight: float, importance: Array) -> None:
-    """The squares of real and imaginary parts are summed apart. In the nonlinear equation they are relative to ψ⁰."""
+    """The squares of real and imaginary parts are summed apart. In the nonlinear equation they are relative to ψ⁰.
+
+    In and after imaginary time they are in the stored scale, since the true one may not fit in single precision.
+    """
     for lane in range(len(course.exponent)):
-        size = power_of_two(2 * course.exponent[lane])
+        size = 1.0 if equation in (IMAGINARY, NOISE_FREE) else power_of_two(2 * course.exponent[lane])
         if equation == NONLINEAR:
             size = 1 / (course.sums[NORM].lane[lane].real * course.scale[0].lane[lane].real ** 2)
         course.scale[0].lane[lane] = twice(weight * size)

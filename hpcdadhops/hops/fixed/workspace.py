@@ -30,6 +30,7 @@ class Course(NamedTuple):
     exponent: Array
     lost_steps: Array
     sums: Array  # ‖ψ⁰‖², the step's error in ψ⁰ squared, Σ loss |ψ⁰|², and the overlap of each read-out
+    squares: Array  # the sums over all elements of (Re ψ)², (Im ψ)², and of their product
     scale: Array  # one number for each lane
     origin: Array  # [lane]: the site from which the distances of a patch count
     site_drive: Array  # [lane, point]
@@ -87,6 +88,7 @@ def fixed_workspace(
             exponent=np.zeros(lanes, np.int64),
             lost_steps=np.zeros(lanes, np.int64),
             sums=lane_array(3 + readouts, lanes, real),
+            squares=lane_array(2, lanes, real),
             scale=lane_array(1, lanes, real),
             origin=np.zeros(lanes, np.int64),
             site_drive=np.zeros((lanes, drive_points(system.noise.points_in_step, system.steps)), complex),

@@ -69,17 +69,21 @@ class Selector:
         elements, importance, keys = selection.elements, selection.importance, self._lattice.keys
         if elements.waits is None:
             return self._extended(elements, importance, tolerance)
-        waiting, refused = self._extended(elements.waiting, importance[WAITING, elements.waits], tolerance)
+        waiting, refused = self._extended(
+            elements.waiting, importance[WAITING, elements.waits], tolerance, self._problem.signal.beta
+        )
         emitting, also_refused = self._extended(replace(elements, waits=None), importance[EMITTING], tolerance)
         both = self._in_order(emitting + waiting.part(Index(keys(emitting)).find(keys(waiting)) < 0))
         return replace(both, waits=Index(keys(waiting)).find(keys(both)) >= 0), max(refused, also_refused)
 
-    def _extended(self, elements: Elements, importance: Array, tolerance: float) -> tuple[Elements, float]:
+    def _extended(
+        self, elements: Elements, importance: Array, tolerance: float, beta: float = 0.0
+    ) -> tuple[Elements, float]:
         problem, lattice = self._problem, self._lattice
-        offered = neighbours(problem, lattice, elements, importance, tolerance)
+        offered = neighbours(problem, lattice, elements, importance, tolerance, beta)
         offered = offered.part(offered.level <= problem.propagation.depth)
         rates = fastest_rates(problem, lattice, offered)
-        stable = rates * problem.propagation.step <= STABLE_TURN * HBAR
+        stable = rates * problem.propagation.step * problem.step_share <= STABLE_TURN * HBAR
         self._require_room(len(elements) + int(stable.sum()))
         return self._in_order(elements + offered.part(stable)), float(rates[~stable].max(initial=0.0))
 

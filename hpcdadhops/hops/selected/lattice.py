@@ -60,6 +60,10 @@ class Lattice:
     def coupling(self, mode: Array) -> Array:
         return self._coupling.take(mode, mode="clip")
 
+    def is_mode(self, mode: Array) -> Array:
+        """False for the padding of a bath with fewer terms."""
+        return (self.coupling(mode) != 0) | (self.exchange_rate(mode) != 0)
+
     def lift(self, mode: Array) -> Array:
         """The coupling with which ⟨L⟩ adds a quantum."""
         return self._lift.take(mode, mode="clip")

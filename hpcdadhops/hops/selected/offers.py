@@ -27,22 +27,34 @@ class _Offers(NamedTuple):
     added: Array
 
 
-def neighbours(problem: Problem, lattice: Lattice, elements: Elements, importance: Array, least: float) -> Elements:
-    """The elements next to the list that are promised an importance of `least` or more."""
+def neighbours(
+    problem: Problem, lattice: Lattice, elements: Elements, importance: Array, least: float, beta: float
+) -> Elements:
+    """The elements next to the list that are promised an importance of `least` or more.
+
+    In imaginary time a quantum that takes energy from the bath grows by exp(βΩ/2), and so has a weak coupling.
+    """
     duration = problem.propagation.duration
     rate = LIFETIMES * HBAR / (duration if problem.signal.has_spectrum else min(duration, USUAL_LINE_DURATION))
-    parts = [part for offer in (_by_hopping, _by_moves) for part in offer(lattice, elements, importance, rate, least)]
+    parts = [
+        *_by_hopping(lattice, elements, importance, rate, least),
+        *_by_moves(lattice, elements, importance, rate, least, beta),
+    ]
     offers = _Offers(*map(np.concatenate, zip(*parts, strict=True)))
     keys, first = np.unique(offers.key, return_index=True)
     taken = first[Index(lattice.keys(elements)).find(keys) < 0]
     return moved(elements, *(column[taken] for column in offers[1:]))
 
 
-def _by_moves(lattice: Lattice, elements: Elements, importance: Array, rate: float, least: float) -> Iterator[_Offers]:
+def _by_moves(
+    lattice: Lattice, elements: Elements, importance: Array, rate: float, least: float, beta: float
+) -> Iterator[_Offers]:
     keys = lattice.auxiliary_keys(elements)
     for moves in lattice.moves(elements):
-        detuning = np.abs(lattice.decay(moves.added) - lattice.decay(moves.removed))
-        share = np.abs(moves.coefficient) ** 2 / (rate**2 + detuning**2 / 2)
+        change = lattice.decay(moves.added) - lattice.decay(moves.removed)
+        share = np.abs(moves.coefficient) ** 2 / (rate**2 + np.abs(change) ** 2 / 2)
+        if beta:
+            share *= np.exp(-beta * change.imag.clip(max=0))
         promise = importance[moves.origin] * np.minimum(share, LARGEST_SHARE)
         offers = _Offers(lattice.keys_after(keys, moves), *moves[:4])
         yield _Offers(*(column[promise >= least] for column in offers))

@@ -12,23 +12,25 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcdadhops.hops.fixed.list_tables import Operator, Terms
+from hpcdadhops.hops.intervals import IMAGINARY, has_mean_field
 from hpcdadhops.hops.selected.hopping import Hops, find_hops
 from hpcdadhops.hops.selected.lattice import Index, Lattice, Moves
 from hpcdadhops.hops.selected.rates import fastest_rates, line_widths, squared_couplings
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.stability import STABLE_TURN
-from hpcdadhops.model.elements import Elements
+from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
+TYPICAL_TIME = 0.1  # of the duration, at which missing quanta are taken to follow in real time
 LEAST_ROOM = 0.15  # of rate × step, that a leak may add to an element at the edge of stability
 
 
 def list_operator(
-    problem: Problem, lattice: Lattice, elements: Elements, has_mean_field: bool, admit: Callable[[int], None]
+    problem: Problem, lattice: Lattice, elements: Elements, equation: int, admit: Callable[[int], None]
 ) -> Operator:
-    """With the step as the unit of time, and with or without ⟨L⟩. `admit` may refuse the number of hops."""
-    unit, keys = problem.propagation.step / HBAR, lattice.auxiliary_keys(elements)
+    """Of one interval, with the step as the unit of time. `admit` may refuse the number of hops."""
+    unit, keys = problem.propagation.step * problem.step_share / HBAR, lattice.auxiliary_keys(elements)
     index, decay = Index(keys + lattice.site_key[elements.site]), lattice.total_decay(elements)
     hops = find_hops(elements.site, keys, lattice.region.couplings, admit)
     imaginary, fixed, varying = _hopping_terms(lattice, hops, unit)
@@ -37,9 +39,9 @@ def list_operator(
         target = index.find(lattice.keys_after(keys, moves))
         found = target >= 0
         fixed.append(Terms(moves.origin[found], target[found], unit * moves.coefficient[found]))
-        if elements.leaky:
+        if elements.leaky or problem.signal.is_thermal:
             missing.append(moves.part(~found))
-    if has_mean_field:
+    if has_mean_field(equation, problem.propagation.equation == "dyadic"):
         pulls = lattice.pulls(elements)
         parent = index.find(lattice.keys_after(keys, pulls))
         origin, _, mode, _, coefficient, parent = (column[parent >= 0] for column in (*pulls, parent))
@@ -48,6 +50,13 @@ def list_operator(
         varying.append(Terms(*(column[lifts[2] != 0] for column in lifts)))
     if elements.leaky:
         decay = decay + _leaks(problem, lattice, elements, hops, missing)
+    if elements.loss is not None:
+        decay = decay + elements.loss
+    if problem.signal.is_thermal:
+        time = -0.5j * problem.signal.beta + TYPICAL_TIME * problem.propagation.duration / HBAR * (
+            equation != IMAGINARY
+        )
+        decay = decay + _closure(lattice, elements, missing, time)
     return Operator(elements.site, unit * decay, _by_row(imaginary), _by_row(fixed), _by_row(varying))
 
 
@@ -73,6 +82,20 @@ def _by_row(parts: list[Terms]) -> Terms:
     )
     order = np.argsort(row, kind="stable")
     return Terms(row[order], column[order], coefficient[order] + 0j, factor[order] if len(factor) else factor)
+
+
+def _closure(lattice: Lattice, elements: Elements, missing: list[Moves], time: complex) -> Array:
+    """What the quanta that the list lacks would do, if they followed as they do for a lone pigment at this time.
+
+    That is ∫ α dt of their modes. It keeps the energy of the relaxed state right however short the list is. Without it
+    a missing part in a hundred of a vibration's quanta moves a cold line by a good share of its width.
+    """
+    total = np.zeros(len(elements), complex)
+    for moves in (each.part((each.added != NO_MODE) & (each.removed == NO_MODE)) for each in missing):
+        quanta = 1 + np.count_nonzero(elements.quanta[moves.origin] == moves.added[:, None], axis=1)
+        rate = lattice.decay(moves.added)
+        np.add.at(total, moves.origin, moves.coefficient**2 / quanta * np.expm1(-rate * time) / rate)
+    return total
 
 
 def _leaks(problem: Problem, lattice: Lattice, elements: Elements, hops: Hops, missing: list[Moves]) -> Array:

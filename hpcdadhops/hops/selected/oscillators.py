@@ -31,17 +31,18 @@ class Oscillators(NamedTuple):
 def oscillators(problem: Problem) -> Oscillators:
     g, gamma = problem.environment.padded_terms()
     cut_off = HBAR / problem.propagation.duration  # nothing counts after the end of the run
+    turns = 0 if problem.signal.is_thermal else MOST_TURNS  # whose closure needs each mode to follow by itself
     baths = zip(g, gamma, displaced_terms(problem), strict=True)
-    coupling, rates, lift = map(np.array, zip(*(_turned(*bath, cut_off) for bath in baths), strict=True))
+    coupling, rates, lift = map(np.array, zip(*(_turned(*bath, cut_off, turns) for bath in baths), strict=True))
     return Oscillators(coupling, np.diagonal(rates, axis1=1, axis2=2), rates * (1 - np.eye(g.shape[1])), lift)
 
 
-def _turned(g: Array, gamma: Array, displaced: Array, cut_off: float) -> tuple[Array, Array, Array]:
+def _turned(g: Array, gamma: Array, displaced: Array, cut_off: float, most_turns: int) -> tuple[Array, Array, Array]:
     """v, Γ and the lift, after turning one pair after another, each time the pair that gains most."""
     coupling, rates, is_mixed = np.sqrt(g), np.diag(gamma), np.zeros(len(g), bool)
     lift = coupling * displaced
     gramian = np.outer(coupling, coupling.conj()) / (gamma[:, None] + gamma.conj() + 2 * cut_off)  # ∫ x x† dt
-    for _ in range(MOST_TURNS):
+    for _ in range(most_turns):
         sizes = gramian.diagonal().real
         imbalance = (2 * gramian.imag / (sizes[:, None] + sizes + 1e-300)).clip(-1 + 1e-12, 1 - 1e-12)
         remaining = np.sqrt(1 - imbalance**2)

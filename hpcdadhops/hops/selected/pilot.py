@@ -6,18 +6,23 @@ suffices. Over a whole aggregate the two amplitudes are the same. The pilot is n
 and otherwise has trajectories like those of the run.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.hops.fixed.lanes import lanes_for
+from hpcdadhops.hops.fixed.lanes import lanes_for, most_lanes
+from hpcdadhops.hops.footprint import real_type
 from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.stability import least_precision
 from hpcdadhops.hops.system import SAMPLE
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.signals.readouts import Leg, Squares
 from hpcdadhops.signals.starts import DARK, bright_starts
 
 LANES = 8
@@ -29,27 +34,35 @@ MOST_CHEAPNESS = 20.0  # by which the importance in a short interval is raised o
 class Pilot:
     def __init__(self, problem: Problem, lattice: Lattice, halt: Array, memory: float) -> None:
         self._lattice, self._halt, self._memory = lattice, halt, memory
-        steps = np.array([count for count in problem.interval_steps if count])
+        signal, steps = problem.signal, np.array([count for count in problem.interval_steps if count])
         # An element is worth having where its importance pays for the steps in which it is propagated.
         self._cheapness = (steps[0] / steps).clip(1.0, MOST_CHEAPNESS)
         weights = [np.full(count, 1 / count) for count in steps]
-        if problem.signal.has_spectrum:
-            half = (problem.propagation.steps + 1) // 2
+        if signal.has_spectrum:
+            half = math.ceil(problem.propagation.steps / (2 * problem.step_share))
             problem = problem.with_propagation(duration=half * problem.propagation.step)
             weights[-1] = (1 - (np.arange(half) + 0.5) / half) * 2 / half
-        equation = "dyadic" if problem.signal.needs_noise else "noise-free"
-        self._problem = problem.with_propagation(equation=equation, precision="single")
+        if signal.is_thermal:  # only the end of the imaginary time is the middle of the path
+            weights[0] = np.eye(steps[0])[-1]
+        precision = least_precision(signal, problem.environment)
+        self._problem = problem.with_propagation(
+            equation="dyadic" if signal.needs_noise else "noise-free", precision=precision
+        )
         self._step_weights = np.concatenate(weights)
-        choose = _samples_through_the_starts if problem.signal.needs_noise else _samples_by_polarization
+        choose = _samples_by_polarization if signal.starts_from_clusters else _samples_through_the_starts
         self._samples, self._weights = choose(problem, lattice)
 
     def __call__(self, elements: Elements) -> Array:
         """As [element], or as [interval, element] if the intervals have lists of their own."""
-        problem, width = replace(self._problem, elements=elements), lanes_for(len(self._samples), np.float32)
+        problem = replace(self._problem, elements=elements)
+        width = lanes_for(len(self._samples), np.float32) if problem.signal.starts_from_clusters else 0
         propagator = Propagator(problem, self._halt, lattice=self._lattice, memory=self._memory, width=width)
-        if not problem.signal.needs_noise:
+        if problem.signal.starts_from_clusters:
             return self._of_amplitudes(propagator)
-        importance = self._of_shares(propagator)
+        shares = self._thermal_shares(propagator) if problem.signal.is_thermal else self._noisy_shares(propagator)
+        population = shares[:, : self._lattice.sites].sum(axis=0)
+        visited = population.sum() ** 2 / (population**2).sum() if population.any() else 1.0  # sites
+        importance = (visited * shares).clip(max=1.0)
         return importance[0] if elements.waits is None else importance * self._cheapness[:, None]
 
     def _of_amplitudes(self, propagator: Propagator) -> Array:
@@ -58,7 +71,7 @@ class Pilot:
         def mean_square(starting_sites: int, everywhere: bool) -> Array:
             return (
                 starting_sites
-                * propagator.mean_squares(self._samples, self._step_weights, everywhere)[0]
+                * propagator.mean_squares(Leg(self._samples), self._step_weights, everywhere)[0][0]
                 @ self._weights
             )
 
@@ -69,17 +82,32 @@ class Pilot:
         # A list that is far too short may blow up. What has grown is then kept, and its neighbours mend it.
         return np.nan_to_num(importance, nan=1.0).clip(max=1.0)
 
-    def _of_shares(self, propagator: Propagator) -> Array:
-        """The mean share of |ψ|² that each element has, times the number of sites that the excitation visits."""
-        shares = np.zeros(1)
-        for batch, weights in zip(self._samples.reshape(-1, LANES), self._weights.reshape(-1, LANES), strict=True):
-            squares = propagator.mean_squares(batch, self._step_weights).astype(float)
-            squares = np.nan_to_num(squares, nan=1.0, posinf=1.0)
-            # Each counts once: where a narrow mode is left excited, ψ⁰ may be a tiny part of the whole for long.
-            shares = shares + squares / squares.sum(axis=1, keepdims=True).clip(min=np.finfo(float).tiny) @ weights
-        population = shares[:, : self._lattice.sites].sum(axis=0)
-        visited = population.sum() ** 2 / (population**2).sum() if population.any() else 1.0
-        return (visited * shares).clip(max=1.0)
+    def _noisy_shares(self, propagator: Propagator) -> Array:
+        """Each trajectory counts once: where a narrow mode is left excited, ψ⁰ may long be a tiny part of it."""
+        batches = self._batches(propagator, Leg(self._samples))
+        return sum((shares @ self._weights[which] for which, shares, _ in batches), np.zeros(1))
+
+    def _thermal_shares(self, propagator: Propagator) -> Array:
+        """The larger of those in the partition function and in the emission. A start counts by what it adds."""
+        reader, found, samples = Squares(self._problem), [], len(self._samples)
+        for leg, strength in zip(
+            reader.legs(self._samples), (np.ones(self._lattice.sites), reader.axes[1]), strict=True
+        ):
+            belongs = np.kron(np.eye(samples), strength[:, None])  # [start, sample]
+            sums, totals = np.zeros(1), np.zeros(samples)
+            for which, shares, rows in self._batches(propagator, leg):
+                sizes = belongs[which] * np.nan_to_num(np.abs(rows[:, 0, :1]), posinf=1.0).clip(min=1e-300)
+                sums, totals = sums + shares @ sizes, totals + sizes.sum(axis=0)
+            found.append(sums @ (self._weights / totals))
+        return np.maximum(*found)
+
+    def _batches(self, propagator: Propagator, leg: Leg) -> Iterator[tuple[slice, Array, Array]]:
+        """The share of |ψ|² that each element has, as [interval, element, start], and what the starts have recorded."""
+        width = most_lanes(real_type(self._problem.propagation))
+        for which in (slice(first, first + width) for first in range(0, len(leg.starts), width)):
+            squares, rows = propagator.mean_squares(leg._replace(starts=leg.starts[which]), self._step_weights)
+            squares = np.nan_to_num(squares.astype(float), nan=1.0, posinf=1.0, copy=False)
+            yield which, squares / squares.sum(axis=1, keepdims=True).clip(min=np.finfo(float).tiny), rows
 
 
 def _samples_by_polarization(problem: Problem, lattice: Lattice) -> tuple[Array, Array]:
@@ -104,6 +132,8 @@ def _samples_through_the_starts(problem: Problem, lattice: Lattice) -> tuple[Arr
     """Evenly, and enough to visit all the sites; and their weights."""
     starts = bright_starts(problem)
     count = LANES * int(np.clip(SAMPLES_A_SITE * lattice.sites, FEWEST_NOISY_SAMPLES, MOST_NOISY_SAMPLES) // LANES)
+    if not problem.signal.needs_noise:  # only the disorder differs
+        count = LANES if problem.sigma.any() else 1
     chosen = np.searchsorted(np.cumsum(starts.share), (np.arange(count) + 0.5) / count)
     samples, keys = np.zeros(count, SAMPLE), subkey(PILOT_STREAM, np.arange(2 * count, dtype=np.uint64))
     samples["cluster"], samples["polarization"] = starts.cluster[chosen], starts.polarization[chosen]

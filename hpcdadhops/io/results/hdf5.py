@@ -1,14 +1,14 @@
 """The HDF5 file of a record. `docs/result-file.md` describes the format, which later releases must keep reading."""
 
 import io
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from hpcdadhops.ensemble.budget import LEAST_MARGIN, SOURCES, Budget
+from hpcdadhops.ensemble.budget import SOURCES, Budget
 from hpcdadhops.ensemble.inputs import FIXED, Inputs
 from hpcdadhops.ensemble.record import Journal, Record, Statistics
 from hpcdadhops.ensemble.tally import Finished
@@ -18,10 +18,10 @@ from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid
 from hpcdadhops.model.signal import CIRCULAR, LINEAR
 from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
-from hpcdadhops.signals.readouts import DISPLACEMENT
+from hpcdadhops.signals.readouts import DISPLACEMENT, THERMAL_POPULATIONS
 
 FORMAT = "hpcdadhops result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ESTIMATE_UNITS = {"correlation": "{}", "correlation_error": "{}", "spectrum": "{} fs", "spectrum_error": "{} fs"}
 _CHANNEL_UNITS = {ABSORPTION: "dipole^2", FLUORESCENCE: "dipole^2", CIRCULAR: "dipole^2 angstrom", LINEAR: "dipole^2"}
 _INPUT_UNITS = {
@@ -112,6 +112,9 @@ def _write_spectra(file: h5py.File, record: Record) -> None:
         _put(file, name, getattr(record.estimate, name), units)
         if record.contributions:
             _put(file, f"contributions/{name}", [getattr(part, name) for part in record.contributions], units)
+    if populations := record.thermal_populations:
+        _put(file, THERMAL_POPULATIONS, populations.value)
+        _put(file, f"{THERMAL_POPULATIONS}_error", populations.error)
     for channel, yardstick in record.yardsticks.items():
         group, estimate = file.create_group(channel), record.estimates[channel]
         group.attrs.update(spectral_error=estimate.spectral_error, vanishes=estimate.vanishes)
@@ -145,7 +148,6 @@ def _write_state(group: h5py.Group, record: Record) -> None:
 
 def _write_choices(file: h5py.File, record: Record) -> None:
     budget = asdict(record.budget)
-    file.attrs["statistical_margin"] = budget.pop("margin")  # where earlier releases pass over it
     file.create_group("budget").attrs.update(budget.pop("errors") | budget)
     if record.accuracy:
         file.attrs["total_error"] = record.total_error
@@ -215,9 +217,7 @@ def _read(file: h5py.File) -> Record:
         statistics=Statistics(**{field.name: statistics[field.name] for field in fields(Statistics)}),
         provenance=_attributes(file["provenance"]),
         elements=Elements(**_arrays(file["basis"])) if "basis" in file else None,
-        budget=replace(_read_budget(file["budget"]), margin=root.get("statistical_margin", LEAST_MARGIN))
-        if "budget" in file
-        else Budget(),
+        budget=_read_budget(file["budget"]) if "budget" in file else Budget(),
         journal=_read_journal(state["journal"]) if "journal" in state else {},
     )
 

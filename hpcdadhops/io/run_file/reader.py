@@ -22,9 +22,10 @@ from hpcdadhops.model.cells import make_cells
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import DEFAULT_ACCURACY, Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.validation import Table
+from hpcdadhops.planning.equilibrium import in_equilibrium
 from hpcdadhops.planning.making import unit_polarization
 from hpcdadhops.planning.request import Request
-from hpcdadhops.signals.catalogue import SIGNALS
+from hpcdadhops.signals.catalogue import EQUILIBRIUM, SIGNALS
 from hpcdadhops.signals.validity import check_signal
 
 log = logging.getLogger(__name__)
@@ -168,7 +169,11 @@ def build_request(document: Document, folder: Path) -> Request:
     stated = {key: value for key, value in stated.items() if value is not None}
     run.signal.require_keys_of_its_type()
     kind = SIGNALS[run.signal.type]
-    require_settings_for(kind, {f"{SECTION_OF[key]}.{key}": value for key, value in stated.items()})
+    is_thermal = run.signal.waiting == EQUILIBRIUM  # which has no noise, and says so itself
+    by_section = {
+        f"{SECTION_OF[key]}.{key}": value for key, value in stated.items() if not (is_thermal and key == "equation")
+    }
+    require_settings_for(kind, by_section)
     left_out = _PHYSICAL_KEYS if kind.starts_from_clusters else _PHYSICAL_KEYS | _CLUSTER_KEYS
     given = {key: value for key, value in stated.items() if key not in left_out}
     spectrum = run.spectrum
@@ -194,7 +199,8 @@ def build_request(document: Document, folder: Path) -> Request:
     warn_of_real_correlations(baths, signal)
     if not signal.has_spectrum:
         make_cells(aggregate, signal)  # which refuses what cannot be kept
-    return Request(aggregate, baths, sigma, polarization, spectrum, given, signal)
+    request = Request(aggregate, baths, sigma, polarization, spectrum, given, signal)
+    return in_equilibrium(request) if is_thermal else request
 
 
 def states_its_settings(document: Document) -> bool:

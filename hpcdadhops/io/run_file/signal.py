@@ -1,5 +1,6 @@
 """The table [signal], and the keys of other tables that only absorption can take."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -12,8 +13,8 @@ from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.signal import CIRCULAR, LINEAR, PULSE, SITES, Readout, Signal
-from hpcdadhops.model.validation import NonNegative, Table, whole
-from hpcdadhops.signals.catalogue import SIGNALS
+from hpcdadhops.model.validation import Table, plain, whole
+from hpcdadhops.signals.catalogue import EQUILIBRIUM, SIGNALS
 
 _TAKES_KEY: dict[str, Callable[[Signal], bool]] = {
     CIRCULAR: lambda signal: signal.readout == Readout.OVERLAP,
@@ -43,11 +44,20 @@ def _excitation(value: Any) -> Any:
     return choice
 
 
+def _waiting(value: Any) -> Any:
+    value = plain(value)
+    if value in (None, EQUILIBRIUM, math.inf):
+        return EQUILIBRIUM if value else None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
+        raise ValueError(f'expected a time in fs that is 0 or more, or "{EQUILIBRIUM}"; got {repr(value)[:60]}')
+    return float(value)
+
+
 class SignalTable(Table):
     type: Literal["absorption", "fluorescence", "populations"] = "absorption"
     circular_dichroism: bool = False
     linear_dichroism: Any = None
-    waiting: NonNegative | None = None
+    waiting: Annotated[float | str | None, PlainValidator(_waiting)] = None
     excitation: Annotated[str | int | None, PlainValidator(_excitation)] = None
     groups: Any = None
 
@@ -61,9 +71,10 @@ class SignalTable(Table):
     def signal(self, aggregate: AggregateModel) -> Signal:
         with concerning("signal.groups"):
             groups = {} if self.groups is None else read_groups(self.groups, SiteNames.of(aggregate))
-        plain = SIGNALS[self.type].with_waiting(self.waiting, is_open=self.waiting is None)
-        excitation = plain.excitation if self.excitation is None else self.excitation
-        return replace(plain, excitation=excitation, circular=self.circular_dichroism, axis=self._axis(), groups=groups)
+        waiting = None if isinstance(self.waiting, str) else self.waiting
+        usual = SIGNALS[self.type].with_waiting(waiting, is_open=waiting is None)
+        excitation = usual.excitation if self.excitation is None else self.excitation
+        return replace(usual, excitation=excitation, circular=self.circular_dichroism, axis=self._axis(), groups=groups)
 
     def _axis(self) -> Array | None:
         if self.linear_dichroism is None or self.linear_dichroism is False:

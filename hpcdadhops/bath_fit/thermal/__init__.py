@@ -1,0 +1,1 @@
+"""The fit for emission in equilibrium, which holds at complex times."""

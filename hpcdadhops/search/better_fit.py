@@ -1,0 +1,128 @@
+"""Setting the fit of a bath beside a better one.
+
+A better fit has other terms, and so another list. The two lists would then differ by more than the two fits do. So in
+the noise-free equation the list stays, and the difference between the fits becomes a further bath, of which an element
+may hold one quantum. That is exact to first order in the difference, and a loose list will do for it.
+
+Each site should have such a bath of its own. A few baths that all sites share with different signs do as well, since
+what two sites have in common cancels among them. With noise no such bath can be drawn, as its power spectrum has both
+signs. The better fit then does get a list of its own.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from hpcdadhops.bath_fit.environment import FitRequest
+from hpcdadhops.hops.selected.lattice import Lattice
+from hpcdadhops.hops.selected.operator import list_operator
+from hpcdadhops.hops.selected.rates import fastest_rates
+from hpcdadhops.hops.stability import STABLE_TURN
+from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import Environment, Exponentials
+from hpcdadhops.model.elements import NO_MODE, Elements
+from hpcdadhops.model.operators import Entries, Operators
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.signal import Equation
+from hpcdadhops.model.units import HBAR
+from hpcdadhops.planning.request import Request
+from hpcdadhops.search.comparison import Pair
+from hpcdadhops.search.list_ladder import ListLadder
+from hpcdadhops.search.measurement import Check
+from hpcdadhops.search.outline import fit_tolerances, fitted_environment, with_step
+from hpcdadhops.search.trials import Trials
+
+BETTER_BY, TIGHTEST = 3.0, 3e-5  # than the error that the fit is expected to have
+SAFETY = BETTER_BY / (BETTER_BY - 1)  # for what the better fit leaves
+MOST_PATTERNS = 4  # of signs; up to so many sites, all that they share cancels exactly
+LOOSE = 1e-3  # the tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
+AFFORDABLE_ELEMENTS = 20_000  # beyond which one pattern must do; the many sites of so long a list average its noise
+
+
+def better_fit_check(request: Request, trials: Trials, ladder: ListLadder) -> Check:
+    def pair(problem: Problem) -> Pair:
+        better = _better_environment(request, trials, problem)
+        if problem.signal.needs_noise:
+            other = ladder.at(replace(problem, environment=better), 0.0)
+            other = other.with_propagation(step=min(other.propagation.step, problem.propagation.step))
+        else:
+            problem = ladder.at(problem, LOOSE).with_propagation(equation="noise-free")
+            problem = problem if problem.signal.is_thermal else _damped(problem)
+            other = _with_difference(problem, better, request.baths.group_of_site)
+        return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY)
+
+    return Check("one with a better fit of the bath", pair)
+
+
+def _better_environment(request: Request, trials: Trials, problem: Problem) -> Environment:
+    expected = max(request.lone_pigment_error(problem), *(fit.error for fit in problem.environment.fits if fit))
+    tolerance = float(f"{max(expected / BETTER_BY, TIGHTEST):.2g}")
+    fitted = fit_tolerances(request, tolerance) or [at for at, part in enumerate(request.baths.parts) if part.is_fitted]
+    in_bath, signal = problem.averaging == "bath", problem.signal
+    asked = FitRequest(problem.propagation.duration, problem.grid.window, in_bath, waiting=signal.waiting)
+    return fitted_environment(request, trials, asked, dict.fromkeys(fitted, tolerance))
+
+
+def _with_difference(problem: Problem, better: Environment, group_of_site: Array) -> Problem:
+    own, elements, sites = problem.environment, problem.elements, np.arange(problem.aggregate.sites)
+    assert elements is not None
+    groups, example = np.unique(group_of_site, return_index=True)
+    kinds = own.operators.correlation_of_site[example]
+    differences = [better.correlations[kind] + _negated(own.correlations[kind]) for kind in kinds]
+    size = len(elements) * sum(len(difference.g) for difference in differences)
+    signs = _signs(len(sites), MOST_PATTERNS if size * MOST_PATTERNS <= AFFORDABLE_ELEMENTS else 1)
+    baths = [(pattern, number) for pattern in signs for number in range(len(groups))]
+    entries = [Entries(sites, sites, sites, np.ones(len(sites)))]
+    for bath, (pattern, number) in enumerate(baths, len(sites)):
+        members = np.flatnonzero(group_of_site == groups[number])
+        entries.append(Entries(np.full(len(members), bath), members, members, pattern[members]))
+    correlation = np.r_[own.operators.correlation, [len(own.correlations) + number for _, number in baths]]
+    operators = Operators.of(correlation, Entries(*map(np.concatenate, zip(*entries, strict=True))))
+    both = Environment((*own.correlations, *differences), operators, own.definition, own.fits + (None,) * len(groups))
+    other = replace(problem, environment=both)
+    lattice = Lattice(other, elements.patch)
+    listed = _with_one_more_quantum(elements, own.padded_terms()[0].shape[1], lattice)
+    stable = (
+        STABLE_TURN
+        * HBAR
+        / (fastest_rates(other, lattice, listed) + np.abs(0 if listed.loss is None else listed.loss)).max()
+    )
+    other = replace(other, elements=listed)
+    return (
+        other if stable >= problem.propagation.step * other.step_share else with_step(other, stable / other.step_share)
+    )
+
+
+def _damped(problem: Problem) -> Problem:
+    """With the loss of a leaky list. A loose list would otherwise ring on, into times for which no fit is meant."""
+    assert problem.elements is not None
+    elements, lattice = problem.elements, Lattice(problem, problem.elements.patch)
+    leaky = list_operator(problem, lattice, replace(elements, leaky=True), Equation.DYADIC, lambda hops: None)
+    loss = leaky.decay * HBAR / problem.propagation.step - lattice.total_decay(elements)
+    return replace(problem, elements=replace(elements, loss=loss))
+
+
+def _negated(terms: Exponentials) -> Exponentials:
+    return Exponentials(-terms.g, terms.gamma, -terms.markovian)
+
+
+def _signs(sites: int, most: int) -> Array:
+    """As [pattern, site], with squares that sum to 1 on each site."""
+    patterns = min(most, 2 ** math.ceil(math.log2(sites)))
+    # Raw bits, since NumPy promises that these stay the same.
+    flips = 1.0 - 2 * (np.random.PCG64(0).random_raw(sites) >> np.uint64(63))
+    return hadamard(patterns)[:, np.arange(sites) % patterns] * flips / math.sqrt(patterns)
+
+
+def _with_one_more_quantum(elements: Elements, own_terms: int, lattice: Lattice) -> Elements:
+    """The list, and a copy of it for each mode of the further baths. These follow the sites' own."""
+    bath, term = np.divmod(elements.quanta, own_terms)
+    quanta = np.where(elements.quanta == NO_MODE, NO_MODE, bath * lattice.terms + term)
+    further = np.arange(lattice.sites * lattice.terms, lattice.region.operators.baths * lattice.terms)
+    added = np.r_[NO_MODE, further[lattice.is_mode(further)]]
+    quanta = np.column_stack([np.tile(quanta, (len(added), 1)), np.repeat(added, len(elements))]).astype(np.int32)
+    of_each = {name: getattr(elements, name) for name in ("site", "waits", "loss")}
+    copies = {name: np.tile(values, len(added)) for name, values in of_each.items() if values is not None}
+    return replace(elements, quanta=np.sort(quanta, axis=1), **copies)

@@ -1,0 +1,44 @@
+"""The error of a bath's fit: by the closed form of a lone pigment, and by a trial beside a better fit."""
+
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.planning.request import Request
+from hpcdadhops.search.better_fit import better_fit_check
+from hpcdadhops.search.depth_ladder import DepthLadder
+from hpcdadhops.search.list_ladder import ListLadder
+from hpcdadhops.search.measurement import Error
+from hpcdadhops.search.sources import Sources
+from hpcdadhops.search.trials import Trials
+
+
+class FitError:
+    """Until it is measured, the estimate of a rough model stands in for the trial."""
+
+    def __init__(
+        self, request: Request, trials: Trials, ladder: ListLadder | DepthLadder, problem: Problem, estimate: float
+    ) -> None:
+        # A full or an adaptive basis has no room for the terms of a better fit, and keeps the estimate.
+        self._check = (
+            better_fit_check(request, trials, ladder)
+            if any(problem.environment.fits) and isinstance(ladder, ListLadder)
+            else None
+        )
+        self._trials = trials
+        self._of_lone_pigment, self._estimate = request.lone_pigment_error(problem), estimate
+        self._measured = Error(0.0)
+
+    @property
+    def doubt(self) -> str:
+        return self._measured.doubt
+
+    def bound(self, concentration: float) -> float:
+        """Lines are judged as a whole, and `concentration` refers that to the range of the spectrum."""
+        return max(concentration * max(self._of_lone_pigment, self._estimate), self._measured.bound)
+
+    def measure(self, problem: Problem, allowed: float, of_basis: float) -> None:
+        """Once; later calls do nothing."""
+        check, self._check = self._check, None
+        if check:
+            self._measured = Sources(self._trials).fit(problem, check, allowed, of_basis)
+            self._trials.note(f"beside a better fit, the error is {self._measured.seen:.2%}")
+            if not problem.signal.needs_noise:  # whose trial is a bound
+                self._estimate = 0.0
