@@ -157,20 +157,22 @@ def fluorescence(
     ρ(T) is the state of one excitation and of the baths. U propagates the excited aggregate with its baths, and U₀ its
     ground state. The weight w_ε is 1/3 for each of x, y and z, or 1 for a single polarisation.
 
-    The arguments that are not listed here are those of `absorption`. The noise-free `equation` is refused, and
-    `cluster_size` has no effect.
+    The arguments that are not listed here are those of `absorption`. The noise-free `equation` serves only for
+    equilibrium, and `cluster_size` has no effect.
 
     Args:
         aggregate: The pigments.
         bath: The bath of each site. The baths of a list add up.
-        waiting: The time T in fs. By default the program waits until the spectrum no longer changes. With `reuse` it
-            keeps the earlier time.
+        waiting: The time T in fs, or `"equilibrium"` for the fully relaxed spectrum. By default that is taken where
+            the aggregate would reach it in time, and otherwise the program waits until the spectrum no longer changes.
+            With `reuse` it keeps the earlier choice.
         excitation: The start. `"sites"`, the default, is the mixture of single sites with the weights (μ_n·ε)².
             `"pulse"` is the coherent state Σ (μ_n·ε)|n⟩. A number is that one site, counted from 1.
 
     Returns:
         A result with `frequency` in cm⁻¹ and `spectrum` in dipole² fs, both of shape (points,). The spectrum is the
-            line shape, without the factor ω³ of a count of photons. `waiting` is the time T.
+            line shape, without the factor ω³ of a count of photons. `waiting` is the time T. In equilibrium it
+            is infinite, and the result has the `equilibrium_populations` of the sites.
 
     Raises:
         InputError: Before any work, if an argument cannot be used.

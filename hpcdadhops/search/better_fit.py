@@ -48,8 +48,7 @@ def better_fit_check(request: Request, trials: Trials, ladder: ListLadder) -> Ch
             other = ladder.at(replace(problem, environment=better), 0.0)
             other = other.with_propagation(step=min(other.propagation.step, problem.propagation.step))
         else:
-            problem = ladder.at(problem, LOOSE).with_propagation(equation="noise-free")
-            problem = problem if problem.signal.is_thermal else _damped(problem)
+            problem = _damped(ladder.at(problem, LOOSE).with_propagation(equation="noise-free"))
             other = _with_difference(problem, better, request.baths.group_of_site)
         return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY)
 
@@ -99,8 +98,12 @@ def _damped(problem: Problem) -> Problem:
     """With the loss of a leaky list. A loose list would otherwise ring on, into times for which no fit is meant."""
     assert problem.elements is not None
     elements, lattice = problem.elements, Lattice(problem, problem.elements.patch)
-    leaky = list_operator(problem, lattice, replace(elements, leaky=True), Equation.DYADIC, lambda hops: None)
-    loss = leaky.decay * HBAR / problem.propagation.step - lattice.total_decay(elements)
+    leaky, plain = (
+        list_operator(problem, lattice, replace(elements, leaky=each), Equation.NOISE_FREE, lambda hops: None).decay
+        for each in (True, False)
+    )
+    loss = (leaky - plain) * HBAR / (problem.propagation.step * problem.step_share)
+    loss = loss.real if problem.signal.is_thermal else loss  # whose closure has the shifts already
     return replace(problem, elements=replace(elements, loss=loss))
 
 
@@ -123,6 +126,6 @@ def _with_one_more_quantum(elements: Elements, own_terms: int, lattice: Lattice)
     further = np.arange(lattice.sites * lattice.terms, lattice.region.operators.baths * lattice.terms)
     added = np.r_[NO_MODE, further[lattice.is_mode(further)]]
     quanta = np.column_stack([np.tile(quanta, (len(added), 1)), np.repeat(added, len(elements))]).astype(np.int32)
-    of_each = {name: getattr(elements, name) for name in ("site", "waits", "loss")}
-    copies = {name: np.tile(values, len(added)) for name, values in of_each.items() if values is not None}
-    return replace(elements, quanta=np.sort(quanta, axis=1), **copies)
+    waits, loss = (None if each is None else np.tile(each, len(added)) for each in (elements.waits, elements.loss))
+    site = np.tile(elements.site, len(added))
+    return replace(elements, site=site, quanta=np.sort(quanta, axis=1), waits=waits, loss=loss)

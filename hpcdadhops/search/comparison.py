@@ -19,7 +19,7 @@ from hpcdadhops.search.trials import Trials, digest
 
 # These decide only how long a trial takes. Times are nominal seconds.
 FEWEST = {"noise-free": 8, "dyadic": 64}  # samples
-MOST_AT_FIRST, FIRST_SECONDS = 256, 0.1
+MOST_AT_FIRST, FIRST_SECONDS = 256, 0.2
 MOST_OF_A_SHORT_RUN, SHORT_RUN_SECONDS = 4096, 5.0
 GROWTH = 4
 SHORT_TRIAL, LONG_TRIAL = 0.1, 3.0  # times the samples that the run itself will need
@@ -69,7 +69,7 @@ class OtherFailedError(PropagationError):
 def compare(trials: Trials, pair: Pair, allowed: float, most_samples: float = math.inf) -> Comparison:
     """With more samples, up to the most, while noise leaves it open whether the error is within what is allowed."""
     own, other = pair.own, replace(pair.other, grid=pair.own.grid)
-    brief = 2 ** math.floor(math.log2(FIRST_SECONDS / sample_seconds(own)))
+    brief = 2 ** math.floor(math.log2(FIRST_SECONDS / pair.seconds))
     samples = max(FEWEST[own.propagation.equation], int(min(MOST_AT_FIRST, brief)))
     while True:
         found = _trial(trials, Pair(own, other, pair.safety), samples)

@@ -203,10 +203,11 @@ class Squares(Reader):
 
     def _combined(self, *recorded: Array) -> Array:
         (on_sites, lit), sites, times = recorded, self._problem.aggregate.sites, self._problem.times
-        boltzmann, strength = on_sites[:, 0, 0].real.reshape(-1, sites), self.axes[1]
+        boltzmann, strength = on_sites[:, 0, 0].reshape(-1, sites), self.axes[1]
         rows = np.zeros((len(boltzmann), len(self.channels), times), complex)
         rows[:, 0] = strength @ lit.reshape(len(rows), len(strength), times)
         rows.reshape(len(rows), -1)[:, 2 * times : 2 * times + sites] = boltzmann
+        # A fit leaves Z a small phase, which C(t) shares.
         return rows / boltzmann.sum(axis=1)[:, None, None]
 
 

@@ -15,6 +15,7 @@ from hpcdadhops.planning.request import Request
 
 ENERGY, TIME = 14900.0, np.arange(0, 400, 2.0)
 LONE = {"hamiltonian": [[ENERGY]], "dipoles": [1, 0, 0]}
+ROUTES = pytest.mark.parametrize("keys", [{}, {"equation": "dyadic"}], ids=["in equilibrium", "by waiting"])
 
 
 def drude(reorganization, gamma=100.0, temperature=300.0):
@@ -35,17 +36,20 @@ def relaxed_line(bath):
     return np.exp(-poles(bath).line_shape(TIME).conj() + 2j * bath["reorganization"] * TIME / HBAR) / 3
 
 
+@ROUTES
 @pytest.mark.parametrize("reorganization", [35.0, 200.0])
-def test_a_lone_pigment_has_its_closed_form(reorganization):
+def test_a_lone_pigment_has_its_closed_form(reorganization, keys):
     bath = drude(reorganization)
-    record = carry_out(request(aggregate=LONE, bath=bath, signal={"type": "fluorescence"}))
+    record = carry_out(request(aggregate=LONE, bath=bath, signal={"type": "fluorescence"}, propagation=keys))
+    assert np.isfinite(record.waiting_time) == bool(keys)
     assert distance(record, relaxed_line(bath)) < record.total_error <= 0.02
 
 
-def test_equal_pigments_that_are_barely_coupled():
+@ROUTES
+def test_equal_pigments_that_are_barely_coupled(keys):
     bath, hamiltonian, dipoles = drude(35.0), np.array([[0.0, 5.0], [5.0, 0.0]]), np.eye(2, 3)
     aggregate = {"hamiltonian": hamiltonian + ENERGY * np.eye(2), "dipoles": dipoles}
-    record = carry_out(request(aggregate=aggregate, bath=bath, signal={"type": "fluorescence"}))
+    record = carry_out(request(aggregate=aggregate, bath=bath, signal={"type": "fluorescence"}, propagation=keys))
     exact = DensityHierarchy(hamiltonian, poles(bath), 80).emissions(np.eye(2) / 2, dipoles, np.array([2000.0]), TIME)
     assert distance(record, exact[0, 0] / 3) < record.total_error <= 0.02
 

@@ -50,7 +50,7 @@ def list_operator(
         varying.append(Terms(*(column[lifts[2] != 0] for column in lifts)))
     if elements.leaky:
         decay = decay + _leaks(problem, lattice, elements, hops, missing)
-    if elements.loss is not None:
+    if elements.loss is not None and equation != IMAGINARY:
         decay = decay + elements.loss
     if problem.signal.is_thermal:
         time = -0.5j * problem.signal.beta + TYPICAL_TIME * problem.propagation.duration / HBAR * (
