@@ -15,6 +15,7 @@ from hpcdadhops.model.spectral_density import SpectralDensity
 
 log = logging.getLogger(__name__)
 
+# Assumed values, which decide only when to warn.
 TOLERATED_DOUBT = 0.01
 _ROWS_NEAR_ZERO = 20
 _LEAST_ROWS_FITTED = 4  # one more than the onset has parameters, so that scatter is not followed exactly

@@ -18,6 +18,7 @@ from hpcdadhops.model.units import HBAR
 if TYPE_CHECKING:
     from hpcdadhops.bath_fit.fitter import Fitted
 
+# Assumed values.
 DEFAULT_TOLERANCE = 0.005
 DEAD = 9.0  # Re Φ at which a line has died
 FIRST_SPAN = 2500.0  # fs
@@ -120,7 +121,7 @@ def _target(
     sigma: float,
     request: FitRequest,
 ) -> Target:
-    """For terms that stand for these `members` of the group."""
+    """The lines to be reproduced by terms that stand for these `members` of the group."""
     time = lines.time
     static = request.holds_disorder * (sigma * time / HBAR) ** 2 / 2
     with np.errstate(over="ignore"):

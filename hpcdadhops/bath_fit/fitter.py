@@ -16,6 +16,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials, unit_line_shapes
 from hpcdadhops.model.units import HBAR
 
+# Assumed values. They steer the search for terms, and do not set its tolerance.
 MAX_FITTED_TERMS = 24
 STALLED_TERMS = 4  # the search ends once so many more terms have gained less than…
 LEAST_GAIN = 0.85  # …this factor in the error

@@ -9,6 +9,7 @@ import numpy as np
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import SHARPEST, Exponentials, has_noise
 
+# Assumed values. The split is exact whatever they are, but for what counts as negligible.
 ROUNDING = 1e-12  # relative
 NEGLIGIBLE = 1e-6  # of a term's amplitude: what the linear programme leaves of a term that it means to remove
 MARGIN = 0.005  # each power spectrum stays above this share of what its terms would give without cancelling
@@ -32,7 +33,7 @@ def split_off_classical(bath: Exponentials) -> Exponentials:
 
 
 def _moved(bath: Exponentials, amplitude: Array) -> Exponentials:
-    """With these amplitudes as classical noise, if both parts then have a noise."""
+    """The bath with these amplitudes moved into classical noise, or unchanged if a part would have no noise."""
     quantum, classical = (Exponentials.of(g, bath.gamma) for g in (bath.g - amplitude, amplitude))
     if not (has_noise(quantum) and has_noise(classical)):
         return bath

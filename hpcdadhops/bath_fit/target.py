@@ -10,6 +10,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
 from hpcdadhops.signals.lone_pigment import spectral_areas
 
+# Assumed values.
 FITTED_LINES = 5  # that stand for all while the parameters move; the verdict is on all of them
 LEAST_WINDOW = 0.05
 

@@ -56,7 +56,7 @@ class Terms:
         return result
 
     def scaled(self, parameters: Array, factor: float) -> Array:
-        """With each g multiplied by the factor."""
+        """A copy of the parameters, with each g multiplied by the factor."""
         result = parameters.copy()
         result[MARKOVIAN_PARAMETERS:].view(TERM)["amplitude"] *= np.sqrt(factor)
         return result

@@ -54,7 +54,7 @@ class View:
         return self.omega_factor or self.molar
 
     def require_plain(self) -> None:
-        """For populations."""
+        """Refuse any option that is not at its default, since populations take none."""
         changed = [name for name, value in vars(self).items() if value != getattr(View, name)]
         if changed:
             raise InputError(f"{changed[0]}: it concerns spectra, and this result holds populations")
@@ -66,7 +66,7 @@ class View:
         return 2 if channel == CIRCULAR else 1
 
     def curve(self, record: Record, channel: str | None = None, part: Estimate | None = None) -> Curve:
-        """Of the record's own signal, unless a dichroism is named."""
+        """The spectrum and its error on these axes: the record's own signal, unless a dichroism is named."""
         record.require_samples()
         channel = channel or record.signal
         if channel not in record.spectra:

@@ -13,6 +13,7 @@ from hpcdadhops.model.units import HBAR
 
 log = logging.getLogger(__name__)
 
+# Assumed values, which decide only when to warn.
 FEW_SAMPLES = 100
 UNDECAYED = 0.02  # of C(0); cutting that off costs a spectral error of about one and a half times as much
 NEGLIGIBLE = 0.01  # of spectral error
@@ -50,7 +51,7 @@ def window_error(record: Record) -> Difference:
 
 
 def cut_off_error(record: Record) -> Difference:
-    """Of the end of C(t) and of the window together."""
+    """The spectral error that comes of ending C(t) and of the window together."""
     if not record.spectra:
         return Difference(0.0, 0.0, 0.0, record.trajectories)
     is_kept = record.time <= (1 - LAST_SHARE) * record.time[-1]
@@ -62,7 +63,7 @@ def _without_window(record: Record) -> Record:
 
 
 def basis_caveat(record: Record) -> str | None:
-    """Of a run that states its settings, or takes them from an earlier one."""
+    """A warning on the basis or the step, for a run that states its settings or takes them from an earlier one."""
     budget = record.budget
     if REUSED in record.inputs:
         return budget.obstacle or None

@@ -55,7 +55,7 @@ def difference(a: Record, b: Record, channel: int = 0) -> Difference:
 
 
 def largest_difference(a: Record, b: Record) -> Difference:
-    """Over the spectra, or over the rows and times of populations."""
+    """The largest difference over the spectra, or over the rows and times of populations."""
     if not a.spectra:
         return _population_difference(a, b)
     found = [difference(a, b, channel) for channel in range(len(a.spectra))]

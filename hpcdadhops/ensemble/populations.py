@@ -12,6 +12,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.cells import MOST_CELLS
 from hpcdadhops.model.errors import InputError
 
+# An assumed value.
 QUIET = 0.2  # of the largest standard error; a point with less noise is hardly ever the one that is furthest off
 _POINTS_AT_ONCE = 1024  # so that their resamples stay in the cache
 
@@ -99,7 +100,7 @@ class Populations:
         return self.largest_deviations(scatter.residuals[:, error > QUIET * error.max()])
 
     def largest_deviations(self, residuals: Array) -> Array:
-        """Of each resample from the mean. `residuals` is [block, point]."""
+        """The largest deviation from the mean at any point, as [resample]. `residuals` is [block, point]."""
         largest = np.zeros(RESAMPLES)
         for first in range(0, residuals.shape[1], _POINTS_AT_ONCE):
             deviations = self._surplus @ residuals[:, first : first + _POINTS_AT_ONCE].astype(np.float32)

@@ -100,7 +100,7 @@ class Record:
 
     @property
     def waiting_time(self) -> float | None:
-        """Of fluorescence, in fs."""
+        """The waiting time of fluorescence in fs, or None."""
         return self.inputs.get(WAITING)
 
     @property
@@ -138,7 +138,7 @@ class Record:
 
     @property
     def weights(self) -> Array:
-        """Of each block."""
+        """The summed weight of the samples, as [block]."""
         return self.sums[:, counting_channel(self.channels), :, 0].real.sum(axis=1)
 
     @cached_property
@@ -161,7 +161,7 @@ class Record:
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
-        """Of each spectrum."""
+        """The mean and the errors of each spectrum, by its name."""
         sums = self.sums[:, : len(self.spectra)].sum(axis=2)
         return {
             name: estimate(self.averaging, sums[:, channel], self.transforms[:, channel], self.yardstick(channel))
@@ -170,7 +170,7 @@ class Record:
 
     @property
     def estimate(self) -> Estimate:
-        """Of absorption or fluorescence."""
+        """The mean and the errors of the first spectrum, which is absorption or fluorescence."""
         return self.estimates[self.spectra[0]]
 
     @cached_property
@@ -179,7 +179,7 @@ class Record:
 
     @cached_property
     def thermal_populations(self) -> Series | None:
-        """Of each site, for emission in equilibrium."""
+        """The populations and their standard errors as [site], or None unless the emission is in equilibrium."""
         if THERMAL_POPULATIONS not in self.channels:
             return None
         sums = self.sums[:, self.channels.index(THERMAL_POPULATIONS) :].real.reshape(len(self.sums), -1)
@@ -269,7 +269,7 @@ def continued(stored: Record, problem: Problem) -> Record:
 
 
 def merged_once_each(parts: list[tuple[str, Record]]) -> Record:
-    """Of results that a user has named."""
+    """Merge results that a user has named, refusing one that is named twice or has failed."""
     names = [name for name, _ in parts]
     for name, part in parts:
         if names.count(name) > 1:

@@ -6,6 +6,8 @@ less. Sample i belongs to block i mod BLOCKS. Each block walks through the start
 point of its own: it covers them evenly, yet blocks are independent, which keeps the bootstrap honest however few
 samples a cluster gets.
 
+Eq. 32 of Gera et al. (2023) is this Monte Carlo sum with clusters drawn uniformly.
+
 Where nothing else is random, each start is instead taken once, with its share as its weight.
 """
 
@@ -55,7 +57,7 @@ class Sampler:
         return samples
 
     def weight_of(self, first: int, stop: int) -> float:
-        """Of these drawn samples together."""
+        """The summed weight of the drawn samples from `first` up to `stop`."""
         if self._weigh_alike:
             return stop - first
         pieces = (np.arange(at, min(at + _PIECE, stop), dtype=np.uint64) for at in range(first, stop, _PIECE))

@@ -6,6 +6,7 @@ One that cannot be told from zero is judged by a yardstick instead: the size tha
 
 from typing import NamedTuple
 
+# Assumed values.
 FAINT = 1e-3  # of the yardstick: what rounded coordinates, or a basis that lacks the symmetry, may leave of a zero
 MOST_HIDDEN = 0.02  # of the yardstick: without a symmetry, no larger spectrum is taken for zero, however noisy it is
 NOISE_MARGIN = 3.0  # times the distance that noise is expected to give

@@ -10,7 +10,10 @@ from hpcdadhops.model.units import HBAR
 
 
 def transform(correlation: Array, time: Array, energy_offset: float, grid: Grid) -> Array:
-    """A(ω) = Re ∫ C(t) Θ(t) exp(+iωt/ħ) dt by the trapezoid rule, along the last axis. Times are even, from 0."""
+    """A(ω) = Re ∫ C(t) Θ(t) exp(+iωt/ħ) dt by the trapezoid rule, along the last axis. Times are even, from 0.
+
+    The cosine window Θ is Eq. 37 of Gera et al. (2023). That paper prints exp(−iωt), which mirrors the spectrum.
+    """
     weight = np.full(len(time), time[1] - time[0])
     weight[[0, -1]] /= 2
     if grid.window == "cosine":
@@ -38,5 +41,5 @@ def _chirp_z(values: Array, turn: float, points: int) -> Array:
 
 
 def spectral_distance(spectrum: Array, reference: Array) -> Array:
-    """The paper's spectral error, ∫|A − A_ref| dω / ∫A_ref dω, on an even grid along the last axis."""
+    """∫|A − A_ref| dω / ∫A_ref dω, Eq. 33 of Gera et al. (2023), on an even grid along the last axis."""
     return np.abs(spectrum - reference).sum(axis=-1) / abs(reference.sum())

@@ -9,6 +9,7 @@ from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.sampling import BLOCKS
 from hpcdadhops.model.settings import Sampling
 
+# Assumed values.
 FEWEST_TO_TELL = 2 * BLOCKS
 FEWEST_OF_A_LARGE_WHOLE = 32
 GROWTH = 1.1

@@ -19,6 +19,7 @@ from hpcdadhops.model.signal import CIRCULAR, Signal
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.dichroism import yardsticks
 
+# Assumed values, for a rough model that steers the fit and the first settings.
 MOST_DIAGONALISED = 600  # sites; a larger aggregate is known by pieces
 PIECES, PIECE_SITES = 8, 100
 MOST_LINES = 48
@@ -47,7 +48,7 @@ class BrightStates:
 
     @property
     def relevance(self) -> Array:
-        """Of each line, to all the spectra together."""
+        """Each line's mean share of all the spectra, as [line]."""
         return np.vstack([self.strength, self.dichroic_share]).mean(axis=0)
 
     def dichroisms(self, time: Array) -> list[Dichroism]:
@@ -113,7 +114,7 @@ def bright_states(aggregate: AggregateModel, polarization: Array | None, signal:
 
 
 def _dichroic_weights(name: str, signal: Signal, aggregate: AggregateModel, sites: Array, vectors: Array) -> Array:
-    """Of each state."""
+    """The signed strength in a linear or circular dichroism, as [state]."""
     dipoles = aggregate.dipoles[sites]
     electric = vectors.conj().T @ dipoles
     if name != CIRCULAR:

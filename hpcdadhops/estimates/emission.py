@@ -12,6 +12,7 @@ from hpcdadhops.estimates.network import Network
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.units import HBAR
 
+# Assumed or set by trial, for a rough model that steers the fit and the first settings.
 RESONANT = 0.15  # of a gap: the least detuning that counts as off resonance
 SMOOTHING = 0.4  # of σ, by which each line is broadened so that a few realisations give a smooth spectrum
 
@@ -86,10 +87,10 @@ class Emitters:
         return SideBands(given, taken)
 
     def in_time(self, side_bands: Array) -> Array:
-        course = np.zeros((*side_bands.shape[:-1], len(self.tau)), complex)
+        time_series = np.zeros((*side_bands.shape[:-1], len(self.tau)), complex)
         known = len(self.network.tau)
-        course[..., :known] = self._points * np.fft.ifft(side_bands)[..., :known]
-        return course
+        time_series[..., :known] = self._points * np.fft.ifft(side_bands)[..., :known]
+        return time_series
 
     def correlation(self, population: Array, lines: Array) -> Array:
         given = [self.side_bands(population, acts).given for acts in np.eye(len(self.network.alpha))]

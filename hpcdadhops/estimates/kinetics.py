@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 
+# Assumed values, for a rough model that steers the fit and the first settings.
 FIRST_STEP = 1 / 32  # times the shortest lifetime
 
 

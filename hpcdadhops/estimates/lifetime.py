@@ -10,6 +10,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.units import HBAR
 
+# Assumed values, for a rough model that steers the fit and the first settings.
 # In fs. The first is long enough to see a line come back after one period of a slow vibration.
 SPANS = (2500.0, 7500.0, 22_500.0)
 

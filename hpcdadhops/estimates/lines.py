@@ -9,6 +9,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.units import HBAR
 
+# Assumed values, for a rough model that steers the fit and the first settings.
 MOST_TIMES = 20_000
 FEWEST_TIMES = 64
 BATH_TURN = 1.2  # frequency × time step, for the fastest term that a fit may have

@@ -21,6 +21,7 @@ from hpcdadhops.estimates.probe import alpha_steps, on_line_shape
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.units import HBAR
 
+# Assumed or set by trial, for a rough model that steers the fit and the first settings.
 MEMORY = 4.0  # lifetimes of a line, for which a rate feels the bath
 LEAST_MEMORY = 200.0  # fs, since two states may dephase together, and their coherence outlast their lines
 WINDOW_END = 1.7  # times that memory
@@ -118,7 +119,7 @@ class Network:
         return float(weight @ of_pairs / max(weight.sum(), 1e-300))
 
     def of_rates(self, on_down: Array, on_up: Array) -> Functional:
-        """From the weights of each pair's two rates, as [quantity, pair]."""
+        """The functional for weighted sums of each pair's two rates. The weights are [quantity, pair]."""
         on_gap = (on_down * self._slope[0, self.channel] + on_up * self._slope[1, self.channel]) * self.strength
         on_rates = np.stack([on_down @ self._to_channels, on_up @ self._to_channels], axis=1)
         return Functional(on_rates, on_gap @ self._to_states)
@@ -207,10 +208,10 @@ class Network:
         trapezoid = np.tile(self.tau[1] * np.where(self.tau > 0, 1, 0.5), (len(total), 1))
         self._source = (self.mixture * (1 - self._alignment)).T @ self.alpha if self.of_excitons else trapezoid
         aligned = alpha_steps(-np.expm1(-exponent), self.time) * (self._alignment / self._total)[:, None]
-        course = self._envelope * self._source + aligned
-        integrand = 2 * self._phases * course
+        time_series = self._envelope * self._source + aligned
+        integrand = 2 * self._phases * time_series
         rates = integrand.sum(axis=2).real.clip(min=0)
         is_classical = np.abs(relaxed.imag).max() <= 1e-9 * np.abs(relaxed).max()
-        rates = np.maximum(rates, LEAST_RATE * np.outer([1, is_classical], np.abs(course).sum(axis=1)))
+        rates = np.maximum(rates, LEAST_RATE * np.outer([1, is_classical], np.abs(time_series).sum(axis=1)))
         self._slope = (integrand @ (1j * self.tau)).real * np.array([[1], [-1]])
         self.rates = rates[:, self.channel] * self.strength  # [down or up, pair]

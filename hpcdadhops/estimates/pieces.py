@@ -12,6 +12,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.signal import PULSE, Signal
 
+# Assumed values, for a rough model that steers the fit and the first settings.
 MOST_SITES = 150  # a larger aggregate is known by pieces
 STATES = 300  # in all the realisations of the disorder together…
 MOST_REALISATIONS = 32  # …unless there would be more of them than this
@@ -71,7 +72,7 @@ class Experiment:
 
     @cached_property
     def centre(self) -> float:
-        """From which the energies of the states are measured."""
+        """The mean site energy of the excitation in cm⁻¹, from which the energies of the states are measured."""
         return float(self.excited @ self.aggregate.energies)
 
     @property
@@ -107,7 +108,7 @@ class Experiment:
         return any(couplings[piece.sites].nnz > couplings[piece.sites][:, piece.sites].nnz for piece in self.pieces)
 
     def patches(self, pieces: list[Piece], *, of_excitons: bool, scale: float = 1.0, seed: int = 0) -> list[Patch]:
-        """In the basis of the excitons or of the sites. `scale` stretches the gaps."""
+        """The realisations of the pieces, in the basis of the excitons or of the sites. `scale` stretches the gaps."""
         from scipy.special import ndtri
 
         random, sites = np.random.default_rng(seed), sum(len(piece.sites) for piece in pieces)

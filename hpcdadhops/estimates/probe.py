@@ -45,7 +45,7 @@ class Probe:
 
     @property
     def resolution(self) -> float:
-        """In cm⁻¹."""
+        """ħ over the last time, in cm⁻¹."""
         return float(HBAR / self.time[-1])
 
     def read(self, values: Array) -> Reading:
@@ -61,7 +61,7 @@ class Probe:
         return rows
 
     def of_unit_terms(self, gamma: Array) -> Array:
-        """With g = 1, as [term, value]."""
+        """What the probe reads from exponentials with g = 1, as [term, value]."""
         aged = unit_aged_line_shapes(gamma, self.ages, self.line_time).reshape(
             len(gamma), len(self.ages) * self.line_times
         )

@@ -23,6 +23,7 @@ from hpcdadhops.model.times import LONGEST_WAITING, STILL_TO_COME, whole_waiting
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.lone_pigment import aged_phase
 
+# Assumed or set by trial. benchmarks/excited_fit.py compares the settling time with an exact one.
 CAUTION = 1.5  # by which every time is stretched
 WIDER = 1.25  # likewise the disorder, since its rare wide gaps settle last and a few realisations miss them
 OCTAVES = 20  # of waiting times below the longest
@@ -67,18 +68,18 @@ def expected_relaxation(experiment: Experiment) -> Relaxation:
     baths = relaxed_surroundings(experiment.baths, found.time)
     unrelaxed = np.array([_unrelaxed_phase(experiment.baths, waiting, found.time) for waiting in WAITS])
 
-    def courses(of: Experiment) -> tuple[_Course, _Course]:
+    def kinetics_of(of: Experiment) -> tuple[_Kinetics, _Kinetics]:
         excitons = Network(of.patches(of.pieces, of_excitons=True), baths, found.exciton_lifetime)
         sites = Network(of.patches(of.pieces, of_excitons=False), baths, found.site_lifetime)
-        return _Course(of, excitons), _Course(of, sites)
+        return _Kinetics(of, excitons), _Kinetics(of, sites)
 
     is_local = isinstance(experiment.signal.excitation, int)
     if is_local and experiment.sigma.any() and len(experiment.reached) > WELL_SAMPLED:
         # In a few realisations the start would seem to be a special place. So order and disorder are taken apart.
-        ordered = courses(replace(experiment, sigma=0 * experiment.sigma))
-        variants = [ordered, courses(replace(experiment, signal=replace(experiment.signal, excitation=SITES)))]
+        ordered = kinetics_of(replace(experiment, sigma=0 * experiment.sigma))
+        variants = [ordered, kinetics_of(replace(experiment, signal=replace(experiment.signal, excitation=SITES)))]
     else:
-        variants = [courses(experiment)]
+        variants = [kinetics_of(experiment)]
     remainder = np.zeros(len(WAITS))
     for excitons, sites in variants:
         remainder += np.maximum(excitons.remainder(unrelaxed) + excitons.beats(), sites.remainder(unrelaxed))
@@ -87,35 +88,35 @@ def expected_relaxation(experiment: Experiment) -> Relaxation:
                 len(experiment.reached), excitons, (sites.slowest_transfer() or Transfer(1.0, (0, 0))).time
             )
     remainder = np.maximum.accumulate(remainder[::-1])[::-1]
-    transfers = [transfer for course in variants[-1] if (transfer := course.slowest_transfer())]
+    transfers = [transfer for kinetics in variants[-1] if (transfer := kinetics.slowest_transfer())]
     unreached = np.setdiff1d(np.arange(experiment.aggregate.sites), experiment.reached)
     transfers += [Transfer(math.inf, (int(experiment.reached[0]), int(site))) for site in unreached[:1]]
     return Relaxation(CAUTION * WAITS, np.where(remainder > ROUNDING, remainder, 0.0), max(transfers, default=None))
 
 
 def _unrelaxed_phase(baths: Baths, waiting: float, time: Array) -> Array:
-    """As [group, time]."""
+    """The phase that the emission has beyond its full Stokes shift after `waiting`, as [group, time]."""
     early, given = time[:PHASE_TIMES], [part.correlation for part in baths.parts]
     phases = [aged_phase(bath, waiting, early) + bath.reorganization * early / HBAR for bath in given]
     return np.pad(sums_of_groups(baths, phases), ((0, 0), (0, len(time) - len(early))), "edge")
 
 
-class _Course:
-    """Of the populations in one basis, and of their emission."""
+class _Kinetics:
+    """The rate equations for the populations in one basis, and the emission that follows from them."""
 
     def __init__(self, experiment: Experiment, network: Network) -> None:
         self.network, self.emitters = network, Emitters(network, experiment.sigma)
         self._lines = self.emitters.lines()
         self._generators = network.generators(network.rates / (1 + _adiabaticity(experiment.baths, network)))
-        courses, ends = [], []
+        kinetics_of, ends = [], []
         for patch, generator in zip(network.patches, self._generators, strict=True):
             ladder = halving_propagators(generator, LONGEST_WAIT * 2.0**ENDLESS, ENDLESS + OCTAVES + 1)
-            start, course = patch.start.diagonal().real, []
+            start, kinetics = patch.start.diagonal().real, []
             for rung in range(ENDLESS + OCTAVES, ENDLESS - 1, -1):
-                course += [ladder[rung] @ start, ladder[rung + 1] @ (ladder[rung] @ start)]
-            courses.append(patch.weight * np.array([start, *course]))
+                kinetics += [ladder[rung] @ start, ladder[rung + 1] @ (ladder[rung] @ start)]
+            kinetics_of.append(patch.weight * np.array([start, *kinetics]))
             ends.append(ladder[0] @ start)
-        self._populations, self._ends = np.hstack(courses), ends
+        self._populations, self._ends = np.hstack(kinetics_of), ends
         self.weights = np.array([patch.weight for patch in network.patches])
 
     def settled(self, weights: Array) -> Array:
@@ -151,7 +152,7 @@ class _Course:
         return np.exp(-decay.clip(min=0)) @ amplitude / max(total, 1e-300)
 
     def slowest_transfer(self) -> Transfer | None:
-        """Of the typical patch."""
+        """The median over the patches of each one's slowest transfer, if there is any."""
         transfers = []
         for patch, generator in zip(self.network.patches, self._generators, strict=True):
             if len(generator) > 1:
@@ -182,7 +183,7 @@ def _adiabaticity(baths: Baths, network: Network) -> Array:
     return 4 * np.pi * network.strength * delay * trapping / (trapping**2 + (4 * network.strength) ** 2)
 
 
-def _beyond_pieces(reached: int, excitons: _Course, crossing: float) -> Array:
+def _beyond_pieces(reached: int, excitons: _Kinetics, crossing: float) -> Array:
     """A piece settles in itself, and the whole only as the excitation diffuses from piece to piece, as in a chain."""
     network = excitons.network
     extent, beta = np.array([patch.extent for patch in network.patches]), _inverse_temperature(network)

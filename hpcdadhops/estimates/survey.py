@@ -16,6 +16,7 @@ from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.units import HBAR
 
+# Assumed or set by trial, for a rough model that steers the fit and the first settings.
 LONGEST_WAIT = 1e6  # fs
 GAP_TURN = 0.8  # the widest gap × the time step…
 WIDEST_GAP = 6000.0  # …up to this one in cm⁻¹
@@ -44,7 +45,7 @@ def relaxed_surroundings(baths: Baths, time: Array) -> Surroundings:
 
 
 def populations_after(network: Network, time: float) -> Array:
-    """Of all states, summing to 1."""
+    """The populations at `time`, as [state] over all patches. They sum to 1."""
     return np.concatenate(
         [
             patch.weight * halving_propagators(generator, time)[0] @ patch.start.diagonal().real

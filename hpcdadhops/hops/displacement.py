@@ -13,11 +13,12 @@ from hpcdadhops.hops.pairing import FOLLOWS, pair_terms
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
 
+# Assumed or set by trial.
 FEWEST_QUANTA = 1.0  # |g/γ²|
 
 
 def displaced_terms(problem: Problem) -> Array:
-    """As [bath, term]. Terms that cancel go together."""
+    """Whether each term is displaced, as [bath, term]. Terms that cancel go together."""
     g, gamma = problem.environment.padded_terms()
     displaced = (np.abs(g) > FEWEST_QUANTA * np.abs(gamma) ** 2) & (problem.signal.needs_noise)
     for flags, *bath in zip(displaced, g, gamma, strict=True):

@@ -31,7 +31,7 @@ def lanes(problem: Problem) -> int:
 
 
 def element_bytes(problem: Problem) -> int:
-    """Of one complex amplitude in every lane."""
+    """The bytes of one complex amplitude in every lane."""
     return 2 * lanes(problem) * np.dtype(real_type(problem.propagation)).itemsize
 
 
@@ -58,7 +58,7 @@ def selected_basis_bytes(problem: Problem, elements: int, sites: int, hops: int)
 
 
 def adaptive_basis_bytes(problem: Problem, elements: float, sites: float) -> float:
-    """For a basis of so many auxiliaries × sites."""
+    """The bytes of an adaptive basis with so many auxiliaries × sites, and of its noise."""
     itemsize, terms = np.dtype(real_type(problem.propagation)).itemsize, problem.environment.padded_terms()[0].shape[1]
     per_auxiliary = 100 + 36 * problem.propagation.depth
     noise = 16 * _drive_points(problem) * sites

@@ -12,6 +12,7 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.bath import SHARPEST
 
 FOLLOWS = -1
+# An assumed value.
 LARGEST_REMAINDER = 0.8  # ∫|a + b|² dt over ∫(|a|² + |b|²) dt
 
 

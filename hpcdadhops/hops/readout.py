@@ -43,7 +43,7 @@ def squared_distance(table: CellTable, origin: int, site: int) -> float:
 
 @inlined
 def add_population(table: CellTable, column: Array, cell: int, squared_distance: float, population: float) -> None:
-    """Of one site, to the rows of one time."""
+    """Add one site's population to its cell in the column of one time, and to the mean squared displacement."""
     column[cell] += population
     if len(table.coordinates):
         column[table.cells] += population * squared_distance

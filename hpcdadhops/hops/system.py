@@ -130,13 +130,13 @@ def build_system(problem: Problem) -> System:
 
 
 def markovian_damping(problem: Problem) -> Array:
-    """Of each site, in cm⁻¹. A density matrix feels white noise in its place."""
+    """The damping rate in cm⁻¹, as [site]. A density matrix feels white noise in its place."""
     return problem.environment.markovian(problem.aggregate.sites).real * (not problem.signal.needs_noise)
 
 
 @inlined
 def amplitude_on(site_vectors: Array, weights: Array, site: int) -> float:
-    """Of a start or a read-out."""
+    """The amplitude of a start or a read-out on a site: the site's vector dotted with `weights`."""
     total = 0.0
     for component in range(len(weights)):
         total += site_vectors[site, component] * weights[component]

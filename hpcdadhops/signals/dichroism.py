@@ -5,6 +5,7 @@ import numpy as np
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.signal import CIRCULAR, Signal
 
+# Assumed values.
 ELONGATED = 0.75  # radius / √N, in distances between coupled sites, of a chain of about seven
 NEARLY_FLAT = 0.2  # of `_chirality`, which is about 0.8 for sites and dipoles at random
 

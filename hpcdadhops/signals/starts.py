@@ -1,4 +1,7 @@
-"""The states that light prepares: a cluster of sites, excited with one polarisation."""
+"""The states that light prepares: a cluster of sites, excited with one polarisation.
+
+This is the initial state decomposition, Eqs. 20–22 and 26 of Gera et al. (2023).
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +12,7 @@ from hpcdadhops.model.problem import Problem
 
 DARK = 1e-24  # of the brightest start
 CUBE_DIAGONALS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
+# An assumed value.
 LEAST_CHANCE = 1 / 3  # of that which would be best for a dichroism
 
 

@@ -38,7 +38,7 @@ def cancelling_channels(problem: Problem) -> tuple[str, ...]:
 
 
 def _readout(problem: Problem, name: str) -> Array:
-    """Of the whole aggregate, as [site, polarisation]."""
+    """The states on which a dichroism is read out, over the whole aggregate, as [site, polarisation]."""
     aggregate = problem.aggregate
     if name != CIRCULAR:
         return aggregate.dipoles @ problem.signal.anisotropy

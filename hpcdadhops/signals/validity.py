@@ -11,6 +11,7 @@ from hpcdadhops.model.signal import CIRCULAR, Signal
 
 log = logging.getLogger(__name__)
 
+# Assumed values.
 DARK = 1e-12  # of the largest dipole
 STRONG = 0.3  # of the largest coupling
 OUT_OF_LINE, NEAR = 4.0, 30.0  # times the usual length of a strong coupling, and a length in Å that is never odd

@@ -16,6 +16,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
 from hpcdadhops.model.units import HBAR
 
+# Assumed or set by trial. They steer the search for terms, and do not set its tolerance.
 MOST_TERMS = 12
 WIDEST, FURTHEST = 400.0, 800.0  # cm⁻¹: of a peak's half width, and of its centre
 SHARP_PEAKS = 5  # of the thermal spectrum, which get peaks of their own

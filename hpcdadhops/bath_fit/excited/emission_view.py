@@ -13,7 +13,9 @@ from hpcdadhops.estimates.probe import Probe, alpha_steps
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.units import HBAR
 
+# Not derived. benchmarks/excited_fit.py checks the estimate that these give as a whole, not each value.
 BANDS = 12  # of energy, in which the states are summed
+# SLOW was lowered from 0.7 by trial, when the estimate was calibrated.
 SLOW = 0.55  # the spectral error, over the relative error in the slow part of a bath
 OUTSIDE = 0.3  # the weight of what lies outside the range of the spectrum
 LEAST_INSIDE = 0.2  # of the emission; a range with less is judged as if it had this much

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hpcdadhops.bath_fit.environment import FitRequest, fit_within_rates, tolerance_of
-from hpcdadhops.bath_fit.excited.target import Judge
+from hpcdadhops.bath_fit.excited.target import ErrorModel
 from hpcdadhops.bath_fit.split import split_off_classical
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.model.arrays import Array
@@ -15,6 +15,7 @@ from hpcdadhops.model.baths import Baths, Part
 from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.spectral_density import SpectralDensity
 
+# Assumed values.
 EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, and the rest by their excitation
 FEW_MODES = 3
 
@@ -23,9 +24,9 @@ def excited_environment(experiment: Experiment, request: FitRequest) -> Environm
     """All fitted parts of a site are summed, and fitted as one."""
     if (baths := _with_sharp_modes_as_given(experiment.baths)) is not experiment.baths:
         experiment = replace(experiment, baths=baths)
-    judge = None
+    error_model = None
     if any(part.is_fitted for part in baths.parts):
-        judge = Judge(experiment, request)
+        error_model = ErrorModel(experiment, request)
     totals, fits = [], []
     for group, members in enumerate(baths.groups):
         given = sum((terms for part in members if (terms := baths.parts[part].exact_terms)), NO_BATH)
@@ -33,8 +34,8 @@ def excited_environment(experiment: Experiment, request: FitRequest) -> Environm
         if fitted and not has_noise(given):  # the sum may have one
             given, fitted = NO_BATH, list(members)
         total = split_off_classical(given)
-        if judge and fitted:
-            terms, fit = _fit_group(experiment, judge, group, fitted, request)
+        if error_model and fitted:
+            terms, fit = _fit_group(experiment, error_model, group, fitted, request)
             total += terms
         totals.append(total)
         fits.append(fit)
@@ -43,10 +44,10 @@ def excited_environment(experiment: Experiment, request: FitRequest) -> Environm
 
 def excited_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:
     """What terms that were fitted for another aggregate are expected to cause in this one."""
-    judge, error = Judge(experiment, request), 0.0
+    error_model, error = ErrorModel(experiment, request), 0.0
     for group, members in enumerate(experiment.baths.groups):
-        acts, _, felt = _part_of(experiment, judge, group)
-        error += felt * judge.target(group, list(members), acts, 0.0).error(environment.correlations[group])
+        acts, _, felt = _part_of(experiment, error_model, group)
+        error += felt * error_model.target(group, list(members), acts, 0.0).error(environment.correlations[group])
     return error
 
 
@@ -62,9 +63,9 @@ def _with_sharp_modes_as_given(baths: Baths) -> Baths:
     return baths if groups is baths.groups else replace(baths, parts=tuple(parts), groups=groups)
 
 
-def _part_of(experiment: Experiment, judge: Judge, group: int) -> tuple[Array, float, float]:
+def _part_of(experiment: Experiment, error_model: ErrorModel, group: int) -> tuple[Array, float, float]:
     """The groups that stand for this one, its share of the tolerance, and the share of their error that is its own."""
-    presence = judge.presence
+    presence = error_model.presence
     # The errors of the groups add up, so each gets a share.
     share = (1 - EVEN_SHARE) * float(presence[group]) + EVEN_SHARE / len(presence)
     if not presence[group] and not experiment.is_whole:  # the pieces miss its sites, so all stand in for them
@@ -73,17 +74,17 @@ def _part_of(experiment: Experiment, judge: Judge, group: int) -> tuple[Array, f
 
 
 def _fit_group(
-    experiment: Experiment, judge: Judge, group: int, members: list[int], request: FitRequest
+    experiment: Experiment, error_model: ErrorModel, group: int, members: list[int], request: FitRequest
 ) -> tuple[Exponentials, Fit]:
     from hpcdadhops.bath_fit.excited.fitter import fit_for_excited_state  # SciPy's optimisers take long to import
 
-    baths, (acts, share, felt) = experiment.baths, _part_of(experiment, judge, group)
+    baths, (acts, share, felt) = experiment.baths, _part_of(experiment, error_model, group)
     parts = [baths.parts[part] for part in members]
-    target, tolerance = judge.target(group, members, acts, share / felt), tolerance_of(parts)
+    target, tolerance = error_model.target(group, members, acts, share / felt), tolerance_of(parts)
     found = fit_within_rates(
-        partial(fit_for_excited_state, target, share / felt * tolerance, judge.lifetime),
+        partial(fit_for_excited_state, target, share / felt * tolerance, error_model.lifetime),
         parts,
-        max(baths.widest_frequency, 1.3 * judge.widest_gap),
+        max(baths.widest_frequency, 1.3 * error_model.widest_gap),
         request,
     )
     missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization

@@ -14,6 +14,7 @@ from hpcdadhops.bath_fit.terms import MARKOVIAN_PARAMETERS, TERM_PARAMETERS
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.units import HBAR
 
+# Assumed or set by trial. They steer the search for terms, and do not set its tolerance.
 PENALTY = 0.05  # times the tolerance, on what makes a hierarchy dear
 THRIFT = (4.0, 12.0)  # factors by which it is then raised…
 SPARE, SACRIFICE = 0.4, 1.25  # …while the error stays below this share of the tolerance, or rises by less than this
@@ -86,7 +87,7 @@ class _Fitter(TermAdder):
         return self.trials[-1]
 
     def residuals(self, parameters: Array, penalty: float) -> Array:
-        return np.r_[self._completion(parameters)[0], penalty * self._dearness(parameters)]
+        return np.r_[self._completion(parameters)[0], penalty * self._regularizer(parameters)]
 
     def jacobian(self, parameters: Array, penalty: float) -> Array:
         """By the parameters of the terms. The completion follows them, which takes its directions out."""
@@ -98,12 +99,12 @@ class _Fitter(TermAdder):
         columns = self._target.residuals(of_g @ shape + of_gamma @ slope)
         taken_up = np.linalg.qr(self._completion(parameters)[1].T)[0]
         nudged = parameters + _NUDGE * np.eye(len(parameters))[MARKOVIAN_PARAMETERS:]
-        dearness = (self._dearness(nudged) - self._dearness(parameters)) / _NUDGE
-        return np.hstack([columns - columns @ taken_up @ taken_up.T, penalty * dearness]).T
+        regularizer = (self._regularizer(nudged) - self._regularizer(parameters)) / _NUDGE
+        return np.hstack([columns - columns @ taken_up @ taken_up.T, penalty * regularizer]).T
 
     def misfit_and_freedom(self, parameters: Array) -> tuple[Array, Array]:
         self._add_own_peaks(parameters)
-        rows = len(self._dearness(parameters))
+        rows = len(self._regularizer(parameters))
         freedom = np.pad(self._completion(parameters)[1].T, ((0, rows), (0, 0)))
         if len(parameters) >= TERM_PARAMETERS:
             freedom = np.hstack([freedom, self.jacobian(parameters, PENALTY * self._allowed)])
@@ -141,7 +142,7 @@ class _Fitter(TermAdder):
             self._last = parameters.tobytes(), *self._peaks.completed(self._quantum_residuals(parameters))
         return self._last[1:]
 
-    def _dearness(self, parameters: Array) -> Array:
+    def _regularizer(self, parameters: Array) -> Array:
         """Strong slow terms and terms that cancel need a deep hierarchy, and fast ones a short step."""
         g, gamma = self._terms.g_and_gamma(parameters)
         parts = g / (np.abs(gamma) ** 2 + self._width**2), g / self._variance, gamma / USUAL_RATE

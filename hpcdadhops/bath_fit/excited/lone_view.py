@@ -10,6 +10,7 @@ from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.lone_pigment import aged_phase, line_error
 
+# Assumed values.
 AGE_RATIO = 1.618  # no power of it is whole, so that no ringing term is in step with all the ages
 MOST_AGES = 6
 FOR_EVER = 30.0  # times the waiting time, which stands for all longer ones

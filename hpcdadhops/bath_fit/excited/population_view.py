@@ -10,6 +10,7 @@ from hpcdadhops.estimates.probe import Probe
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.units import HBAR
 
+# Not derived. benchmarks/excited_fit.py checks the estimate that these give as a whole, not each value.
 READOUTS, HALVINGS = 8, 7  # sites whose populations are judged, at the duration and at so many halves of it
 BEAT_TIMES = 20  # at which the coherences are
 DEPHASING_TIMES = 30
@@ -41,15 +42,15 @@ class PopulationView(View):
         readouts: dict[int, Array] = {}  # the realisations of a piece share them
         for patch, generator in zip(network.patches, self._generators, strict=True):
             start, ladder = patch.start.diagonal().real, halving_propagators(generator, duration, HALVINGS + 3)
-            course = np.array([propagator @ start for propagator in ladder[:HALVINGS]])
-            sites = readouts.setdefault(id(patch.sites), _readouts(experiment, patch, course))
+            time_series = np.array([propagator @ start for propagator in ladder[:HALVINGS]])
+            sites = readouts.setdefault(id(patch.sites), _readouts(experiment, patch, time_series))
             at_times = [
                 sensitivities(ladder[j:], duration / 2**j, start, sites @ patch.population) for j in range(HALVINGS)
             ]
             derivatives.append(patch.weight * np.vstack(at_times))
-            populations.append(patch.weight * course[:3].mean(axis=0))
-            motion += patch.weight * np.abs(sites @ patch.population @ (course - start).T).max()
-            self._note_presence(patch, course[0])
+            populations.append(patch.weight * time_series[:3].mean(axis=0))
+            motion += patch.weight * np.abs(sites @ patch.population @ (time_series - start).T).max()
+            self._note_presence(patch, time_series[0])
         self._transfer, self.population = self._of_kinetics(derivatives), np.concatenate(populations)
         # Σ_n |c_na c_nb|² bounds the square of what a coherence adds to one site, and two sites share it.
         amplitude = self._of_pairs([np.abs(patch.start) for patch in network.patches]) * np.sqrt(2 * network.strength)
@@ -86,10 +87,10 @@ class PopulationView(View):
         return (acts @ own) * np.vstack([DEPHASING * dephasing, RINGING * ringing, TRAPPING * trapping])
 
 
-def _readouts(experiment: Experiment, patch: Patch, course: Array) -> Array:
+def _readouts(experiment: Experiment, patch: Patch, time_series: Array) -> Array:
     """The sites, or groups of them, whose populations change or grow most, as [readout, site]."""
     groups = [np.isin(patch.sites, members) for members in experiment.signal.groups.values()]
     candidates = np.vstack([*groups, np.eye(len(patch.sites)), np.zeros((READOUTS, len(patch.sites)))])
-    population = candidates @ patch.population @ course.T
+    population = candidates @ patch.population @ time_series.T
     doubt = (population * (1 - population)).max(axis=1) + 1e-9 * candidates.any(axis=1)
     return candidates[np.argsort(-doubt, kind="stable")[:READOUTS]]

@@ -1,4 +1,4 @@
-"""The judge of a fit for fluorescence or populations: several rough views of the signal, of which the worst counts."""
+"""The error model of a fit for the excited state: several rough views of the signal, of which the worst counts."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,12 +18,13 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
 from hpcdadhops.model.units import HBAR
 
+# Not derived. benchmarks/excited_fit.py checks the estimate that these give as a whole, not each value.
 # The true gaps are not known exactly, least of all between broad states, so a fit must hold for a range of them.
 LEAST_SPREAD, MOST_SPREAD, SPREAD_BY_WIDTH = 0.08, 0.35, 1.0
 SHORTEST_AGE = 150.0  # fs; what is faster counts as part of the Stokes shift even at the start
 FASTEST_KAPPA = 1000.0  # cm⁻¹
 LASTING, MOST_LASTING_TIMES = 800.0, 400  # fs: α is followed in time this far, and only in its moments beyond
-# A fit finds the gaps in any rough judge. These factors cover most of the true errors of benchmarks/excited_fit.py.
+# A fit finds the gaps in any rough model. These factors cover most of the true errors of benchmarks/excited_fit.py.
 EMISSION_CAUTION, POPULATION_CAUTION = 1.25, 2.0
 LEAST_TRUST_IN_SITES = 0.3
 LATER = 4.0  # times the proposed waiting time, up to which the rates must hold while that time is open
@@ -56,7 +57,7 @@ class ExcitedTarget:
         return np.concatenate(parts, axis=-1)
 
     def errors(self, terms: Exponentials) -> Array:
-        """As each kind of view has it."""
+        """The weighted root-mean-square error of `terms`, as [kind of view]."""
         change = self.probe.of(terms) - self.exact
         return self.weights * [
             math.hypot(*(each.error(change) for each in kind)) / math.sqrt(len(kind)) for kind in self.responses
@@ -74,7 +75,7 @@ class ExcitedTarget:
         return replace(self, emphasis=np.maximum(errors / errors.max(), 0.6) ** 4)
 
 
-class Judge:
+class ErrorModel:
     def __init__(self, experiment: Experiment, request: FitRequest) -> None:
         signal, baths, duration = experiment.signal, experiment.baths, request.duration
         is_emission = signal.has_spectrum

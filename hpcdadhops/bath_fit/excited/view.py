@@ -12,6 +12,7 @@ from hpcdadhops.estimates.probe import Probe, on_line_shape
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.units import HBAR
 
+# Not derived. benchmarks/excited_fit.py checks the estimate that these give as a whole, not each value.
 BEATS = 4  # coherences between states that are judged
 MOST_AGES = 100
 EARLY = 0.5  # the share of its first transfer that a shift of a line by its width changes
@@ -45,7 +46,7 @@ class View(ABC):
 
     @abstractmethod
     def response(self, acts: Array) -> Response:
-        """To a bath that acts on the groups of sites which `acts` marks."""
+        """The signal's linear response to a bath that acts on the groups of sites which `acts` marks."""
 
     def _note_presence(self, patch: Patch, population: Array) -> None:
         groups = self.network.baths.group_of_site[patch.sites]
@@ -56,7 +57,7 @@ class View(ABC):
         return self.probe.rows(*self.network.response(functional, acts))
 
     def _of_kinetics(self, by_patch: list[Array]) -> Functional:
-        """From derivatives by the rates from a to b, as [quantity, a, b] in fs."""
+        """The functional with these derivatives by the rates from a to b, which are [quantity, a, b] in fs."""
         down, up = (self.network.entries([each.swapaxes(1, axis) for each in by_patch]) / HBAR for axis in (1, 2))
         return self.network.of_rates(down, up)
 
@@ -98,7 +99,7 @@ class View(ABC):
         return EARLY * felt * rate / width * np.stack([of_shift, of_noise], axis=1)
 
     def _width(self, population: Array) -> float:
-        """Of the lines, in cm⁻¹."""
+        """The typical width of a line in cm⁻¹, from its lifetime and the disorder."""
         return float(np.hypot(0.8 * HBAR / self.network.lifetime, np.sqrt(population @ self.emitters.disorder)))
 
     def _beats(self, amplitude: Array, time: Array) -> Beats:
@@ -125,7 +126,7 @@ class View(ABC):
         return np.array([first + second, -1j * (first - second)])[:, None] * lag[:, None]
 
     def _beat_rows(self, beats: Beats, acts: Array) -> Array:
-        """As [time, row, value]."""
+        """The derivatives of the coherences by the probe's values, as [time, row, value]."""
         on_alpha = (self._beat_weights(beats.pairs, beats.time, acts) * beats.size[..., None]).swapaxes(0, 1)
         on_alpha = on_alpha.reshape(-1, len(self.network.time))
         rows = self.probe.rows(on_line_shape(on_alpha, self.network.time), np.zeros(len(on_alpha)))

@@ -7,7 +7,7 @@ import numpy as np
 from hpcdadhops.hops.adaptive.bundle import rows_of_neighbour, upward_weight
 from hpcdadhops.hops.adaptive.index import locate, rebuild_index
 from hpcdadhops.hops.adaptive.selection import affordable
-from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, AuxErrors, Bonds, Bundles, Course, Modes, Sizes
+from hpcdadhops.hops.adaptive.workspace import ROW_BLOCK, AuxErrors, Bonds, Bundles, Modes, Sizes, Tracking
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import (
@@ -146,7 +146,7 @@ def collect_influx(
 @inlined
 def add_auxiliaries(
     sizes: Sizes,
-    course: Course,
+    tracking: Tracking,
     basis: Bundles,
     depth: int,
     terms: int,
@@ -157,7 +157,7 @@ def add_auxiliaries(
 ) -> bool:
     """Mark the neighbours of largest influx until the rest fit in `budget`. False if there is no room."""
     tabulate_outflow(sizes, basis, depth, terms, bonds, modes, errors)
-    floor = course.floor * budget
+    floor = tracking.floor * budget
     while True:
         unassigned = collect_influx(sizes, basis, depth, terms, bonds, modes, errors, floor)
         if math.isnan(unassigned):
@@ -167,7 +167,7 @@ def add_auxiliaries(
             if threshold >= 2 * floor:
                 break
         floor *= FLOOR_SHARE
-    course.floor = FLOOR_SHARE * threshold / budget
+    tracking.floor = FLOOR_SHARE * threshold / budget
     for position in range(sizes.known):
         basis.kept[position] |= errors.error[position] >= threshold * basis.rows[position]
     for position in range(sizes.bundles, sizes.known):

@@ -1,4 +1,7 @@
-"""One Runge–Kutta step on the present basis."""
+"""One Runge–Kutta step on the present basis.
+
+The derivative is that of the nonlinear HOPS equation, Eq. 11 of Gera et al. (2023).
+"""
 
 import math
 

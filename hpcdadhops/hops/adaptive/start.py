@@ -10,13 +10,14 @@ from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import Sample, System, amplitude_on
 
+# An assumed value.
 FIRST_FLOOR = 1e-3
 
 
 @compiled
 def choose_first_basis(system: System, settings: Settings, work: Workspace, sample: Sample, start: Array) -> bool:
     """Forget the last trajectory, mark ψ⁰ and list the first sites. False if they do not fit."""
-    sizes, basis, course = work.sizes, work.bundles, work.course
+    sizes, basis, tracking = work.sizes, work.bundles, work.tracking
     for local in range(sizes.touched):
         work.sites.local[work.sites.site[local]] = 0
     sizes.touched = sizes.slots = sizes.stride = sizes.bonds = 0
@@ -25,8 +26,8 @@ def choose_first_basis(system: System, settings: Settings, work: Workspace, samp
     basis.rows[0], basis.first_row[0], basis.first_row[1] = 1, 0, 1
     basis.first_bond[0] = basis.first_bond[1] = 0
     rebuild_index(basis.lookup, basis.key, sizes)
-    course.step = 0
-    course.amplitude, course.floor, course.least_pull = _norm_of_start(system, sample, start), FIRST_FLOOR, 0.0
+    tracking.step = 0
+    tracking.amplitude, tracking.floor, tracking.least_pull = _norm_of_start(system, sample, start), FIRST_FLOOR, 0.0
     first = system.cluster_first[sample.cluster]
     sizes.chosen = system.cluster_first[sample.cluster + 1] - first if settings.site_bound else len(system.energy)
     if sizes.chosen > len(work.sites.drive):
@@ -47,7 +48,7 @@ def _norm_of_start(system: System, sample: Sample, start: Array) -> float:
 
 @compiled
 def set_initial_state(system: System, work: Workspace, sample: Sample) -> None:
-    y, sites, course = work.states[0], work.sites, work.course
+    y, sites, tracking = work.states[0], work.sites, work.tracking
     for at in range(state_size(work.sizes)):
         y[at] = 0
     for mode in range(work.sizes.touched * sites.terms):
@@ -55,8 +56,8 @@ def set_initial_state(system: System, work: Workspace, sample: Sample) -> None:
     for member in range(system.cluster_first[sample.cluster], system.cluster_first[sample.cluster + 1]):
         site = system.cluster_sites[member]
         y[slot_of(sites, site)] = sites.amplitudes[sites.local[site] - 1, 0]
-    course.step = course.exponent = course.lost_steps = 0
-    course.recent_weight = course.multiplier = 1.0
+    tracking.step = tracking.exponent = tracking.lost_steps = 0
+    tracking.recent_weight = tracking.multiplier = 1.0
 
 
 @inlined

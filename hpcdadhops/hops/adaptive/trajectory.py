@@ -52,7 +52,7 @@ def _trajectory(
     usage: Usage,
     halt: Array,
 ) -> int:
-    sizes, course = work.sizes, work.course
+    sizes, tracking = work.sizes, work.tracking
     if not choose_first_basis(system, settings, work, sample, weights[0]):
         return Status.NEEDS_SITES.value
     size_before = 0
@@ -61,18 +61,18 @@ def _trajectory(
         if status != Status.FINISHED.value:
             return status
         # The first step must open several layers, so it is retaken until the basis stops growing.
-        if course.step <= 1 and sizes.auxiliaries + sizes.slots > size_before:
+        if tracking.step <= 1 and sizes.auxiliaries + sizes.slots > size_before:
             size_before = sizes.auxiliaries + sizes.slots
             set_initial_state(system, work, sample)
             _record(system, settings, work, sample, out, 1.0)
-        begun, equation = ticks(), interval_at(system.intervals, course.step).equation
-        advance(work, equation, course.step, ground_weight(equation, course.exponent, system.stochastic))
-        course.step += 1
+        begun, equation = ticks(), interval_at(system.intervals, tracking.step).equation
+        advance(work, equation, tracking.step, ground_weight(equation, tracking.exponent, system.stochastic))
+        tracking.step += 1
         if not _read_out(system, settings, work, sample, out):
             return Status.DIVERGED.value
         advanced = ticks()
         _count_usage(work, usage, advanced - begun)
-        if course.step == system.steps or not course.multiplier:
+        if tracking.step == system.steps or not tracking.multiplier:
             return Status.FINISHED.value
         status = choose_basis(system, settings, work)
         if status != Status.FINISHED.value:
@@ -88,7 +88,7 @@ def _move_to_chosen_basis(
 ) -> int:
     begun, touched = ticks(), work.sizes.touched
     if not touch_sites(
-        system, sample, weights, work.course.amplitude, work.sizes, work.sites, work.modes, work.site_errors.chosen
+        system, sample, weights, work.tracking.amplitude, work.sizes, work.sites, work.modes, work.site_errors.chosen
     ):
         return Status.NEEDS_SITES.value
     between = ticks()
@@ -101,12 +101,12 @@ def _move_to_chosen_basis(
 @compiled
 def _read_out(system: System, settings: Settings, work: Workspace, sample: Sample, out: Array) -> bool:
     """Record what is asked for after a step. False if the trajectory has diverged."""
-    y, sizes, course = work.states[0], work.sizes, work.course
+    y, sizes, tracking = work.states[0], work.sizes, work.tracking
     norm, step_error = physical_norm(y, sizes), 0.0
     for slot in range(sizes.slots):
         step_error += squared(amplitude_at(y, slot, sizes.stride) - amplitude_at(work.states[3], slot, sizes.stride))
-    course.lost_steps = course.lost_steps + 1 if step_error > norm else 0
-    if has_diverged(norm, course.exponent, course.lost_steps, not system.stochastic):
+    tracking.lost_steps = tracking.lost_steps + 1 if step_error > norm else 0
+    if has_diverged(norm, tracking.exponent, tracking.lost_steps, not system.stochastic):
         return False
     _record(system, settings, work, sample, out, norm)
     return True
@@ -114,10 +114,10 @@ def _read_out(system: System, settings: Settings, work: Workspace, sample: Sampl
 
 @compiled
 def _record(system: System, settings: Settings, work: Workspace, sample: Sample, out: Array, norm: float) -> None:
-    course, interval = work.course, interval_at(system.intervals, work.course.step)
-    equation, time = interval.equation, course.step - interval.first
+    tracking, interval = work.tracking, interval_at(system.intervals, work.tracking.step)
+    equation, time = interval.equation, tracking.step - interval.first
     if equation == LINEAR and not time:  # which begins from a norm of 1
-        course.exponent = 0
+        tracking.exponent = 0
         for state in work.states[:2]:  # y1 too, since the basis is judged by its difference from y
             for at in range(state_size(work.sizes)):
                 state[at] *= 1 / math.sqrt(norm)
@@ -125,13 +125,13 @@ def _record(system: System, settings: Settings, work: Workspace, sample: Sample,
         origin = system.cluster_sites[system.cluster_first[sample.cluster]]
         _record_populations(system.cell_table, work, origin, out, time, norm)
     elif interval.readout:
-        ground = ground_weight(equation, course.exponent, system.stochastic)
+        ground = ground_weight(equation, tracking.exponent, system.stochastic)
         rate = loss_rate(damped_population(system, work), norm, ground)
-        course.lost, course.loss_rate = course.lost + (course.loss_rate + rate) / 2 if time else 0.0, rate
-        factor = overlap_factor(equation, norm, course.exponent, system.stochastic) * math.exp(-course.lost)
-        _record_overlaps(work, out, time, course.multiplier * factor)
-        if settings.roulette and course.step > 1:
-            play_roulette(sample, course, factor * math.sqrt(norm))
+        tracking.lost, tracking.loss_rate = tracking.lost + (tracking.loss_rate + rate) / 2 if time else 0.0, rate
+        factor = overlap_factor(equation, norm, tracking.exponent, system.stochastic) * math.exp(-tracking.lost)
+        _record_overlaps(work, out, time, tracking.multiplier * factor)
+        if settings.roulette and tracking.step > 1:
+            play_roulette(sample, tracking, factor * math.sqrt(norm))
 
 
 @inlined
@@ -166,7 +166,7 @@ def _rescale(work: Workspace) -> None:
     y = work.states[0]
     excess = excess_exponent(physical_norm(y, work.sizes))
     if excess:
-        work.course.exponent += excess
+        work.tracking.exponent += excess
         factor = power_of_two(-excess)
         for at in range(state_size(work.sizes)):
             y[at] *= factor

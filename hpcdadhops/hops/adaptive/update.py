@@ -24,6 +24,7 @@ from hpcdadhops.hops.intervals import NONLINEAR, ground_weight, interval_at
 from hpcdadhops.hops.simd import load_real, store_real, width
 from hpcdadhops.hops.system import Status, System
 
+# Assumed values.
 DROP_SHARE = 0.5  # of each squared bound
 # The bounds are relative to ‖ψ⁰‖², but to no less than this. In either equation a small ψ⁰ adds little to C(t),
 # while holding its relative error would take the largest bases of all.
@@ -34,17 +35,17 @@ OVERFLOW = 1e30  # squared amplitudes beyond this leave no room for their fluxes
 @compiled
 def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
     """Mark the next auxiliaries and list the next sites. Return a status."""
-    sizes, course, basis = work.sizes, work.course, work.bundles
-    equation = interval_at(system.intervals, course.step).equation
+    sizes, tracking, basis = work.sizes, work.tracking, work.bundles
+    equation = interval_at(system.intervals, tracking.step).equation
     y, of_aux, of_sites, bonds, modes = work.states[0], work.aux_errors, work.site_errors, work.bonds, work.modes
     amplitude_errors(sizes, y, work.states[1], basis, of_aux, of_sites)
     for slot in range(sizes.slots):
         if not of_sites.population[slot] + of_sites.error[slot] < OVERFLOW:
             return Status.DIVERGED.value
-    norm, ground = physical_norm(y, sizes), ground_weight(equation, course.exponent, system.stochastic)
+    norm, ground = physical_norm(y, sizes), ground_weight(equation, tracking.exponent, system.stochastic)
     is_waiting = equation == NONLINEAR
-    scale = norm if is_waiting else max(norm, LEAST_NORM * power_of_two(-2 * course.exponent))
-    under_way, sizes.chosen = course.step > 1, sizes.slots
+    scale = norm if is_waiting else max(norm, LEAST_NORM * power_of_two(-2 * tracking.exponent))
+    under_way, sizes.chosen = tracking.step > 1, sizes.slots
     if settings.aux_bound:
         bound, terms = settings.aux_bound * scale, work.sites.terms
         add_downward_flux(sizes, 1.0 / (norm + ground), basis.norm, bonds, modes, of_aux)
@@ -52,9 +53,9 @@ def choose_basis(system: System, settings: Settings, work: Workspace) -> int:
             count_mean_field(sizes, terms, 1.0 / norm, basis.norm, modes, of_aux)
         add_upward_flux(sizes, basis.level, system.depth, bonds, modes, of_aux)
         bound -= drop_auxiliaries(sizes, basis, of_aux, DROP_SHARE * bound * under_way)
-        if not add_auxiliaries(sizes, course, basis, system.depth, terms, bonds, modes, of_aux, bound):
+        if not add_auxiliaries(sizes, tracking, basis, system.depth, terms, bonds, modes, of_aux, bound):
             return Status.NEEDS_AUXILIARIES.value
-        course.least_pull = course.floor * bound * under_way
+        tracking.least_pull = tracking.floor * bound * under_way
     if settings.site_bound:
         bound = settings.site_bound * scale
         add_hopping_flux(sizes, work.sites, system.couplings, of_sites)
@@ -92,7 +93,7 @@ def adopt_basis(system: System, settings: Settings, work: Workspace, has_new_sit
         describe_newcomers(sizes, basis, work.bonds, work.modes, work.decay, moved)
         compact(sizes, basis, work.bonds)
         find_parents(sizes, basis, work.bonds, work.modes)
-    link(sizes, basis, work.bonds, work.modes, work.single_links, work.pair_links, work.course.least_pull)
+    link(sizes, basis, work.bonds, work.modes, work.single_links, work.pair_links, work.tracking.least_pull)
     return Status.FINISHED.value
 
 

@@ -35,8 +35,8 @@ _SIZES = np.dtype(
         ("chosen", np.int64),  # sites of the next basis
     ]
 )
-Course = Any
-_COURSE = np.dtype(
+Tracking = Any
+_TRACKING = np.dtype(
     [
         ("step", np.int64),
         ("amplitude", np.float64),  # A_d
@@ -188,7 +188,7 @@ class SiteErrors(NamedTuple):
 class Workspace(NamedTuple):
     states: tuple[Array, ...]
     sizes: Sizes
-    course: Course
+    tracking: Tracking
     sites: Sites
     modes: Modes
     bundles: Bundles
@@ -233,7 +233,7 @@ def adaptive_workspace(system: System, capacity: Capacity, readouts: int, dtype:
     return Workspace(
         states=tuple(reals(2 * capacity.elements) for _ in range(4)),
         sizes=np.zeros(1, _SIZES)[0],
-        course=np.zeros(1, _COURSE)[0],
+        tracking=np.zeros(1, _TRACKING)[0],
         sites=Sites(
             local=unsigned(all_sites),
             site=unsigned(slots),

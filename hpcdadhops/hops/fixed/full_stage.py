@@ -1,4 +1,7 @@
-"""One Runge–Kutta stage on the full basis, for every lane at once. Each row is gathered in registers, stored once."""
+"""One Runge–Kutta stage on the full basis, for every lane at once. Each row is gathered in registers, stored once.
+
+The derivative is that of the nonlinear HOPS equation, Eq. 11 of Gera et al. (2023).
+"""
 
 import numpy as np
 
@@ -14,7 +17,7 @@ Block = tuple[Pack, Pack, Pack, Pack]
 
 @inlined
 def full_stage(tables: FullTables, sites: Sites, states: States, index: int, weight: Pack, _: bool) -> None:
-    """In real time only."""
+    """Apply Runge–Kutta stage `index` to `states`, in real time only."""
     for mode in range(len(tables.pull) if tables.has_mean_field else 0):
         put(tables.pull, mode, tables.downward[mode] * get(sites.factors, tables.mode_site[mode]))
     # Two copies of the loops, since the code for displaced modes takes registers even where it is skipped.

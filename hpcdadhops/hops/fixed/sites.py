@@ -1,6 +1,8 @@
 """What belongs to the sites rather than to the basis: their energies, their noise, ⟨L⟩ and ξ.
 
 A state array holds ψ⁰ of each site first, then the other elements of the basis, and last ξ of each mode.
+
+In Gera et al. (2023), ξ is Eq. 12, and ⟨L⟩ is Eq. 13, or Eq. 17 for the dyadic equation.
 """
 
 from typing import Any, NamedTuple

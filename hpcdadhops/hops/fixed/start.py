@@ -21,10 +21,10 @@ def twice(number: float) -> complex:
 
 @compiled
 def start_lane(system: System, work: Workspace, sample: Sample, weights: Array, lane: int) -> None:
-    y, sites, course, placement = work.states[0], work.sites, work.course, work.placement
+    y, sites, tracking, placement = work.states[0], work.sites, work.tracking, work.placement
     members = system.cluster_sites[system.cluster_first[sample.cluster] : system.cluster_first[sample.cluster + 1]]
     total = len(system.energy)
-    course.origin[lane] = origin = members[0] if placement.slides else 0
+    tracking.origin[lane] = origin = members[0] if placement.slides else 0
     starting = sites.size if placement.starts_everywhere else len(members)
     norm = 0.0
     for number in range(starting):
@@ -39,30 +39,30 @@ def start_lane(system: System, work: Workspace, sample: Sample, weights: Array, 
         y[local].lane[lane] *= 1 / norm
         for channel in range(len(weights) - 1):
             readout = amplitude_on(system.site_vectors, weights[channel + 1], site) / norm
-            course.readout[channel * sites.size + local].lane[lane] = twice(readout)
-        if course.cell.size:
-            course.cell[lane, local] = system.cell_table.cell_of_site[site]
-            course.squared_distance[lane, local] = squared_distance(system.cell_table, members[0], site)
-        course.loss[local].lane[lane] = twice(system.loss[site])
+            tracking.readout[channel * sites.size + local].lane[lane] = twice(readout)
+        if tracking.cell.size:
+            tracking.cell[lane, local] = system.cell_table.cell_of_site[site]
+            tracking.squared_distance[lane, local] = squared_distance(system.cell_table, members[0], site)
+        tracking.loss[local].lane[lane] = twice(system.loss[site])
         energy += system.energy[site]
     sites.total_energy[0].lane[lane] = complex(0.0, energy)
     if placement.slides:
         _look_up_couplings(system.couplings, placement, sites, origin, lane)
-    course.exponent[lane] = 0
+    tracking.exponent[lane] = 0
 
 
 @compiled
 def fill_drives(system: System, work: Workspace, samples: Array) -> None:
     """Site by site for all lanes, so that each cache line of a long drive is written once."""
-    sites, course, total = work.sites, work.course, len(system.energy)
+    sites, tracking, total = work.sites, work.tracking, len(system.energy)
     for local in range(sites.size):
         for lane in range(len(samples)):
-            site = (course.origin[lane] + work.placement.distance[local]) % total
-            fill_drive(system, samples[lane], site, course.noise_space, course.site_drive[lane])
-        for point in range(course.site_drive.shape[1]):
+            site = (tracking.origin[lane] + work.placement.distance[local]) % total
+            fill_drive(system, samples[lane], site, tracking.noise_space, tracking.site_drive[lane])
+        for point in range(tracking.site_drive.shape[1]):
             lanes = sites.drive[np.uint64(point * sites.size + local)].lane
             for lane in range(len(samples)):
-                lanes[lane] = course.site_drive[lane, point]
+                lanes[lane] = tracking.site_drive[lane, point]
         put(sites.diagonal, local, get(sites.drive, local))
 
 
@@ -80,7 +80,7 @@ def _look_up_couplings(couplings: Couplings, placement: Placement, sites: Sites,
 
 @inlined
 def _coupling(couplings: Couplings, site: int, partner: int) -> complex:
-    """By bisection in the site's row, whose partners rise."""
+    """H between two sites, or 0, by bisection in the site's row, whose partners rise."""
     low, high = couplings.first[site], couplings.first[site + 1]
     while low < high:
         middle = (low + high) // 2

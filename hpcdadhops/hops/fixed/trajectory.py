@@ -12,7 +12,7 @@ from hpcdadhops.hops.fixed.lanes import get, put, real_parts, squared_moduli, ze
 from hpcdadhops.hops.fixed.list_stage import list_stage
 from hpcdadhops.hops.fixed.sites import Sites, prepare_stage
 from hpcdadhops.hops.fixed.start import fill_drives, start_lane, twice
-from hpcdadhops.hops.fixed.workspace import Course, Workspace
+from hpcdadhops.hops.fixed.workspace import Tracking, Workspace
 from hpcdadhops.hops.integrator import (
     STAGE_WEIGHT,
     States,
@@ -38,14 +38,14 @@ from hpcdadhops.hops.readout import UNRECORDED, CellTable, add_population
 from hpcdadhops.hops.simd import Array, multiply_add
 from hpcdadhops.hops.system import Status, System
 
-NORM, STEP_ERROR, DAMPED, FIRST_OVERLAP = range(4)  # the places in `Course.sums`
+NORM, STEP_ERROR, DAMPED, FIRST_OVERLAP = range(4)  # the places in `Tracking.sums`
 
 
 def propagate_fixed(
     system: System, work: Workspace, samples: Array, weights: Array, out: Array, usage: Array, halt: Array
 ) -> tuple[int, int]:
     """Write each sample's read-outs to its row of `out`. Return a status and the number of rows that are whole."""
-    lanes, y = len(work.course.exponent), work.states[0]
+    lanes, y = len(work.tracking.exponent), work.states[0]
     for first in range(0, len(samples), lanes):
         used, begun = min(lanes, len(samples) - first), ticks()
         for at in range(len(y)):
@@ -80,24 +80,24 @@ def _take_steps(
     cells: CellTable, interval: Interval, tables: Any, work: Workspace, importance: Array, out: Array, halt: Array
 ) -> int:
     # The work space goes in parts, since a call copies its arguments and the whole is large.
-    _read_out(cells, interval, work.sites, work.course, work.states, tables.elements, out, 0)
+    _read_out(cells, interval, work.sites, work.tracking, work.states, tables.elements, out, 0)
     for step in range(interval.first, interval.stop):
         if halt[0]:
             return Status.HALTED.value
         for index in range(4):
             stage(tables, work.sites, work.states, interval, step, index)
         time = step + 1 - interval.first
-        if not _read_out(cells, interval, work.sites, work.course, work.states, tables.elements, out, time):
+        if not _read_out(cells, interval, work.sites, work.tracking, work.states, tables.elements, out, time):
             return Status.DIVERGED.value
         weight = work.step_weights[step] if len(importance) else 0.0
         if weight:
-            _add_importance(work.course, work.states[0], interval.equation, weight, importance[: tables.elements])
+            _add_importance(work.tracking, work.states[0], interval.equation, weight, importance[: tables.elements])
     return Status.FINISHED.value
 
 
 @compiled
 def _hand_over(work: Workspace) -> None:
-    """From the list of one interval to that of the next."""
+    """Move ψ from the list of one interval to that of the next."""
     y, spare, before, after = work.states[0], work.states[1], work.bases.handover[0], work.bases.handover[1]
     for at in range(work.bases.tables[0].elements):
         put(spare, at, get(y, at))
@@ -129,67 +129,67 @@ def _read_out(
     cells: CellTable,
     interval: Interval,
     sites: Sites,
-    course: Course,
+    tracking: Tracking,
     states: States,
     elements: int,
     out: Array,
     time: int,
 ) -> bool:
     """Record what is asked for so many steps into the interval, and keep each lane in range. False if one diverged."""
-    y, sums = states[0], course.sums
-    _sum_over_sites(states, course, sites.size)
+    y, sums = states[0], tracking.sums
+    _sum_over_sites(states, tracking, sites.size)
     if interval.readout == SQUARE:
-        _record_squares(course, y, elements, out, time)
+        _record_squares(tracking, y, elements, out, time)
     is_rescaled, is_bounded = False, interval.equation == DYADIC and not sites.stochastic
     for lane in range(len(out)):
         norm = float(sums[NORM].lane[lane].real)
         is_lost = time > 0 and sums[STEP_ERROR].lane[lane].real > norm
-        course.lost_steps[lane] = course.lost_steps[lane] + 1 if is_lost else 0
-        if has_diverged(norm, course.exponent[lane], course.lost_steps[lane], is_bounded):
+        tracking.lost_steps[lane] = tracking.lost_steps[lane] + 1 if is_lost else 0
+        if has_diverged(norm, tracking.exponent[lane], tracking.lost_steps[lane], is_bounded):
             return False
         if interval.readout == POPULATIONS:
-            _record_populations(cells, course, y, sites.size, out, lane, cells.time_of_step[time], norm)
+            _record_populations(cells, tracking, y, sites.size, out, lane, cells.time_of_step[time], norm)
         elif interval.readout and interval.readout != SQUARE:
-            factor = _weight_of_lane(sites, course, interval.equation, lane, time, norm)
+            factor = _weight_of_lane(sites, tracking, interval.equation, lane, time, norm)
             for row in range(out.shape[1]):
                 out[lane, row, time] = factor * sums[FIRST_OVERLAP + row].lane[lane]
-        is_rescaled |= _choose_scale(sites, course, interval.equation, lane, time, norm)
+        is_rescaled |= _choose_scale(sites, tracking, interval.equation, lane, time, norm)
     if is_rescaled:
         for at in range(elements):
-            put(y, at, get(course.scale, 0) * get(y, at))
+            put(y, at, get(tracking.scale, 0) * get(y, at))
     return True
 
 
 @inlined
-def _weight_of_lane(sites: Sites, course: Course, equation: int, lane: int, time: int, norm: float) -> float:
+def _weight_of_lane(sites: Sites, tracking: Tracking, equation: int, lane: int, time: int, norm: float) -> float:
     """What turns the stored ψ⁰ into its share of the signal."""
     if equation == LINEAR and not time:
         return 1 / math.sqrt(norm)
-    exponent = course.exponent[lane]
-    rate = loss_rate(course.sums[DAMPED].lane[lane].real, norm, ground_weight(equation, exponent, sites.stochastic))
-    course.lost[lane, 0] = lost = course.lost[lane, 0] + (course.lost[lane, 1] + rate) / 2 if time else 0.0
-    course.lost[lane, 1] = rate
+    exponent = tracking.exponent[lane]
+    rate = loss_rate(tracking.sums[DAMPED].lane[lane].real, norm, ground_weight(equation, exponent, sites.stochastic))
+    tracking.lost[lane, 0] = lost = tracking.lost[lane, 0] + (tracking.lost[lane, 1] + rate) / 2 if time else 0.0
+    tracking.lost[lane, 1] = rate
     return overlap_factor(equation, norm, exponent, sites.stochastic) * (math.exp(-lost) if lost else 1.0)
 
 
 @inlined
-def _choose_scale(sites: Sites, course: Course, equation: int, lane: int, time: int, norm: float) -> bool:
+def _choose_scale(sites: Sites, tracking: Tracking, equation: int, lane: int, time: int, norm: float) -> bool:
     """Whether the lane is to be multiplied by its `scale`. The linear equation begins from a norm of 1."""
     # After imaginary time the whole of ψ keeps its size, however small ψ⁰ becomes.
     excess, is_normalised = 0 if equation == NOISE_FREE else excess_exponent(norm), equation == LINEAR and not time
     if is_normalised:
-        course.scale[0].lane[lane], course.exponent[lane] = twice(1 / math.sqrt(norm)), 0
+        tracking.scale[0].lane[lane], tracking.exponent[lane] = twice(1 / math.sqrt(norm)), 0
     else:
-        course.scale[0].lane[lane] = twice(power_of_two(-excess) if excess else 1.0)
-        course.exponent[lane] += excess
+        tracking.scale[0].lane[lane] = twice(power_of_two(-excess) if excess else 1.0)
+        tracking.exponent[lane] += excess
     if excess or not time:
-        sites.ground[0].lane[lane] = twice(ground_weight(equation, course.exponent[lane], sites.stochastic))
+        sites.ground[0].lane[lane] = twice(ground_weight(equation, tracking.exponent[lane], sites.stochastic))
     return is_normalised or bool(excess)
 
 
 @inlined
 def _record_populations(
-    cells: CellTable, course: Course, y: Array, sites: int, out: Array, lane: int, time: int, norm: float
+    cells: CellTable, tracking: Tracking, y: Array, sites: int, out: Array, lane: int, time: int, norm: float
 ) -> None:
     if time == UNRECORDED:
         return
@@ -197,52 +197,54 @@ def _record_populations(
     for site in range(sites):
         amplitude = y[site].lane[lane]
         population = share * (amplitude.real**2 + amplitude.imag**2)
-        add_population(cells, column, course.cell[lane, site], course.squared_distance[lane, site], population)
+        add_population(cells, column, tracking.cell[lane, site], tracking.squared_distance[lane, site], population)
 
 
 @compiled
-def _record_squares(course: Course, y: Array, elements: int, out: Array, time: int) -> None:
+def _record_squares(tracking: Tracking, y: Array, elements: int, out: Array, time: int) -> None:
     squares = products = zero_like(y)
     for at in range(elements):
         squares = multiply_add(get(y, at), get(y, at), squares)
         products = multiply_add(real_parts(get(y, at)), get(y, at), products)
-    put(course.squares, 0, squares)
-    put(course.squares, 1, products)
+    put(tracking.squares, 0, squares)
+    put(tracking.squares, 1, products)
     for lane in range(len(out)):
-        of_parts, mixed = course.squares[0].lane[lane], course.squares[1].lane[lane].imag
-        out[lane, 0, time] = complex(of_parts.real - of_parts.imag, 2 * mixed) * power_of_two(2 * course.exponent[lane])
+        of_parts, mixed = tracking.squares[0].lane[lane], tracking.squares[1].lane[lane].imag
+        out[lane, 0, time] = complex(of_parts.real - of_parts.imag, 2 * mixed) * power_of_two(
+            2 * tracking.exponent[lane]
+        )
 
 
 @inlined
-def _sum_over_sites(states: States, course: Course, sites: int) -> None:
+def _sum_over_sites(states: States, tracking: Tracking, sites: int) -> None:
     y, y3 = states[0], states[3]
     norm = step_error = damped = zero_like(y)
     for site in range(sites):
         population = squared_moduli(get(y, site))
         norm = norm + population
         step_error = step_error + squared_moduli(get(y, site) - get(y3, site))
-        damped = multiply_add(get(course.loss, site), population, damped)
-    put(course.sums, NORM, norm)
-    put(course.sums, STEP_ERROR, step_error)
-    put(course.sums, DAMPED, damped)
-    for channel in range(len(course.sums) - FIRST_OVERLAP):
+        damped = multiply_add(get(tracking.loss, site), population, damped)
+    put(tracking.sums, NORM, norm)
+    put(tracking.sums, STEP_ERROR, step_error)
+    put(tracking.sums, DAMPED, damped)
+    for channel in range(len(tracking.sums) - FIRST_OVERLAP):
         overlap = zero_like(y)
         for site in range(sites):
-            overlap = multiply_add(get(course.readout, channel * sites + site), get(y, site), overlap)
-        put(course.sums, FIRST_OVERLAP + channel, overlap)
+            overlap = multiply_add(get(tracking.readout, channel * sites + site), get(y, site), overlap)
+        put(tracking.sums, FIRST_OVERLAP + channel, overlap)
 
 
 @compiled
-def _add_importance(course: Course, y: Array, equation: int, weight: float, importance: Array) -> None:
+def _add_importance(tracking: Tracking, y: Array, equation: int, weight: float, importance: Array) -> None:
     """The squares of real and imaginary parts are summed apart. In the nonlinear equation they are relative to ψ⁰.
 
     In and after imaginary time they are in the stored scale, since the true one may not fit in single precision.
     """
-    for lane in range(len(course.exponent)):
-        size = 1.0 if equation in (IMAGINARY, NOISE_FREE) else power_of_two(2 * course.exponent[lane])
+    for lane in range(len(tracking.exponent)):
+        size = 1.0 if equation in (IMAGINARY, NOISE_FREE) else power_of_two(2 * tracking.exponent[lane])
         if equation == NONLINEAR:
-            size = 1 / (course.sums[NORM].lane[lane].real * course.scale[0].lane[lane].real ** 2)
-        course.scale[0].lane[lane] = twice(weight * size)
-    scale = get(course.scale, 0)
+            size = 1 / (tracking.sums[NORM].lane[lane].real * tracking.scale[0].lane[lane].real ** 2)
+        tracking.scale[0].lane[lane] = twice(weight * size)
+    scale = get(tracking.scale, 0)
     for at in range(len(importance)):
         put(importance, at, multiply_add(scale * get(y, at), get(y, at), get(importance, at)))

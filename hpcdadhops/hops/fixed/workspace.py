@@ -19,8 +19,8 @@ MOST_INTERVALS = 2
 Tables = FullTables | ListTables
 
 
-class Course(NamedTuple):
-    """How each lane fares."""
+class Tracking(NamedTuple):
+    """The read-outs, running sums and scale of the trajectory in each lane."""
 
     readout: Array  # [read-out, site]
     cell: Array  # [lane, site], where populations are recorded
@@ -63,7 +63,7 @@ class Workspace(NamedTuple):
     bases: Bases
     sites: Sites
     placement: Placement
-    course: Course
+    tracking: Tracking
     # The sum over the steps of |ψ|² times their weights, for the elements of each interval. Empty except in a pilot.
     importance: Array
     step_weights: Array
@@ -79,7 +79,7 @@ def fixed_workspace(
         bases=bases,
         sites=sites,
         placement=_placement(region),
-        course=Course(
+        tracking=Tracking(
             readout=lane_array(readouts * count, lanes, real),
             cell=np.zeros((lanes, count * bool(system.cell_table.cells)), np.int32),
             squared_distance=np.zeros((lanes, count * bool(system.cell_table.cells))),

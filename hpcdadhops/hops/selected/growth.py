@@ -17,6 +17,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
 WAITING, EMITTING = range(2)  # the intervals, where each has a list of its own
+# Assumed values.
 SETTLED = 0.1  # the growth of the list in one round
 MOST_ROUNDS = 30
 TOLERANCES = [float(f"{mantissa}e{power}") for power in range(-2, -11, -1) for mantissa in (3, 1)][1:]
@@ -48,7 +49,7 @@ class Selector:
         return Selection(elements, self._pilot(elements))
 
     def refined(self, selection: Selection, tolerance: float) -> Selection:
-        """From the selection at a tolerance a few times looser."""
+        """The selection at `tolerance`, grown from one at a tolerance a few times looser."""
         for _ in range(MOST_ROUNDS):
             before = selection.elements.sizes
             tried, refused = self._with_neighbours(selection, tolerance)

@@ -93,7 +93,7 @@ class Lattice:
         return self.decay(elements.quanta).sum(axis=1)
 
     def actions(self, elements: Elements) -> Iterator[Action]:
-        """For each term."""
+        """For each bath term, the entries of L that act on the elements, with their modes, quanta and couplings."""
         owner, entries = self._operators.in_columns(elements.site)
         origin, quanta = np.arange(len(elements))[owner], elements.quanta[owner]
         for term in range(self.terms):
@@ -122,7 +122,7 @@ class Lattice:
         return Moves(origin, elements.site[origin], mode, _no_modes(origin), 1j * np.sqrt(quanta))
 
     def _exchanges(self, elements: Elements) -> Iterator[Moves]:
-        """Of a quantum between two oscillators of one bath."""
+        """The moves of a quantum between two oscillators of one bath."""
         if not self._exchange.any():
             return
         origin, mode, quanta = occupied_modes(elements)

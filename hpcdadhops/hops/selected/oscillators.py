@@ -14,6 +14,7 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
+# Assumed values.
 # The share of a pair's ∫|amplitude|² dt that a rotation must get down to, and that among terms which are mixed already.
 WORTH_TURNING, WORTH_TURNING_AGAIN = 0.7, 0.95
 MOST_TURNS = 200

@@ -16,6 +16,7 @@ from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
+# Assumed values.
 LARGEST_SHARE = 1 / 3  # of the aggregate; beyond it a list for the whole is as cheap
 FEWEST_SITES = 30
 PROBES = 6
