@@ -53,23 +53,31 @@ def long_chain():
 LARGE = {"chain": long_chain, "sheet": sheet, "tube": tube}
 
 
-def measure(name, folder, yardstick, walltime):
-    case = Case(folder / "accuracy" / f"{name}.toml") if name in CASES else None
-    run_file = case.run_file if case else write_run_file(LARGE[name](), RESULTS / f"{name}.toml")
-    output = RESULTS / f"whole-{name}.h5"
+def timed_run(run_file, output, walltime):
+    """The columns of a report on one run from the start, and its record."""
     seconds, memory = time_command(
         "run", run_file, "-o", output, "--overwrite", "--walltime", walltime, allowed=(0, 75)
     )
     record = read_record(output)
-    return {
-        "model": name,
+    columns = {
         "seconds": seconds,
-        "yardsticks": seconds / yardstick,
         "MB": memory,
         "disorder": record.inputs["disorder.averaging"],
         "basis": describe_basis(record.inputs, record.elements),
         "samples": record.trajectories,
         "bound": f"{record.total_error:.2%}" + " (not finished)" * (not record.is_finished),
+    }
+    return columns, record
+
+
+def measure(name, folder, yardstick, walltime):
+    case = Case(folder / "accuracy" / f"{name}.toml") if name in CASES else None
+    run_file = case.run_file if case else write_run_file(LARGE[name](), RESULTS / f"{name}.toml")
+    columns, record = timed_run(run_file, RESULTS / f"whole-{name}.h5", walltime)
+    return {
+        "model": name,
+        "yardsticks": columns["seconds"] / yardstick,
+        **columns,
         "from exact": f"{case.true_error(record):.2%}" if case else "",
     }
 
