@@ -1,6 +1,7 @@
 """From the baths that were given to the exponentials that are propagated."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ DEFAULT_TOLERANCE = 0.005
 DEAD = 9.0  # Re Φ at which a line has died
 FIRST_SPAN = 2500.0  # fs
 MOST_KINDS = 200  # of site, by bath and σ, where the disorder is a term of the bath
+NEAR_ENOUGH = 1.5  # times its tolerance, that a fit which only checks another may be off
 FASTER = 4.0  # by which the default max_rate rises if a fit needs it
 
 
@@ -31,6 +33,7 @@ class FitRequest(NamedTuple):
     holds_disorder: bool  # whether the disorder becomes a term of each bath, g = σ² with γ = 0
     rate_limit: float = np.inf  # of |γ| in cm⁻¹, which a given step and depth may set
     waiting: float | None = None  # of fluorescence, as it is given or as it is first proposed
+    starts: tuple[Array, ...] = ()  # the `Environment.starts` of a fit that is to be bettered
 
 
 def make_environment(
@@ -39,20 +42,23 @@ def make_environment(
     """All fitted parts of a site are summed, and fitted as one. Only a fit asks for the `states`."""
     is_fitted = any(part.is_fitted for part in baths.parts)
     lines = _lines_while_they_last(baths, states(), sigma, request.duration) if is_fitted else None
-    totals, fits, held = [], [], np.zeros(len(sigma))
+    totals, fits, starts, held = [], [], [], np.zeros(len(sigma))
     for group, members in enumerate(baths.groups):
         sites = baths.group_of_site == group
         parts = [baths.parts[part] for part in members]
         total = sum((terms for part in parts if (terms := part.exact_terms)), NO_BATH)
-        fit = None
+        fit, start = None, np.zeros(0)
         if lines and any(part.is_fitted for part in parts):
             # Inside a fit the disorder seldom needs a term of its own.
             held[sites] = sigma[sites].min() * request.holds_disorder
-            fitted, fit = _fit_group(baths, group, states(), lines, sigma[sites].min(), request)
+            fitted, fit, start = _fit_group(baths, group, states(), lines, sigma[sites].min(), request)
             total += fitted
         totals.append(total)
         fits.append(fit)
-    environment = Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits))
+        starts.append(start)
+    environment = Environment(
+        tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts)
+    )
     return _with_static_terms(environment, sigma**2 - held**2) if request.holds_disorder else environment
 
 
@@ -88,7 +94,7 @@ def _with_static_terms(environment: Environment, variance: Array) -> Environment
         fit and fit._replace(aggregate_error=fit.aggregate_error * first)
         for fit, first in zip(fits, is_first, strict=True)
     ]
-    return Environment(tuple(baths), Operators(kind_of_site), environment.definition, tuple(fits))
+    return Environment(tuple(baths), Operators(kind_of_site), environment.definition, tuple(fits), environment.starts)
 
 
 def _lines_while_they_last(baths: Baths, states: BrightStates, sigma: Array, duration: float) -> Lines:
@@ -138,7 +144,7 @@ def _target(
 
 def _fit_group(
     baths: Baths, group: int, states: BrightStates, lines: Lines, sigma: float, request: FitRequest
-) -> tuple[Exponentials, Fit]:
+) -> tuple[Exponentials, Fit, Array]:
     from hpcdadhops.bath_fit.fitter import fit_exponentials  # SciPy's optimisers take long to import
 
     members = [part for part in baths.groups[group] if baths.parts[part].is_fitted]
@@ -148,9 +154,9 @@ def _fit_group(
     # The errors of the groups add up, so each gets the share that its sites have in the bright states.
     share = max(float(states.relevance @ memory[:, 0].real), 0.1 / len(baths.groups))
     allowed, widest = Misfit(tolerance, share * tolerance), max(baths.widest_frequency, 1.3 * states.widest_gap)
-    found = fit_within_rates(lambda *rates: fit_exponentials(target, allowed, *rates), parts, widest, request)
+    found, start = fit_within_rates(partial(fit_exponentials, target, allowed), parts, widest, request, group)
     missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
-    return found.terms, Fit(found.misfit.monomer, found.misfit.aggregate, missed, tolerance)
+    return found.terms, Fit(found.misfit.monomer, found.misfit.aggregate, missed, tolerance), start
 
 
 def tolerance_of(parts: Sequence[Part]) -> float:
@@ -158,13 +164,24 @@ def tolerance_of(parts: Sequence[Part]) -> float:
 
 
 def fit_within_rates(
-    fit: Callable[[float, float], "Fitted"], parts: list[Part], widest: float, request: FitRequest
-) -> "Fitted":
-    """`fit` takes the largest decay rate and the largest frequency. Faster terms are tried only if they are needed."""
+    fit: Callable[[float, float, Array | None], "Fitted"],
+    parts: list[Part],
+    widest: float,
+    request: FitRequest,
+    group: int,
+) -> tuple["Fitted", Array]:
+    """With what a better fit can start from. Faster terms are tried only if they are needed.
+
+    `fit` takes the largest decay rate, the largest frequency, and the parameters to go on from, if there are any.
+    """
     given_rate = min((part.max_rate for part in parts if part.max_rate), default=None)
+    rates = [given_rate] if given_rate else [USUAL_MAX_RATE, FASTER * USUAL_MAX_RATE]
+    earlier = request.starts[group] if request.starts else np.zeros(0)
     trials = []
-    for max_rate in [given_rate] if given_rate else [USUAL_MAX_RATE, FASTER * USUAL_MAX_RATE]:
-        trials.append(fit(min(max_rate, request.rate_limit), min(widest, request.rate_limit)))
-        if trials[-1].excess <= 1:
+    for max_rate in rates[rates.index(earlier[0].real) :] if len(earlier) else rates:
+        start = earlier[1:] if len(earlier) and max_rate == earlier[0] else None
+        found = fit(min(max_rate, request.rate_limit), min(widest, request.rate_limit), start)
+        trials.append((found, np.r_[max_rate, found.parameters]))
+        if found.excess <= (NEAR_ENOUGH if request.starts else 1):
             break
-    return min(trials, key=lambda trial: trial.excess)
+    return min(trials, key=lambda trial: trial[0].excess)

@@ -17,6 +17,7 @@ from hpcdadhops.model.bath import Exponentials, unit_line_shapes
 from hpcdadhops.model.units import HBAR
 
 MAX_FITTED_TERMS = 24
+MOST_ADDED_TERMS = 4  # to a fit that is to be bettered
 STALLED_TERMS = 4  # the search ends once so many more terms have gained less than…
 LEAST_GAIN = 0.85  # …this factor in the error
 TRIED_STARTS = 2
@@ -33,11 +34,16 @@ class Fitted(NamedTuple):
     cost: float  # of the least squares
 
 
-def fit_exponentials(target: Target, allowed: Misfit, max_rate: float, widest: float) -> Fitted:
-    """The best that was found, whether or not it is within what is allowed. Rates are in cm⁻¹."""
+def fit_exponentials(
+    target: Target, allowed: Misfit, max_rate: float, widest: float, start: Array | None = None
+) -> Fitted:
+    """The best that was found, whether or not it is within what is allowed. Rates are in cm⁻¹.
+
+    One that goes on from a `start` only checks that fit, and so need not be cheap to propagate.
+    """
     fitter = _Fitter(target, allowed, max_rate, widest)
-    best = fewest_terms(fitter)
-    for factor in THRIFT if best.excess <= 1 else ():
+    best = fewest_terms(fitter, start)
+    for factor in THRIFT if best.excess <= 1 and start is None else ():
         thriftier = fitter.refined(best.parameters, factor)
         if thriftier.excess > 1:
             break
@@ -45,9 +51,10 @@ def fit_exponentials(target: Target, allowed: Misfit, max_rate: float, widest: f
     return best
 
 
-def fewest_terms(fitter: "TermAdder") -> Fitted:
-    found = [fitter.refined(np.zeros(MARKOVIAN_PARAMETERS))]
-    while found[-1].excess > 1 and len(found) <= MAX_FITTED_TERMS and not has_stalled(found):
+def fewest_terms(fitter: "TermAdder", start: Array | None) -> Fitted:
+    found = [fitter.refined(np.zeros(MARKOVIAN_PARAMETERS) if start is None else start)]
+    most = MAX_FITTED_TERMS if start is None else MOST_ADDED_TERMS
+    while found[-1].excess > 1 and len(found) <= most and not has_stalled(found):
         trials = []
         for guess in fitter.with_another_term(found[-1].parameters):
             trials.append(fitter.refined(guess))

@@ -160,6 +160,7 @@ class Environment:
     operators: Operators
     definition: str  # what the user asked for, in a form that can be compared
     fits: tuple[Fit | None, ...] = ()  # of each correlation function
+    starts: tuple[Array, ...] = ()  # of each group of sites: where its fit ended, if that is still known
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], definition: str) -> Self:

@@ -60,7 +60,13 @@ def _better_environment(request: Request, trials: Trials, problem: Problem) -> E
     tolerance = float(f"{max(expected / BETTER_BY, TIGHTEST):.2g}")
     fitted = fit_tolerances(request, tolerance) or [at for at, part in enumerate(request.baths.parts) if part.is_fitted]
     in_bath, signal = problem.averaging == "bath", problem.signal
-    asked = FitRequest(problem.propagation.duration, problem.grid.window, in_bath, waiting=signal.waiting)
+    asked = FitRequest(
+        problem.propagation.duration,
+        problem.grid.window,
+        in_bath,
+        waiting=signal.waiting,
+        starts=problem.environment.starts,
+    )
     return fitted_environment(request, trials, asked, dict.fromkeys(fitted, tolerance))
 
 

@@ -149,8 +149,12 @@ def fitted_environment(
 
     def fitted() -> dict[str, Any]:
         found = request.environment(asked, request.baths.with_tolerances(tolerances))
-        return found.arrays() | {"fits": np.array([fit or Fit(0, 0, 0, 0) for fit in found.fits], float)}
+        starts = {f"start {group}": start for group, start in enumerate(found.starts)}
+        return found.arrays() | starts | {"fits": np.array([fit or Fit(0, 0, 0, 0) for fit in found.fits], float)}
 
-    entry = trials.remembered(f"{asked} to {tolerances}", fitted)
+    entry = trials.remembered(
+        f"{asked._replace(starts=())} to {tolerances}" + ", bettering" * bool(asked.starts), fitted
+    )
     fits = tuple(Fit(*fit) if fit[-1] else None for fit in entry["fits"].tolist())
-    return replace(Environment.from_arrays(entry, request.baths.definition), fits=fits)
+    starts = tuple(entry[f"start {group}"] for group in range(len(request.baths.groups)))
+    return replace(Environment.from_arrays(entry, request.baths.definition), fits=fits, starts=starts)

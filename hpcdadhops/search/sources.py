@@ -7,12 +7,14 @@ from dataclasses import replace
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.times import STILL_TO_COME
 from hpcdadhops.search.comparison import Pair, compare
+from hpcdadhops.search.cost import sample_seconds
 from hpcdadhops.search.measurement import Check, Error, Terms, measure
 from hpcdadhops.search.trials import Trials
 
 ORDER = {"noise-free": 4, "dyadic": 2}  # the power of the step with which its error surely falls
 STEP_SAFETY = {"noise-free": 1.1, "dyadic": 4 / 3}  # half the step leaves a sixteenth, or with rough noise a quarter
 STANDS_OUT = 2.5  # times the allowed error: a basis that is so far off can show how its error grows
+FIT_SECONDS = 0.1  # nominal, of the own half of a noisy trial beside a better fit
 MILD_GROWTH = 1.3  # that is not worth measuring more closely
 
 
@@ -77,7 +79,8 @@ class Sources:
         if not problem.signal.needs_noise:
             return measure(self._trials, check, problem, Terms(allowed, most_samples=self._most_samples))
         # To bound so small an error would take several times the run, so only one that stands out can be found.
-        error = measure(self._trials, check, problem, Terms(allowed + of_basis, most_samples=0))
+        affordable = FIT_SECONDS / sample_seconds(problem)
+        error = measure(self._trials, check, problem, Terms(allowed + of_basis, most_samples=affordable))
         seen = max(error.seen - of_basis, 0.0)
         return error if error.doubt else error._replace(bound=seen, seen=seen)
 

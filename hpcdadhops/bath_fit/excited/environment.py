@@ -26,19 +26,21 @@ def excited_environment(experiment: Experiment, request: FitRequest) -> Environm
     judge = None
     if any(part.is_fitted for part in baths.parts):
         judge = Judge(experiment, request)
-    totals, fits = [], []
+    totals, fits, starts = [], [], []
     for group, members in enumerate(baths.groups):
         given = sum((terms for part in members if (terms := baths.parts[part].exact_terms)), NO_BATH)
         fitted, fit = [part for part in members if baths.parts[part].is_fitted], None
+        start = np.zeros(0)
         if fitted and not has_noise(given):  # the sum may have one
             given, fitted = NO_BATH, list(members)
         total = split_off_classical(given)
         if judge and fitted:
-            terms, fit = _fit_group(experiment, judge, group, fitted, request)
+            terms, fit, start = _fit_group(experiment, judge, group, fitted, request)
             total += terms
         totals.append(total)
         fits.append(fit)
-    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits))
+        starts.append(start)
+    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts))
 
 
 def excited_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:
@@ -74,19 +76,19 @@ def _part_of(experiment: Experiment, judge: Judge, group: int) -> tuple[Array, f
 
 def _fit_group(
     experiment: Experiment, judge: Judge, group: int, members: list[int], request: FitRequest
-) -> tuple[Exponentials, Fit]:
+) -> tuple[Exponentials, Fit, Array]:
     from hpcdadhops.bath_fit.excited.fitter import fit_for_excited_state  # SciPy's optimisers take long to import
 
     baths, (acts, share, felt) = experiment.baths, _part_of(experiment, judge, group)
     parts = [baths.parts[part] for part in members]
     target, tolerance = judge.target(group, members, acts, share / felt), tolerance_of(parts)
-    found = fit_within_rates(
+    found, start = fit_within_rates(
         partial(fit_for_excited_state, target, share / felt * tolerance, judge.lifetime),
         parts,
         max(baths.widest_frequency, 1.3 * judge.widest_gap),
         request,
+        group,
     )
     missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
-    return found.terms, Fit(
-        felt * found.misfit.aggregate / share, felt * target.rough_error(found.terms), missed, tolerance
-    )
+    error = felt * found.misfit.aggregate / share
+    return found.terms, Fit(error, felt * target.rough_error(found.terms), missed, tolerance), start

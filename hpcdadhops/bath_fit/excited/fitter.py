@@ -24,11 +24,13 @@ _NUDGE = 1e-5
 
 
 def fit_for_excited_state(
-    target: ExcitedTarget, allowed: float, lifetime: float, max_rate: float, widest: float
+    target: ExcitedTarget, allowed: float, lifetime: float, max_rate: float, widest: float, start: Array | None
 ) -> Fitted:
     """The best that was found, whether or not it is within what is allowed."""
     fitter = _Fitter(target, allowed, lifetime, max_rate, widest)
-    best = fewest_terms(fitter)
+    best = fewest_terms(fitter, start)
+    if start is not None:  # it only checks that fit
+        return best
     # A term less is worth a second try where it only just failed.
     fewer = [trial for trial in fitter.trials if len(trial.parameters) < len(best.parameters) or best.excess > 1]
     near_miss = min(fewer, key=lambda trial: trial.excess, default=None)

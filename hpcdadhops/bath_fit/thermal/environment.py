@@ -19,17 +19,18 @@ def thermal_environment(experiment: Experiment, request: FitRequest) -> Environm
     """All parts of a site's bath are summed, and fitted as one."""
     from hpcdadhops.bath_fit.thermal.fitter import fit_with_detailed_balance  # SciPy's optimisers take long to import
 
-    baths, totals, fits = experiment.baths, [], []
-    for members, (target, share, widest) in zip(baths.groups, _targets(experiment, request), strict=True):
-        parts, terms, fit = [baths.parts[part] for part in members], NO_BATH, None
+    baths, totals, fits, starts = experiment.baths, [], [], []
+    for group, (target, share, widest) in enumerate(_targets(experiment, request)):
+        parts, terms, fit, start = [baths.parts[part] for part in baths.groups[group]], NO_BATH, None, np.zeros(0)
         if parts:
             tolerance = tolerance_of(parts)
             fitting = partial(fit_with_detailed_balance, target, Misfit(tolerance, share * tolerance))
-            terms, misfit, *_ = fit_within_rates(fitting, parts, widest, request)
+            (terms, misfit, *_), start = fit_within_rates(fitting, parts, widest, request, group)
             fit = Fit(*misfit, sum(part.correlation.reorganization for part in parts) - terms.reorganization, tolerance)
         totals.append(terms)
         fits.append(fit)
-    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits))
+        starts.append(start)
+    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts))
 
 
 def thermal_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from hpcdadhops.bath_fit.fitter import Fitted, has_stalled
+from hpcdadhops.bath_fit.fitter import MOST_ADDED_TERMS, Fitted, has_stalled
 from hpcdadhops.bath_fit.target import Misfit
 from hpcdadhops.bath_fit.thermal.target import ThermalTarget
 from hpcdadhops.model.arrays import Array
@@ -30,11 +30,14 @@ class _Solution(NamedTuple):
     span: Array  # orthonormal columns for the residuals that the amplitudes can reach
 
 
-def fit_with_detailed_balance(target: ThermalTarget, allowed: Misfit, max_rate: float, widest: float) -> Fitted:
+def fit_with_detailed_balance(
+    target: ThermalTarget, allowed: Misfit, max_rate: float, widest: float, start: Array | None
+) -> Fitted:
     """The best that was found, whether or not it is within what is allowed. Rates are in cm⁻¹."""
     fitter = _Fitter(target, allowed, max_rate, widest)
-    found = [fitter.refined(np.zeros(0, complex))]
-    while found[-1].excess > 1 and len(found[-1].terms.g) < MOST_TERMS and not has_stalled(found):
+    found = [fitter.refined(np.zeros(0, complex) if start is None else start)]
+    most = MOST_TERMS if start is None else len(found[0].terms.g) + 2 * MOST_ADDED_TERMS
+    while found[-1].excess > 1 and len(found[-1].terms.g) < most and not has_stalled(found):
         last, trials = found[-1], []
         for rates in fitter.with_another_term(last.parameters):
             trials.append(fitter.refined(rates))
@@ -44,7 +47,7 @@ def fit_with_detailed_balance(target: ThermalTarget, allowed: Misfit, max_rate: 
         gain = np.log(last.cost / np.array([trial.cost for trial in trials])) / added
         found.append(trials[-1] if trials[-1].excess <= 1 else trials[gain.argmax()])
     best = min(found, key=lambda fitted: fitted.excess)
-    for factor in THRIFT if best.excess <= 1 else ():
+    for factor in THRIFT if best.excess <= 1 and start is None else ():
         if (thriftier := fitter.refined(best.parameters, factor)).excess > 1:
             break
         best = thriftier
