@@ -77,12 +77,13 @@ nav:
       - Result file: result-file.md
       - Using Python: python.md
       - Python reference: api.md
-  - How it works:
-      - Method: method.md
+  - Evidence:
+      - Validation: validation.md
+      - Performance: performance.md
+  - For developers:
+      - Method for absorption: method.md
       - Method for the excited state: excited-state-method.md
       - Selected basis: selected-basis.md
       - Bath fit: bath-fit.md
-      - Baths for the excited state: excited-state-fit.md
-      - Validation: validation.md
-      - Performance: performance.md
       - Architecture: architecture.md
+      - The search: search.md
