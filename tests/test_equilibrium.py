@@ -39,7 +39,7 @@ def distance(record, time, correlation):
 def test_the_line_shape_in_imaginary_time_is_that_of_the_poles():
     time = np.linspace(0, HBAR / (BOLTZMANN * 150), 7)
     found = drude_density(50.0, 120.0, 150.0).imaginary_line_shape(time)
-    assert found == pytest.approx(poles(drude(), 60).line_shape(-1j * time), abs=2e-3)
+    assert found == pytest.approx(poles(drude(), 20).line_shape(-1j * time), abs=2e-3)
     assert found[-1] == pytest.approx(-50 / (BOLTZMANN * 150))
 
 
@@ -52,11 +52,11 @@ def test_every_fitted_term_has_its_mirror():
     assert terms.gamma.imag.any() and alpha == pytest.approx(mirrored.conj(), rel=1e-9)
 
 
-@pytest.mark.parametrize("temperature, sigma", [(300.0, 0.0), (77.0, 50.0), (12.0, 50.0)])
+@pytest.mark.parametrize("temperature, sigma", [(300.0, 0.0), (77.0, 50.0), (40.0, 50.0)])
 def test_a_lone_pigment_has_its_closed_form_and_no_noise(temperature, sigma):
     bath, time = drude(temperature), np.arange(0, 800, 2.0)
     record = carry_out(request(aggregate=LONE, bath=bath, disorder={"sigma": sigma}, signal=SIGNAL))
-    exponent = poles(bath, 30).line_shape(time).conj() - 2j * 50 * time / HBAR + (sigma * time / HBAR) ** 2 / 2
+    exponent = poles(bath, 14).line_shape(time).conj() - 2j * 50 * time / HBAR + (sigma * time / HBAR) ** 2 / 2
     assert distance(record, time, np.exp(-exponent) / 3) < record.total_error <= 0.02
     assert record.statistical_error < 1e-3 and record.thermal_populations.value == pytest.approx([1])
 

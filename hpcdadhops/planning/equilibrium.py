@@ -16,6 +16,7 @@ from hpcdadhops.signals.catalogue import emission_in_equilibrium
 log = logging.getLogger(__name__)
 
 COLDEST = 10.0  # K; below this the mirror terms of a vibration leave the range of double precision
+COLDEST_UNASKED = 30.0  # K; at 12 K the lists of a lone pigment with λ = 50 cm⁻¹ did not converge
 LARGEST = 2000  # sites, each of which needs a propagation of the whole
 IN_TIME = 200_000.0  # fs: well within the nanosecond that an excited state lives
 UNSETTLED = 0.15  # of the accuracy, that may be left by then
@@ -32,7 +33,8 @@ def in_equilibrium(request: Request) -> Request:
 def with_its_route(request: Request) -> tuple[Request, str]:
     """An open waiting time becomes equilibrium where that is reached in time. With what is assumed, in words."""
     may_choose = request.signal.waits_to_settle and request.given.keys() <= _SHARED_KEYS
-    if may_choose and request.aggregate.sites <= MOST_SITES and not _obstacle(request) and _is_in_time(request):
+    may_choose = may_choose and request.aggregate.sites <= MOST_SITES and not _obstacle(request)
+    if may_choose and _temperatures(request)[0] >= COLDEST_UNASKED and _is_in_time(request):
         assumption = _describe(request.relaxation.slowest)
         log.info(f"No waiting time is given, so the aggregate is taken to be in equilibrium: {assumption}.")
         return in_equilibrium(request), assumption

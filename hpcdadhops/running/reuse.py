@@ -109,7 +109,7 @@ class Template:
         """The request with every setting stated, and its problem."""
         earlier = self._earlier
         if request.signal.waits_to_settle and earlier.waiting_time == math.inf:
-            request = in_equilibrium(request)
+            request = replace(request, signal=in_equilibrium(replace(request, given=self._settings)).signal)
         self._require_same_kind(request)
         changes = {key: value for key, value in request.given.items() if key in MAY_CHANGE}
         accuracy, grid = changes.pop("accuracy", None), earlier.grid

@@ -11,6 +11,7 @@ signs. The better fit then does get a list of its own.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -36,23 +37,27 @@ from hpcdadhops.search.trials import Trials
 
 BETTER_BY, TIGHTEST = 3.0, 3e-5  # than the error that the fit is expected to have
 SAFETY = BETTER_BY / (BETTER_BY - 1)  # for what the better fit leaves
+PROBED = 0.02  # of the difference; halfway through imaginary time, two good fits may differ beyond the first order
 MOST_PATTERNS = 4  # of signs; up to so many sites, all that they share cancels exactly
 LOOSE = 1e-3  # the tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
-AFFORDABLE_ELEMENTS = 20_000  # beyond which one pattern must do; the many sites of so long a list average its noise
+QUICK_ELEMENTS, MOST_ELEMENTS = 20_000, 500_000  # beyond which one pattern must do, whose noise many sites average
 
 
-def better_fit_check(request: Request, trials: Trials, ladder: ListLadder) -> Check:
-    def pair(problem: Problem) -> Pair:
+def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> list[Check]:
+    """A quick one and a close one. With a single pattern of signs, the error of a CD came out three times too large."""
+
+    def pair(problem: Problem, most_elements: float) -> Pair:
         better = _better_environment(request, trials, problem)
         if problem.signal.needs_noise:
             other = ladder.at(replace(problem, environment=better), 0.0)
-            other = other.with_propagation(step=min(other.propagation.step, problem.propagation.step))
-        else:
-            problem = _damped(ladder.at(problem, LOOSE).with_propagation(equation="noise-free"))
-            other = _with_difference(problem, better, request.baths.group_of_site)
-        return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY)
+            step = min(other.propagation.step, problem.propagation.step)
+            return Pair(problem.with_propagation(step=step), other.with_propagation(step=step), SAFETY)
+        problem = _damped(ladder.at(problem, LOOSE).with_propagation(equation="noise-free"))
+        other = _with_difference(problem, better, request.baths.group_of_site, most_elements)
+        return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY / PROBED)
 
-    return Check("one with a better fit of the bath", pair)
+    limits = [QUICK_ELEMENTS] if request.signal.needs_noise else [QUICK_ELEMENTS, MOST_ELEMENTS]
+    return [Check("one with a better fit of the bath", partial(pair, most_elements=limit)) for limit in limits]
 
 
 def _better_environment(request: Request, trials: Trials, problem: Problem) -> Environment:
@@ -70,14 +75,16 @@ def _better_environment(request: Request, trials: Trials, problem: Problem) -> E
     return fitted_environment(request, trials, asked, dict.fromkeys(fitted, tolerance))
 
 
-def _with_difference(problem: Problem, better: Environment, group_of_site: Array) -> Problem:
+def _with_difference(problem: Problem, better: Environment, group_of_site: Array, most_elements: float) -> Problem:
     own, elements, sites = problem.environment, problem.elements, np.arange(problem.aggregate.sites)
     assert elements is not None
     groups, example = np.unique(group_of_site, return_index=True)
     kinds = own.operators.correlation_of_site[example]
-    differences = [better.correlations[kind] + _negated(own.correlations[kind]) for kind in kinds]
+    differences = [
+        _times(PROBED, better.correlations[kind]) + _times(-PROBED, own.correlations[kind]) for kind in kinds
+    ]
     size = len(elements) * sum(len(difference.g) for difference in differences)
-    signs = _signs(len(sites), MOST_PATTERNS if size * MOST_PATTERNS <= AFFORDABLE_ELEMENTS else 1)
+    signs = _signs(len(sites), MOST_PATTERNS if size * MOST_PATTERNS <= most_elements else 1)
     baths = [(pattern, number) for pattern in signs for number in range(len(groups))]
     entries = [Entries(sites, sites, sites, np.ones(len(sites)))]
     for bath, (pattern, number) in enumerate(baths, len(sites)):
@@ -113,8 +120,8 @@ def _damped(problem: Problem) -> Problem:
     return replace(problem, elements=replace(elements, loss=loss))
 
 
-def _negated(terms: Exponentials) -> Exponentials:
-    return Exponentials(-terms.g, terms.gamma, -terms.markovian)
+def _times(factor: float, terms: Exponentials) -> Exponentials:
+    return Exponentials(factor * terms.g, terms.gamma, factor * terms.markovian)
 
 
 def _signs(sites: int, most: int) -> Array:

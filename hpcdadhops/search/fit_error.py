@@ -2,7 +2,7 @@
 
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.planning.request import Request
-from hpcdadhops.search.better_fit import better_fit_check
+from hpcdadhops.search.better_fit import better_fit_checks
 from hpcdadhops.search.depth_ladder import DepthLadder
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.measurement import Error
@@ -17,10 +17,10 @@ class FitError:
         self, request: Request, trials: Trials, ladder: ListLadder | DepthLadder, problem: Problem, estimate: float
     ) -> None:
         # A full or an adaptive basis has no room for the terms of a better fit, and keeps the estimate.
-        self._check = (
-            better_fit_check(request, trials, ladder)
+        self._checks = (
+            better_fit_checks(request, trials, ladder)
             if any(problem.environment.fits) and isinstance(ladder, ListLadder)
-            else None
+            else []
         )
         self._trials = trials
         self._of_lone_pigment, self._estimate = request.lone_pigment_error(problem), estimate
@@ -36,9 +36,12 @@ class FitError:
 
     def measure(self, problem: Problem, allowed: float, of_basis: float) -> None:
         """Once; later calls do nothing."""
-        check, self._check = self._check, None
-        if check:
+        checks, self._checks = self._checks, []
+        for check in checks:
             self._measured = Sources(self._trials).fit(problem, check, allowed, of_basis)
+            if self._measured.bound <= allowed or self._measured.doubt:
+                break
+        if checks:
             self._trials.note(f"beside a better fit, the error is {self._measured.seen:.2%}")
             if not problem.signal.needs_noise:  # whose trial is a bound
                 self._estimate = 0.0

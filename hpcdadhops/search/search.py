@@ -22,7 +22,7 @@ from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.list_ladder import FIRST_TRIAL
 from hpcdadhops.search.outline import Outline, fit_tolerances, with_count
 from hpcdadhops.search.route import Route
-from hpcdadhops.search.shares import TOLERATED, Shares
+from hpcdadhops.search.shares import SYSTEMATIC_WITH_NOISE, TOLERATED, Shares
 from hpcdadhops.search.trials import Trials
 from hpcdadhops.search.waiting import settling
 
@@ -172,11 +172,9 @@ class Search:
         if self.may_lengthen and not route.budget.obstacle and errors["duration"] > TOLERATED * shares.duration:
             duration *= LONGER
         reached = max((max(fit.error, fit.aggregate_error) for fit in route.problem.environment.fits if fit), default=0)
-        if (
-            fit_tolerances(self._request, tolerance)
-            and reached <= tolerance
-            and 1.5 * shares.fit < errors["fit"] < math.inf
-        ):
+        leaves_room = route.budget.systematic <= SYSTEMATIC_WITH_NOISE * shares.accuracy
+        is_too_loose = 1.5 * shares.fit < errors["fit"] < math.inf and not leaves_room
+        if is_too_loose and fit_tolerances(self._request, tolerance) and reached <= tolerance:
             tolerance = reached * shares.fit / errors["fit"]
         better = (
             self._outline(duration, tolerance, outline.waiting) if (duration, tolerance) != outline[:2] else outline

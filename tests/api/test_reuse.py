@@ -98,12 +98,23 @@ def test_emission_that_no_longer_settles_in_the_earlier_time_is_noticed(caplog):
         return hd.Aggregate([[12400, coupling], [coupling, 12750]], [[1, 0, 0], [0, 1, 0]])
 
     bath = hd.Bath("drude", reorganization=60, gamma=150, temperature=300)
-    earlier = hd.fluorescence(dimer(150), bath, accuracy=0.15)
+    earlier = hd.fluorescence(dimer(150), bath, accuracy=0.15, equation="dyadic")
     slow = hd.fluorescence(dimer(10), bath, reuse=earlier)
     assert slow.waiting == earlier.waiting and re.search("do not suit .* from the waiting time", caplog.text)
     assert (
         "waiting" not in hd.fluorescence(dimer(140), bath, reuse=earlier, waiting=earlier.waiting, accuracy=0.2).budget
     )
+
+
+@pytest.mark.parametrize("keys", [{}, {"waiting": "equilibrium"}], ids=["unasked", "asked for"])
+def test_emission_in_equilibrium_follows_the_energies(keys):
+    bath = hd.Bath("drude", reorganization=60, gamma=150, temperature=300)
+    earlier, moved = hd.fluorescence(TRIMER, bath, **keys), TRIMER.with_energies(np.add(TRIMER.energies, [40, 0, -40]))
+    reused = hd.fluorescence(moved, bath, reuse=earlier, **keys)
+    fresh = hd.fluorescence(moved, bath, **keys)
+    expected = np.interp(reused.frequency, fresh.frequency, fresh.spectrum)
+    assert reused.waiting == math.inf
+    assert abs(reused.spectrum - expected).sum() < 0.02 * expected.sum() < abs(earlier.spectrum - expected).sum()
 
 
 def test_a_trajectory_that_diverges_is_blamed_on_the_reuse():
@@ -138,7 +149,9 @@ def test_it_claims_no_accuracy_unless_it_measures_it(first, tmp_path):
     with h5py.File(tmp_path / "a.h5") as file:
         assert "total_error" not in file.attrs and "accuracy" not in file["inputs/propagation"].attrs
     tested = again(first, accuracy=0.02)
-    assert tested.budget == pytest.approx(first.budget, rel=1e-2) and "as given" not in tested.report
+    # The better fit starts afresh here, and so is another.
+    expected = {key: pytest.approx(value, rel=0.25 if key == "fit" else 0.01) for key, value in first.budget.items()}
+    assert tested.budget == expected and "as given" not in tested.report
 
 
 @pytest.mark.parametrize(

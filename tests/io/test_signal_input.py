@@ -64,8 +64,8 @@ BAD = [
     ({"signal": EMISSION | {"groups": "chains"}}, "signal.groups: it belongs to populations"),
     ({"signal": EMISSION | {"circular_dichroism": True}}, "signal.circular_dichroism: it belongs to absorption"),
     ({"signal": TRANSFER | {"linear_dichroism": [0, 0, 1]}}, "signal.linear_dichroism: it belongs to absorption"),
-    ({"signal": EMISSION | {"waiting": -1}}, "signal.waiting: must be greater than or equal to 0"),
-    ({"signal": EMISSION | {"waiting": "long"}}, "signal.waiting: must be a valid number"),
+    ({"signal": EMISSION | {"waiting": -1}}, "signal.waiting: expected a time in fs that is 0 or more"),
+    ({"signal": EMISSION | {"waiting": "long"}}, "signal.waiting: expected a time in fs"),
     ({"signal": EMISSION | {"excitation": 0}}, "signal.excitation: there is no site 0; sites are numbered from 1 to 2"),
     ({"signal": EMISSION | {"excitation": 3}}, "signal.excitation: there is no site 3"),
     *(

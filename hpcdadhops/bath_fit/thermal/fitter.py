@@ -18,6 +18,7 @@ from hpcdadhops.model.units import HBAR
 
 MOST_TERMS = 30  # with their mirrors
 PENALTY = 0.1  # on |g| / α(0), times the tolerance: large terms that cancel need a long list
+DISPLACED = 0.1  # of that on |g| / |γ|² too, since slow terms that cancel make a short list blow up; tuned on IsiA
 THRIFT = (4.0, 12.0)  # factors by which the penalty is then raised, while the tolerance still holds
 LARGEST_GROWTH = 300.0  # β Im γ; several quanta of a mirror term must stay within double precision
 DECAYS, CENTRES = 4, 40  # at which a new pair is tried
@@ -82,7 +83,7 @@ class _Fitter:
             angles = least_squares(
                 lambda angles: solution(angles).residuals,
                 angles,
-                lambda angles: self._jacobian(angles, is_pair, solution(angles)),
+                lambda angles: self._jacobian(angles, is_pair, solution(angles), penalty),
                 x_scale=np.r_[np.full(len(rates), 0.3), np.full(is_pair.sum(), 0.05)],
                 ftol=3e-3,
                 max_nfev=40,
@@ -107,7 +108,8 @@ class _Fitter:
         def best(candidates: Array) -> tuple[float, complex]:
             columns = self._columns(candidates)
             columns -= columns @ span @ span.T
-            gain = np.bincount(_owners(candidates), (columns @ left) ** 2 / ((columns**2).sum(axis=1) + penalty**2))
+            cost = (columns**2).sum(axis=1) + (penalty * self._costs(candidates)) ** 2
+            gain = np.bincount(_owners(candidates), (columns @ left) ** 2 / cost)
             return gain.max(), candidates[gain.argmax()]
 
         decays = np.geomspace(min(self._resolution, self._fastest / 10), self._fastest / 2, DECAYS)
@@ -139,23 +141,31 @@ class _Fitter:
         first[is_pair] += mirror
         return self._target.residuals(np.vstack([first, 1j * (own[is_pair] - mirror)]))
 
+    def _costs(self, rates: Array) -> Array:
+        """Of a unit of each amplitude."""
+        return 1 + DISPLACED * self._variance / (np.abs(rates[_owners(rates)]) ** 2 + self._resolution**2)
+
+    def _penalized_columns(self, rates: Array, penalty: float) -> Array:
+        return np.hstack([self._columns(rates), np.diag(penalty * self._costs(rates))])
+
     def _solve(self, rates: Array, penalty: float) -> _Solution:
-        columns = np.vstack([self._shift, self._columns(rates)])
-        matrix = np.vstack([columns.T, penalty * np.eye(len(columns))[1:]])
-        span, triangle = np.linalg.qr(matrix)
-        wanted = np.pad(self._wanted, (0, len(columns) - 1))
+        columns = self._penalized_columns(rates, penalty)
+        wanted, shift = (np.pad(each, (0, len(columns))) for each in (self._wanted, self._shift[0]))
+        span, triangle = np.linalg.qr(np.vstack([shift, columns]).T)
         return _Solution(np.linalg.solve(triangle, wanted @ span), span @ (wanted @ span) - wanted, span)
 
-    def _jacobian(self, angles: Array, is_pair: Array, found: _Solution) -> Array:
+    def _jacobian(self, angles: Array, is_pair: Array, found: _Solution, penalty: float) -> Array:
         """The amplitudes follow the rates, which takes their directions out (variable projection)."""
         rates, count = self._rates(angles, is_pair), len(is_pair)
         gathering = (np.arange(count)[:, None] == _owners(rates)) * found.amplitudes[1:]
-        before, is_decay = self._columns(rates), np.arange(len(angles)) < count
+        before, is_decay = self._penalized_columns(rates, penalty), np.arange(len(angles)) < count
         by_decay, by_frequency = (
-            gathering @ (self._columns(self._rates(angles + _NUDGE * which, is_pair)) - before) / _NUDGE
+            gathering
+            @ (self._penalized_columns(self._rates(angles + _NUDGE * which, is_pair), penalty) - before)
+            / _NUDGE
             for which in (is_decay, ~is_decay)
         )
-        columns = np.pad(np.vstack([by_decay, by_frequency[is_pair]]), ((0, 0), (0, len(found.amplitudes) - 1))).T
+        columns = np.vstack([by_decay, by_frequency[is_pair]]).T
         return columns - found.span @ (found.span.T @ columns)
 
     def _exponentials(self, rates: Array, amplitudes: Array) -> Exponentials:

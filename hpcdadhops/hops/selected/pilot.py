@@ -42,8 +42,11 @@ class Pilot:
             half = math.ceil(problem.propagation.steps / (2 * problem.step_share))
             problem = problem.with_propagation(duration=half * problem.propagation.step)
             weights[-1] = (1 - (np.arange(half) + 0.5) / half) * 2 / half
-        if signal.is_thermal:  # only the end of the imaginary time is the middle of the path
-            weights[0] = np.eye(steps[0])[-1]
+        if signal.is_thermal:
+            # The end of the imaginary time is the middle of the path. But there a damped quantum oscillates, and may
+            # happen to vanish at that end.
+            is_late = np.arange(steps[0]) >= steps[0] // 2
+            weights[0] = (np.eye(steps[0])[-1] + is_late / is_late.sum()) / 2
         precision = least_precision(signal, problem.environment)
         self._problem = problem.with_propagation(
             equation="dyadic" if signal.needs_noise else "noise-free", precision=precision
