@@ -22,6 +22,7 @@ FEWEST = {"noise-free": 8, "dyadic": 64}  # samples
 MOST_AT_FIRST, FIRST_SECONDS = 256, 0.2
 MOST_OF_A_SHORT_RUN, SHORT_RUN_SECONDS = 4096, 5.0
 GROWTH = 4
+WELL_KNOWN = 1.5  # the upper bound over the lower; without noise a tighter setting then costs less than a longer trial
 SHORT_TRIAL, LONG_TRIAL = 0.1, 3.0  # times the samples that the run itself will need
 ANNOUNCED_SECONDS = 5.0
 FIRST_MOMENTS = 250.0  # fs, for which the trajectories of a pair stayed together on FMO and IsiA
@@ -102,6 +103,8 @@ def _more_samples(problem: Problem, found: Comparison, samples: int, allowed: fl
     second_trial, accuracy = GROWTH * FEWEST[problem.propagation.equation], problem.propagation.accuracy
     # What is sure to be there and seems too large seldom turns out to be allowed, and to see it takes long.
     if problem.signal.needs_noise and found.error.standing_out > allowed:
+        return 0
+    if not problem.signal.needs_noise and found.error.upper < WELL_KNOWN * found.error.lower:
         return 0
     if problem.signal.needs_noise and accuracy:  # the run is long, and so worth a long trial
         in_the_run = found.samples_for(accuracy)

@@ -157,7 +157,7 @@ class Route:
 
     def _measure_fit(self, problem: Problem, basis: Error) -> None:
         if not basis.doubt:
-            self._fit.measure(problem, self._shares.fit, basis.bound)
+            self._fit.measure(problem, self._shares.tolerated_fit, basis.bound)
             self._set_budget(problem, basis.bound)
 
     def _judge_basis(self, problem: Problem, may_fail_early: bool) -> Error:

@@ -173,7 +173,7 @@ class Search:
             duration *= LONGER
         reached = max((max(fit.error, fit.aggregate_error) for fit in route.problem.environment.fits if fit), default=0)
         leaves_room = route.budget.systematic <= SYSTEMATIC_WITH_NOISE * shares.accuracy
-        is_too_loose = 1.5 * shares.fit < errors["fit"] < math.inf and not leaves_room
+        is_too_loose = shares.tolerated_fit < errors["fit"] < math.inf and not leaves_room
         if is_too_loose and fit_tolerances(self._request, tolerance) and reached <= tolerance:
             tolerance = reached * shares.fit / errors["fit"]
         better = (

@@ -22,6 +22,11 @@ class Shares:
         return FIT * self.accuracy
 
     @property
+    def tolerated_fit(self) -> float:
+        """Before the bath is fitted anew."""
+        return 1.5 * self.fit
+
+    @property
     def duration(self) -> float:
         return DURATION * self.accuracy
 
