@@ -40,24 +40,26 @@ SAFETY = BETTER_BY / (BETTER_BY - 1)  # for what the better fit leaves
 PROBED = 0.02  # of the difference; halfway through imaginary time, two good fits may differ beyond the first order
 MOST_PATTERNS = 4  # of signs; up to so many sites, all that they share cancels exactly
 LOOSE = 1e-3  # the tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
-QUICK_ELEMENTS, MOST_ELEMENTS = 20_000, 500_000  # beyond which one pattern must do, whose noise many sites average
+MOST_ELEMENTS = (20_000, 500_000)  # of the quick and the close check, beyond which one pattern must do
+CLOSER_LIST = 100  # times tighter, in the close check with noise; assumed
 
 
 def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> list[Check]:
-    """A quick one and a close one. With a single pattern of signs, the error of a CD came out three times too large."""
+    """A quick one, and a close one. A single pattern of signs or a short list can show an error that is not there."""
 
-    def pair(problem: Problem, most_elements: float) -> Pair:
+    def pair(problem: Problem, is_close: bool) -> Pair:
         better = _better_environment(request, trials, problem)
         if problem.signal.needs_noise:
-            other = ladder.at(replace(problem, environment=better), 0.0)
+            tolerance = problem.propagation.basis_tolerance / (CLOSER_LIST if is_close else 1)
+            other = ladder.at(replace(problem, environment=better), tolerance)
             step = min(other.propagation.step, problem.propagation.step)
             return Pair(problem.with_propagation(step=step), other.with_propagation(step=step), SAFETY)
-        problem = _damped(ladder.at(problem, LOOSE).with_propagation(equation="noise-free"))
+        loose, most_elements = max(LOOSE, problem.propagation.basis_tolerance), MOST_ELEMENTS[is_close]
+        problem = _damped(ladder.at(problem, loose).with_propagation(equation="noise-free"))
         other = _with_difference(problem, better, request.baths.group_of_site, most_elements)
         return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY / PROBED)
 
-    limits = [QUICK_ELEMENTS] if request.signal.needs_noise else [QUICK_ELEMENTS, MOST_ELEMENTS]
-    return [Check("one with a better fit of the bath", partial(pair, most_elements=limit)) for limit in limits]
+    return [Check("one with a better fit of the bath", partial(pair, is_close=each)) for each in (False, True)]
 
 
 def _better_environment(request: Request, trials: Trials, problem: Problem) -> Environment:

@@ -38,8 +38,10 @@ class FitError:
         """Once; later calls do nothing."""
         checks, self._checks = self._checks, []
         for check in checks:
-            self._measured = Sources(self._trials).fit(problem, check, allowed, of_basis)
-            if self._measured.bound <= allowed or self._measured.doubt:
+            found = Sources(self._trials).fit(problem, check, allowed, of_basis)
+            if check is checks[0] or not found.doubt:  # the quick one stands if the close one finds no room
+                self._measured = found
+            if found.bound <= allowed or found.doubt:
                 break
         if checks:
             self._trials.note(f"beside a better fit, the error is {self._measured.seen:.2%}")

@@ -60,8 +60,7 @@ class ListLadder:
         return problem
 
     def at(self, problem: Problem, tolerance: float) -> Problem:
-        """With a list for its own bath, no tighter than the tolerance. The ladder stays on its rung."""
-        tolerance = max(tolerance, problem.propagation.basis_tolerance)
+        """With a list for its own bath, at the tolerance. The ladder stays on its rung."""
         other = copy.copy(self)
         other._fixed, other._rungs, other._climbed, other._selection = {}, ladder_to(tolerance), 0, None
         # From where this ladder began, so that the journal has the lists already.
