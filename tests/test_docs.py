@@ -50,7 +50,8 @@ def test_shell_examples(text, tmp_path):
 def test_run_file_examples(text):
     given = tomllib.loads(text)
     if "propagation" in given:
-        assert build_request({key: document()[key] for key in ("aggregate", "bath")} | given, ROOT).aggregate.sites
+        bath = {"type": "drude", "reorganization": 35.0, "gamma": 100.0, "temperature": 300.0}
+        assert build_request({"aggregate": document()["aggregate"], "bath": bath} | given, ROOT).aggregate.sites
     assert "aggregate" not in given or AggregateTable.parse(given["aggregate"])
     baths = given.get("bath", [])
     assert all(parse_entry(entry, "bath") for entry in (baths if isinstance(baths, list) else [baths]))

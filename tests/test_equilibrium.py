@@ -39,7 +39,7 @@ def distance(record, time, correlation):
 def test_the_line_shape_in_imaginary_time_is_that_of_the_poles():
     time = np.linspace(0, HBAR / (BOLTZMANN * 150), 7)
     found = drude_density(50.0, 120.0, 150.0).imaginary_line_shape(time)
-    assert found == pytest.approx(poles(drude(), 20).line_shape(-1j * time), abs=2e-3)
+    assert found == pytest.approx(poles(drude(), 14).line_shape(-1j * time), abs=2e-4)
     assert found[-1] == pytest.approx(-50 / (BOLTZMANN * 150))
 
 
