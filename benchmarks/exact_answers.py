@@ -82,7 +82,7 @@ def _tightened(case):
         rougher, answer = answer, Answer(time, exact_signal(case, time, closeness))
         # A mean of eight times the samples has a third of the error of its difference from the other.
         doubt = answer.distance_of(rougher) / (3 if is_sampled else 1)
-        if doubt <= SOUGHT:
+        if doubt <= SOUGHT and closeness > 1:  # the two roughest can agree and both be 1% off
             break
     is_believed = doubt <= (BELIEVED_IF_SAMPLED if is_sampled else BELIEVED)
     return answer._replace(doubt=doubt, is_believed=is_believed, seconds=clock.process_time() - started)
