@@ -12,6 +12,7 @@ import numpy as np
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
 from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.model.times import window_at
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +83,7 @@ def _change_of_line(bath: Exponentials, correction: SpectralDensity, duration: f
     time = np.linspace(0, probes[alive].max(initial=probes[0]), _TIMES)
     exponent = bath.line_shape(time)
     lines = np.exp(-np.array([exponent, exponent + correction.line_shape(time)]))
-    lines *= np.cos(np.pi / 2 * time / duration)
+    lines *= window_at(time, duration, "cosine")
     lines[:, 0] /= 2
     straight, smooth = np.fft.fft(lines, 8 * _TIMES).real
     return float(np.abs(smooth - straight).sum() / straight.sum())

@@ -14,6 +14,7 @@ from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, kinds
 from hpcdadhops.model.baths import USUAL_MAX_RATE, Baths, Part
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.times import window_at
 from hpcdadhops.model.units import HBAR
 
 if TYPE_CHECKING:
@@ -138,7 +139,7 @@ def _target(
         np.vstack([np.ones(len(time)), lines.memories[group]]),
         exact,
         states.strength,
-        np.cos(np.pi / 2 * time / request.duration) if request.window == "cosine" else np.ones(len(time)),
+        window_at(time, request.duration, request.window),
         states.dichroisms(time),
     )
 

@@ -6,18 +6,18 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.problem import Grid
+from hpcdadhops.model.times import window_at
 from hpcdadhops.model.units import HBAR
 
 
 def transform(correlation: Array, time: Array, energy_offset: float, grid: Grid) -> Array:
     """A(ω) = Re ∫ C(t) Θ(t) exp(+iωt/ħ) dt by the trapezoid rule, along the last axis. Times are even, from 0.
 
-    The cosine window Θ is Eq. 37 of Gera et al. (2023). That paper prints exp(−iωt), which mirrors the spectrum.
+    Gera et al. (2023) print exp(−iωt), which mirrors the spectrum.
     """
     weight = np.full(len(time), time[1] - time[0])
     weight[[0, -1]] /= 2
-    if grid.window == "cosine":
-        weight *= np.cos(np.pi / 2 * time / time[-1])
+    weight *= window_at(time, time[-1], grid.window)
     rows = correlation.reshape(-1, len(time))
     spectra, used = np.zeros((len(rows), grid.points)), np.flatnonzero(rows.any(axis=1))
     weight = weight * np.exp(1j * (grid.low - energy_offset) * time / HBAR)

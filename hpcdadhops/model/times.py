@@ -68,3 +68,8 @@ def round_down(value: float) -> float:
     """To two significant digits, for advice."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.floor(value / unit) * unit:.2g}")
+
+
+def window_at(time: Array, duration: float, window: str) -> Array:
+    """The factor Θ(t) of C(t). The cosine is Eq. 37 of Gera et al. (2023)."""
+    return np.cos(np.pi / 2 * time / duration) if window == "cosine" else np.ones(len(time))

@@ -27,7 +27,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.spectral_density import SpectralDensity
-from hpcdadhops.model.times import USUAL_UNSETTLED, step_share
+from hpcdadhops.model.times import USUAL_UNSETTLED, step_share, window_at
 from hpcdadhops.planning.making import make_problem, warn_of_doubtful_settings
 from hpcdadhops.signals.lone_pigment import error_of_terms
 
@@ -100,7 +100,7 @@ class Request:
         if not (is_fitted and self.signal.has_spectrum):
             return 0.0
         time = problem.time
-        window = np.cos(np.pi / 2 * time / time[-1]) if problem.grid.window == "cosine" else np.ones(len(time))
+        window = window_at(time, time[-1], problem.grid.window)
         in_bath = problem.averaging == "bath"
         return error_of_terms(self.baths, problem.environment, self.sigma, in_bath, problem.signal, time, window)
 

@@ -16,7 +16,6 @@ from functools import partial
 import numpy as np
 from scipy.linalg import hadamard
 
-from hpcdadhops.bath_fit.environment import FitRequest
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.selected.operator import list_operator
 from hpcdadhops.hops.selected.rates import fastest_rates
@@ -32,7 +31,7 @@ from hpcdadhops.planning.request import Request
 from hpcdadhops.search.comparison import Pair
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.measurement import Check
-from hpcdadhops.search.outline import fit_tolerances, fitted_environment, with_step
+from hpcdadhops.search.outline import fit_request_of, fit_tolerances, fitted_environment, with_step
 from hpcdadhops.search.trials import Trials
 
 BETTER_BY, TIGHTEST = 3.0, 3e-5  # than the error that the fit is expected to have
@@ -66,14 +65,7 @@ def _better_environment(request: Request, trials: Trials, problem: Problem) -> E
     expected = max(request.lone_pigment_error(problem), *(fit.error for fit in problem.environment.fits if fit))
     tolerance = float(f"{max(expected / BETTER_BY, TIGHTEST):.2g}")
     fitted = fit_tolerances(request, tolerance) or [at for at, part in enumerate(request.baths.parts) if part.is_fitted]
-    in_bath, signal = problem.averaging == "bath", problem.signal
-    asked = FitRequest(
-        problem.propagation.duration,
-        problem.grid.window,
-        in_bath,
-        waiting=signal.waiting,
-        starts=problem.environment.starts,
-    )
+    asked = fit_request_of(problem)._replace(starts=problem.environment.starts)
     return fitted_environment(request, trials, asked, dict.fromkeys(fitted, tolerance))
 
 

@@ -142,6 +142,11 @@ def _in_patches(problem: Problem, reach: Reach) -> Problem:
     return chosen
 
 
+def fit_request_of(problem: Problem) -> FitRequest:
+    in_bath = problem.averaging == "bath"
+    return FitRequest(problem.propagation.duration, problem.grid.window, in_bath, waiting=problem.signal.waiting)
+
+
 def fitted_environment(
     request: Request, trials: Trials, asked: FitRequest, tolerances: dict[int, float]
 ) -> Environment:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hpcdadhops.bath_fit.environment import FitRequest
 from hpcdadhops.ensemble.budget import LEAST_MARGIN, Budget
 from hpcdadhops.hops.selected.patch import patch_around, reach_of
 from hpcdadhops.model.problem import Problem
@@ -10,6 +9,7 @@ from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import DepthLadder
 from hpcdadhops.search.fit_error import FitError
 from hpcdadhops.search.list_ladder import ListLadder
+from hpcdadhops.search.outline import fit_request_of
 from hpcdadhops.search.route import RECOGNISABLE
 from hpcdadhops.search.search import ERROR_OVER_REMAINDER, PATCH_SHARE
 from hpcdadhops.search.shares import USUAL_BASIS, Shares
@@ -38,9 +38,7 @@ def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy
     basis, trial = found["basis"].bound + _error_of_patch(problem, accuracy), found["basis"].trial
     seen = trial.cut_off.standing_out if trial and basis < RECOGNISABLE else 0.0
     decay = request.decay(shares.duration / ERROR_OVER_REMAINDER)
-    fit = FitRequest(
-        propagation.duration, problem.grid.window, problem.averaging == "bath", waiting=problem.signal.waiting
-    )
+    fit = fit_request_of(problem)
     of_fit = FitError(request, trials, ladder, problem, request.fit_error_of(problem.environment, fit))
     if is_claimed and trial:  # a better fit takes longer than all the rest, which a mere warning is not worth
         of_fit.measure(problem, shares.fit, basis)

@@ -16,6 +16,7 @@ from hpcdadhops.estimates.probe import Probe
 from hpcdadhops.estimates.survey import sums_of_groups, survey
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
+from hpcdadhops.model.times import window_at
 from hpcdadhops.model.units import HBAR
 
 # Not derived. benchmarks/excited_fit.py checks the estimate that these give as a whole, not each value.
@@ -83,7 +84,7 @@ class ErrorModel:
         latest = LATER * waiting if signal.waits_to_settle else waiting
         found = survey(experiment, waiting, latest + duration * is_emission, duration * is_emission)
         recorded = found.time[: max(2, np.searchsorted(found.time, duration, "right"))]
-        taper = np.cos(np.pi / 2 * recorded / duration) if request.window == "cosine" else np.ones(len(recorded))
+        taper = window_at(recorded, duration, request.window)
         ages = np.zeros(0)
         if is_emission:
             ages = judged_ages(baths, recorded, waiting, signal.waits_to_settle, tolerance_of(baths.parts))

@@ -10,6 +10,7 @@ from hpcdadhops.bath_fit.thermal.target import Path, ThermalTarget, realisations
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.model.bath import NO_BATH, Environment, Fit
 from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.times import window_at
 from hpcdadhops.model.units import HBAR
 
 EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, and the rest by their populations
@@ -45,7 +46,7 @@ def _targets(experiment: Experiment, request: FitRequest) -> list[tuple[ThermalT
     drawn = realisations(experiment.aggregate, experiment.sigma, experiment.polarization)
     widest_gap = max(excitons.energy[-1] for excitons in drawn)
     path = Path.of(beta, request.duration, widest_gap, baths.widest_frequency)
-    window = np.cos(np.pi / 2 * HBAR * path.real / request.duration) ** (request.window == "cosine")
+    window = window_at(HBAR * path.real, request.duration, request.window)
     of_parts, targets = [path.line_shape(part.correlation) for part in baths.parts], []
     for group, members in enumerate(baths.groups):
         acts = baths.group_of_site == group
