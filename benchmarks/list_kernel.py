@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks import machine
 from benchmarks.workloads import WORKLOADS, changed, pbi, problem_of, report
 from hpcdadhops.ensemble.sampling import Sampler
+from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.fixed.hierarchy import full_hierarchy
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.growth import Selector, ladder_to
@@ -20,7 +21,7 @@ SECONDS = 0.5
 
 
 def selected(problem):
-    selector = Selector(problem, None, np.zeros(1, bool), np.inf)
+    selector = Selector(problem, None, Core())
     selection = selector.first()
     for tolerance in ladder_to(TOLERANCE):
         selection = selector.refined(selection, tolerance)

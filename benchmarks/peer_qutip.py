@@ -17,6 +17,7 @@ from benchmarks.cases import case_parser, chosen_cases
 from benchmarks.workloads import report
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
+from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selector
@@ -60,7 +61,7 @@ def error(case, problem, correlation):
 
 
 def on_selected_basis(case, problem):
-    selector, selecting = Selector(problem, None, np.zeros(1, bool), np.inf), 0.0
+    selector, selecting = Selector(problem, None, Core()), 0.0
     selection = selector.first()
     for tolerance in TOLERANCES:
         selection, seconds = timed(selector.refined, selection, tolerance)
@@ -141,7 +142,7 @@ def measure(case):
     problem = noise_free(case)
     on_selected_basis(case, problem)  # to load the kernels
     elements, *of_list = on_selected_basis(case, problem)
-    selector = Selector(problem, None, np.zeros(1, bool), np.inf)
+    selector = Selector(problem, None, Core())
     selection = selector.first()
     for tolerance in TOLERANCES[:9]:
         selection = selector.refined(selection, tolerance)

@@ -50,7 +50,7 @@ def measure_costs(world):
             done = wait_for(world.receive)
             ledger.complete(0, done.first, 64, (totals + done.statistics).core_seconds)
         else:
-            world.send(Done(1, int(wait_for(world.receive).samples["index"][0]), totals), 0)
+            world.send(Done(int(wait_for(world.receive).samples["index"][0]), totals), 0)
         world.is_busy()
 
     def notice(number):

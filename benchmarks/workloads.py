@@ -90,8 +90,9 @@ def write_run_file(document, path):
 
 
 def start_command(*words, ranks=1, launcher="mpiexec -n {ranks}", environment=None, **streams):
+    """With one thread on each rank, unless the words ask for more."""
     prefix = shlex.split(launcher.format(ranks=ranks)) if ranks > 1 else []
-    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"} | (environment or {})
+    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "OMP_NUM_THREADS": "1"} | (environment or {})
     return subprocess.Popen([*prefix, BIN / "hpcdadhops", *words], env=environment, text=True, **streams)
 
 

@@ -2,6 +2,7 @@ import os
 import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side; those of threads ask for more
 
 import pytest
 from hypothesis import settings

@@ -189,15 +189,18 @@ def test_the_variance_does_not_grow_with_the_aggregate():
 
 
 def test_the_search_keeps_the_levers_short_where_they_would_add_noise():
-    def cluster_size(aggregate, **changes):
-        asked = request(aggregate=aggregate, bath=BROAD, propagation={"accuracy": 0.02}, **changes)
-        return Calculation(asked, World(), Hooks()).first_problem().sampling.cluster_size
+    def first_problem(aggregate, equation="dyadic", **changes):
+        asked = request(
+            aggregate=aggregate, bath=BROAD, propagation={"accuracy": 0.02, "equation": equation}, **changes
+        )
+        return Calculation(asked, World(), Hooks()).first_problem()
 
-    assert (
-        cluster_size(helix(24), signal=BOTH, disorder=SAMPLED) == cluster_size(FLAT, signal=BOTH, disorder=SAMPLED) == 1
-    )
-    assert cluster_size(placed(3), signal=BOTH, disorder=SAMPLED) == "all"
-    assert cluster_size(helix(24), signal=BOTH) == cluster_size(helix(24), disorder=SAMPLED) == "all"
+    for aggregate, size in ((helix(24), 1), (FLAT, 1), (placed(3), "all")):
+        assert first_problem(aggregate, signal=BOTH).sampling.cluster_size == size
+    assert first_problem(helix(24)).sampling.cluster_size == "all"
+    # Without noise, x, y and z under the same disorder leave the levers none.
+    summed = first_problem(helix(24), "noise-free", signal=BOTH, disorder=SAMPLED)
+    assert summed.sampling.cluster_size == "all" and summed.scheme.sums_axes
 
 
 SAMPLED_MODELS = {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from hpcdadhops.api.displays import make_progress
 from hpcdadhops.api.model import Aggregate, Bath
 from hpcdadhops.api.result import Result
-from hpcdadhops.api.running import job_of_model, result_of
+from hpcdadhops.api.running import Threads, job_of_model, result_of
 from hpcdadhops.api.signatures import FileName, as_path, public
 from hpcdadhops.ensemble.caveats import warn_if_unfinished, warn_of_hidden_errors
 from hpcdadhops.ensemble.record import merged_once_each
@@ -36,6 +36,7 @@ def run(
     walltime: float | None = None,
     checkpoint_every: float = 60.0,
     progress: bool | None = None,
+    threads: int | None = None,
     comm: "Comm | None" = None,
 ) -> Result:
     """Compute what a run file asks for, as the command `hpcdadhops run` does.
@@ -50,6 +51,7 @@ def run(
         walltime: A time in seconds, within which the call returns what it has.
         checkpoint_every: The seconds between checkpoints.
         progress: Whether to show progress. By default a notebook does, and a script does not.
+        threads: The number of cores that each process uses. The default is all that it may, or its share of them.
         comm: An mpi4py communicator. All its ranks must call, and all get the result.
 
     Returns:
@@ -72,6 +74,7 @@ def check(
     pilot: float = 15.0,
     sites: bool = False,
     progress: bool | None = None,
+    threads: int | None = None,
     comm: "Comm | None" = None,
     **keys: Any,
 ) -> Forecast:
@@ -87,6 +90,7 @@ def check(
         pilot: The seconds that the pilot may take. With 0 the model is only described, and no bath is fitted.
         sites: Whether the report lists every site with its label, energy and dipole.
         progress: Whether to show progress. By default a notebook does, and a script does not.
+        threads: The number of cores that each process uses. The default is all that it may, or its share of them.
         comm: An mpi4py communicator. All its ranks must call, and all get the forecast.
         **keys: With an aggregate, the physical and numerical arguments of that function.
 
@@ -109,6 +113,7 @@ def check(
 
     def estimate(session: Session) -> Forecast:
         seconds, job = Pilot.parse({"pilot": pilot}).pilot, make_job()
+        session.world.use_threads(Threads.parse({"threads": threads}).threads)
         with make_progress(progress) as display:
 
             def stop_reason() -> str | None:

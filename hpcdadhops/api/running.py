@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from hpcdadhops.api.displays import make_progress
 from hpcdadhops.api.model import Aggregate, Bath
@@ -14,7 +16,8 @@ from hpcdadhops.api.result import Result
 from hpcdadhops.api.signatures import as_path, refuse_unknown, stated
 from hpcdadhops.io.run_file.reader import SECTION_OF, Document, build_request
 from hpcdadhops.model.errors import InputError
-from hpcdadhops.model.validation import Positive, Table
+from hpcdadhops.model.validation import Count, Positive, Table
+from hpcdadhops.parallel.allowance import MOST_THREADS
 from hpcdadhops.parallel.session import Session, on_all_ranks
 from hpcdadhops.parallel.stopping import working_seconds
 from hpcdadhops.running.job import Job, Output, warn_of_shortcomings
@@ -22,13 +25,18 @@ from hpcdadhops.running.reuse import Template
 
 log = logging.getLogger(__name__)
 
-OPTIONS = ("output", "overwrite", "walltime", "checkpoint_every", "progress", "comm")  # of every function that runs
+# Of every function that runs.
+OPTIONS = ("output", "overwrite", "walltime", "checkpoint_every", "progress", "threads", "comm")
 
 
 class Storing(Table):
     overwrite: bool
     walltime: Positive | None
     checkpoint_every: Positive
+
+
+class Threads(Table):
+    threads: Annotated[Count, Field(le=MOST_THREADS)] | None
 
 
 def job_of_model(signal: str, aggregate: Aggregate, bath: Bath | Sequence[Bath], keys: Mapping[str, Any]) -> Job:
@@ -66,6 +74,7 @@ def result_of(make_job: Callable[[], Job], options: Mapping[str, Any]) -> Result
 
     def calculate(session: Session) -> Result:
         storing, output = Storing.parse({name: options[name] for name in Storing.model_fields}), None
+        session.world.use_threads(Threads.parse({"threads": options["threads"]}).threads)
         if options["output"] is not None:
             path = as_path("output", options["output"])
             output = Output(path, storing.overwrite, storing.checkpoint_every)

@@ -34,6 +34,7 @@ def absorption(
     walltime: float | None = None,
     checkpoint_every: float = 60.0,
     progress: bool | None = None,
+    threads: int | None = None,
     comm: "Comm | None" = None,
     window: Literal["cosine", "none"] | None = None,
     equation: Literal["dyadic", "noise-free"] | None = None,
@@ -85,6 +86,7 @@ def absorption(
         walltime: A time in seconds, within which the call returns what it has.
         checkpoint_every: The seconds between checkpoints.
         progress: Whether to show progress. By default a notebook does, and a script does not.
+        threads: The number of cores that each process uses. The default is all that it may, or its share of them.
         comm: An mpi4py communicator. All its ranks must call, the arguments of rank 0 count, and all get the result.
         window: Whether C(t) is brought to zero by a cosine before it is transformed.
         equation: The stochastic equation of dyadic HOPS, or the one that needs no noise.
@@ -134,6 +136,7 @@ def fluorescence(
     walltime: float | None = None,
     checkpoint_every: float = 60.0,
     progress: bool | None = None,
+    threads: int | None = None,
     comm: "Comm | None" = None,
     window: Literal["cosine", "none"] | None = None,
     duration: float | None = None,
@@ -198,6 +201,7 @@ def populations(
     walltime: float | None = None,
     checkpoint_every: float = 60.0,
     progress: bool | None = None,
+    threads: int | None = None,
     comm: "Comm | None" = None,
     step: float | None = None,
     basis_tolerance: float | None = None,

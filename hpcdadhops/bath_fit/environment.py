@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from hpcdadhops.bath_fit.fitter import Fitted, fit_exponentials
 from hpcdadhops.bath_fit.target import Misfit, Target
 from hpcdadhops.estimates.bright_states import BrightStates
 from hpcdadhops.estimates.lines import Lines, exact_lines
@@ -16,9 +17,6 @@ from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.times import window_at
 from hpcdadhops.model.units import HBAR
-
-if TYPE_CHECKING:
-    from hpcdadhops.bath_fit.fitter import Fitted
 
 # Assumed values.
 DEFAULT_TOLERANCE = 0.005
@@ -38,23 +36,34 @@ class FitRequest(NamedTuple):
     starts: tuple[Array, ...] = ()  # the `Environment.starts` of a fit that is to be bettered
 
 
+FitJob = Callable[[], tuple[Fitted, Array]]  # see `within_rates`
+Fitting = Callable[[list[FitJob]], list[tuple[Fitted, Array]]]  # carries them out, perhaps at once
+
+
+def one_by_one(jobs: list[FitJob]) -> list[tuple[Fitted, Array]]:
+    return [job() for job in jobs]
+
+
 def make_environment(
-    baths: Baths, states: Callable[[], BrightStates], sigma: Array, request: FitRequest
+    baths: Baths, states: Callable[[], BrightStates], sigma: Array, request: FitRequest, fitting: Fitting = one_by_one
 ) -> Environment:
     """All fitted parts of a site are summed, and fitted as one. Only a fit asks for the `states`."""
     is_fitted = any(part.is_fitted for part in baths.parts)
     lines = _lines_while_they_last(baths, states(), sigma, request.duration) if is_fitted else None
-    totals, fits, starts, held = [], [], [], np.zeros(len(sigma))
+    jobs, held = dict[int, FitJob](), np.zeros(len(sigma))
     for group, members in enumerate(baths.groups):
-        sites = baths.group_of_site == group
+        if lines and any(baths.parts[part].is_fitted for part in members):
+            sites = baths.group_of_site == group
+            held[sites] = sigma[sites].min() * request.holds_disorder  # inside a fit it seldom needs a term of its own
+            jobs[group] = _job_of_group(baths, group, states(), lines, sigma[sites].min(), request)
+    found, totals, fits, starts = dict(zip(jobs, fitting(list(jobs.values())), strict=True)), [], [], []
+    for group, members in enumerate(baths.groups):
         parts = [baths.parts[part] for part in members]
-        total = sum((terms for part in parts if (terms := part.exact_terms)), NO_BATH)
-        fit, start = None, np.zeros(0)
-        if lines and any(part.is_fitted for part in parts):
-            # Inside a fit the disorder seldom needs a term of its own.
-            held[sites] = sigma[sites].min() * request.holds_disorder
-            fitted, fit, start = _fit_group(baths, group, states(), lines, sigma[sites].min(), request)
-            total += fitted
+        total, fit, start = sum((terms for part in parts if (terms := part.exact_terms)), NO_BATH), None, np.zeros(0)
+        if group in found:
+            fitted, start = found[group]
+            total += fitted.terms
+            fit = fit_of(fitted.terms, fitted.misfit, [part for part in parts if part.is_fitted])
         totals.append(total)
         fits.append(fit)
         starts.append(start)
@@ -144,11 +153,9 @@ def _target(
     )
 
 
-def _fit_group(
+def _job_of_group(
     baths: Baths, group: int, states: BrightStates, lines: Lines, sigma: float, request: FitRequest
-) -> tuple[Exponentials, Fit, Array]:
-    from hpcdadhops.bath_fit.fitter import fit_exponentials  # SciPy's optimisers take long to import
-
+) -> FitJob:
     members = [part for part in baths.groups[group] if baths.parts[part].is_fitted]
     parts, memory = [baths.parts[part] for part in members], lines.memories[group]
     target = _target(baths, group, members, states, lines, sigma, request)
@@ -156,31 +163,47 @@ def _fit_group(
     # The errors of the groups add up, so each gets the share that its sites have in the bright states.
     share = max(float(states.relevance @ memory[:, 0].real), 0.1 / len(baths.groups))
     allowed, widest = Misfit(tolerance, share * tolerance), max(baths.widest_frequency, 1.3 * states.widest_gap)
-    found, start = fit_within_rates(partial(fit_exponentials, target, allowed), parts, widest, request, group)
-    missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
-    return found.terms, Fit(found.misfit.monomer, found.misfit.aggregate, missed, tolerance), start
+    return within_rates(partial(fit_exponentials, target, allowed), parts, widest, request, group)
+
+
+def fit_of(terms: Exponentials, misfit: tuple[float, float], parts: Sequence[Part]) -> Fit:
+    """Of terms that stand for these parts."""
+    missed = sum(part.correlation.reorganization for part in parts) - terms.reorganization
+    return Fit(*misfit, missed, tolerance_of(parts))
 
 
 def tolerance_of(parts: Sequence[Part]) -> float:
     return min((part.tolerance for part in parts if part.tolerance), default=DEFAULT_TOLERANCE)
 
 
-def fit_within_rates(
-    fit: Callable[[float, float, Array | None], "Fitted"],
+def within_rates(
+    fit: Callable[[float, float, Array | None], Fitted],
     parts: list[Part],
     widest: float,
     request: FitRequest,
     group: int,
-) -> tuple["Fitted", Array]:
-    """With what a better fit can start from. Faster terms are tried only if they are needed.
+) -> FitJob:
+    """A job that is fit to pickle. It gives a fit, and what a better one can start from.
 
+    Faster terms are tried only if they are needed.
     `fit` takes the largest decay rate, the largest frequency, and the parameters to go on from, if there are any.
     """
     given_rate = min((part.max_rate for part in parts if part.max_rate), default=None)
     rates = [given_rate] if given_rate else [USUAL_MAX_RATE, FASTER * USUAL_MAX_RATE]
     earlier = request.starts[group] if request.starts else np.zeros(0)
+    rates = rates[rates.index(earlier[0].real) :] if len(earlier) else rates
+    return partial(_fit_at_each_rate, fit, rates, widest, earlier, request)
+
+
+def _fit_at_each_rate(
+    fit: Callable[[float, float, Array | None], Fitted],
+    rates: list[float],
+    widest: float,
+    earlier: Array,
+    request: FitRequest,
+) -> tuple[Fitted, Array]:
     trials = []
-    for max_rate in rates[rates.index(earlier[0].real) :] if len(earlier) else rates:
+    for max_rate in rates:
         start = earlier[1:] if len(earlier) and max_rate == earlier[0] else None
         found = fit(min(max_rate, request.rate_limit), min(widest, request.rate_limit), start)
         trials.append((found, np.r_[max_rate, found.parameters]))

@@ -5,11 +5,12 @@ Terms are added one at a time, each where it removes most of the misfit, and the
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
+from hpcdadhops.bath_fit.least_squares import least_squares
 from hpcdadhops.bath_fit.target import Misfit, Target
 from hpcdadhops.bath_fit.terms import MARKOVIAN_PARAMETERS, TERM_PARAMETERS, Terms
 from hpcdadhops.model.arrays import Array
@@ -22,6 +23,8 @@ MOST_ADDED_TERMS = 4  # to a fit that is to be bettered
 STALLED_TERMS = 4  # the search ends once so many more terms have gained less than…
 LEAST_GAIN = 0.85  # …this factor in the error
 TRIED_STARTS = 2
+FEW_TERMS = 5  # among which none was found needless
+LEAST_STEP_GAIN, MOST_EVALUATIONS = 3e-3, 80  # at which the least squares end
 CENTRES = 100  # frequencies at which a new term is tried
 PENALTY = 0.05  # on |g| / α(0), times the tolerance: large terms that cancel need a deep hierarchy
 THRIFT = (6.0, 30.0)  # factors by which the penalty is then raised, while the tolerance still holds
@@ -44,6 +47,12 @@ def fit_exponentials(
     """
     fitter = _Fitter(target, allowed, max_rate, widest)
     best = fewest_terms(fitter, start)
+    # Terms that were added later may have made an earlier one needless.
+    while start is None and best.excess <= 1 and len(best.terms.g) > FEW_TERMS:
+        fewer = fitter.refined(fitter.without_a_term(best.parameters))
+        if fewer.excess > 1:
+            break
+        best = fewer
     for factor in THRIFT if best.excess <= 1 and start is None else ():
         thriftier = fitter.refined(best.parameters, factor)
         if thriftier.excess > 1:
@@ -138,14 +147,13 @@ class _Fitter(TermAdder):
 
     def refined(self, guess: Array, thrift: float = 1.0) -> Fitted:
         penalty = thrift * PENALTY * self._allowed.monomer / self._variance
-        # SciPy's "lm" gave different results from one call to the next, and every rerun must find the same fit.
-        scale = self.scales(guess)
-        solution = least_squares(
-            self.residuals, guess, self.jacobian, method="trf", x_scale=scale, ftol=3e-3, max_nfev=80, args=(penalty,)
+        residuals, jacobian = partial(self.residuals, penalty=penalty), partial(self.jacobian, penalty=penalty)
+        parameters, cost = least_squares(
+            residuals, jacobian, guess, self.scales(guess), LEAST_STEP_GAIN, MOST_EVALUATIONS
         )
-        terms = self._terms.exponentials(solution.x)
+        terms = self._terms.exponentials(parameters)
         misfit = self._target.misfit(terms)
-        return Fitted(terms, misfit, float(np.max(np.divide(misfit, self._allowed))), solution.x, solution.cost)
+        return Fitted(terms, misfit, float(np.max(np.divide(misfit, self._allowed))), parameters, cost)
 
     def residuals(self, parameters: Array, penalty: float) -> Array:
         terms = self._terms.exponentials(parameters)
@@ -160,6 +168,16 @@ class _Fitter(TermAdder):
         columns = self._target.weighted(np.vstack([tau, shape, terms.g[:, None] * slope]))
         misfit = np.column_stack([of_markovian, of_g, of_gamma]) @ columns
         return np.hstack([misfit, penalty * of_g]).view(float).T
+
+    def without_a_term(self, parameters: Array) -> Array:
+        """Without that which the others could best make up for, to first order."""
+
+        def left_over(fewer: Array) -> float:
+            misfit, freedom = self.misfit_and_freedom(fewer)
+            return float(np.linalg.norm(misfit - freedom @ np.linalg.lstsq(freedom, misfit, rcond=1e-3)[0]))
+
+        firsts = range(MARKOVIAN_PARAMETERS, len(parameters), TERM_PARAMETERS)
+        return min((np.delete(parameters, range(first, first + TERM_PARAMETERS)) for first in firsts), key=left_over)
 
     def misfit_and_freedom(self, parameters: Array) -> tuple[Array, Array]:
         penalty = PENALTY * self._allowed.monomer / self._variance

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from hpcdadhops.model.errors import InputError
+from hpcdadhops.parallel.allowance import MOST_THREADS
 from hpcdadhops.parallel.machine import clock_seconds
 
 _UNITS = ["cm-1", "eV", "nm"]
@@ -31,6 +32,12 @@ def _number(expected: str, is_valid: Callable[[float], bool]) -> Callable[[str],
     return number
 
 
+def _threads(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= MOST_THREADS):
+        raise argparse.ArgumentTypeError(f'expected a whole number from 1 to {MOST_THREADS}, got "{text}"')
+    return int(text)
+
+
 def _clock(text: str) -> float:
     try:
         return clock_seconds(text)
@@ -51,7 +58,7 @@ def make_parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose)
 
-    run = command("run", "compute a result, or resume one; start it with mpiexec or srun to use many cores")
+    run = command("run", "compute a result, or resume one; start it with mpiexec or srun to use many machines")
     _add_run_file(run)
     _add_output(run, "RESULT.h5", "start afresh, whatever the output holds")
     run.add_argument("--walltime", type=_clock, metavar="HH:MM:SS", help="stop with a checkpoint within this time")
@@ -84,6 +91,8 @@ def make_parser() -> argparse.ArgumentParser:
     )
     converge.add_argument("--walltime", type=_clock, default=1800.0, metavar="HH:MM:SS", help="default: 0:30:00")
     _add_output(converge, "CONVERGED.toml", "replace an existing file", required=False)
+
+    _add_threads(command("compile", "compile every kernel for this processor now, so that no run has to wait"))
 
     example = command("example", "list the built-in run files, or print one")
     example.add_argument("name", nargs="?")
@@ -126,6 +135,11 @@ def _add_run_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run_file", type=Path, metavar="RUN.toml")
     _add_overrides(parser, "section.key=VALUE", "change a key of the run file; VALUE is TOML or a bare word")
     parser.add_argument("--independent", action="store_true", help="ignore the launcher, as one task of a farm")
+    _add_threads(parser)
+
+
+def _add_threads(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--threads", type=_threads, metavar="N", help="the cores of each process; default: its share")
 
 
 def _add_overrides(parser: argparse.ArgumentParser, form: str, purpose: str) -> None:

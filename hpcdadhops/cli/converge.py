@@ -53,7 +53,7 @@ def converge(arguments: argparse.Namespace, world: World, interrupts: Interrupts
         calculation, stop_reason = Calculation(request, world, Hooks(interrupts.reason, note=log.info)), None
         with concerning(source):
             try:
-                outcome = calculation.search(counts_noise="trajectories" not in request.given)
+                outcome = calculation.settings_to_state(counts_noise="trajectories" not in request.given)
             except StoppedError as stop:
                 stop_reason, outcome = stop.args[0], calculation.unfinished_search()
         doubt = _print_budget(request, outcome, stop_reason)

@@ -1,6 +1,7 @@
 """The entry point: it starts MPI if there is a launcher, runs one command, and turns errors into exit statuses."""
 
 import argparse
+import gc
 import importlib
 import logging
 import os
@@ -13,12 +14,13 @@ from typing import NoReturn
 from hpcdadhops.cli.arguments import make_parser
 from hpcdadhops.cli.interrupts import Interrupts
 from hpcdadhops.model.errors import InputError, PropagationError, StorageError
+from hpcdadhops.parallel.allowance import limit_the_libraries
 from hpcdadhops.parallel.launch import announced_rank
 
 FAILURE, BAD_INPUT = 1, 2
+SWITCH_SECONDS = 5e-4  # for which a thread that has left a kernel may wait for one that runs Python
 _PARALLEL_COMMANDS = ("run", "check", "converge")
 _EXPECTED_ERRORS = (InputError, PropagationError, StorageError)
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 log = logging.getLogger("hpcdadhops")
 
@@ -29,7 +31,9 @@ class _Formatter(logging.Formatter):
 
 
 def main() -> NoReturn:
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # or N ranks would start N² threads
+    limit_the_libraries()
+    gc.disable()  # until the imports are done, which it would slow by a fifth
+    sys.setswitchinterval(SWITCH_SECONDS)
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     log.addHandler(handler)
@@ -72,7 +76,11 @@ def _status(error: Exception) -> int:
 def _command(name: str) -> Callable[..., int]:
     """Imported on demand, so that the light commands start at once."""
     module = "results" if name in ("info", "export", "merge") else name
-    return getattr(importlib.import_module(f"hpcdadhops.cli.{module}"), name)
+    command = getattr(importlib.import_module(f"hpcdadhops.cli.{module}"), name)
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
+    return command
 
 
 def _in_parallel(arguments: argparse.Namespace) -> int:
@@ -81,6 +89,7 @@ def _in_parallel(arguments: argparse.Namespace) -> int:
     from hpcdadhops.parallel.world import World
 
     world = World() if arguments.independent else World.launched()
+    world.use_threads(arguments.threads)
     interrupts.end_at_once_on_signals()  # again, since MPI libraries install handlers of their own
     with world.failing_together():
         from hpcdadhops.parallel.driver import together

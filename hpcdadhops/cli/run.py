@@ -50,7 +50,10 @@ def _announce(world: World, calculation: Calculation, stored: Record | None) -> 
         start = f"Resuming after {stored.trajectories:,} trajectories" if stored.budget.is_final else "Resuming"
     signal = "" if request.signal.starts_from_clusters else f"{request.signal.name} of "
     aim = f", for an accuracy of {100 * request.accuracy:g}%" if request.accuracy else ""
-    log.info(f"{start}: {signal}{counted(request.aggregate.sites, 'site')} on {counted(world.size, 'rank')}{aim}.")
+    cores = counted(world.size, "rank") + f" with {sum(world.threads):,} threads{' in all' * (world.size > 1)}" * (
+        max(world.threads) > 1
+    )
+    log.info(f"{start}: {signal}{counted(request.aggregate.sites, 'site')} on {cores}{aim}.")
     if not request.accuracy:
         environment = calculation.first_problem().environment
         for bath, fit in zip(environment.correlations, environment.fits, strict=True):

@@ -22,8 +22,9 @@ def describe_basis(inputs: Inputs, elements: Elements | None) -> str:
     if tolerance := inputs["propagation.basis_tolerance"]:
         if elements is None:
             return f"selected at {tolerance:g}"
+        short = "" if elements.short is None else f"; {elements.short.sum():,} of them for most draws"
         patch = "" if elements.patch is None else f", for a patch of {counted(len(elements.patch), 'site')}"
-        return f"{elements} selected at {tolerance:g}, up to depth {elements.depth}{patch}"
+        return f"{elements} selected at {tolerance:g}, up to depth {elements.depth}{patch}{short}"
     return f"adaptive at {aux:g} and {state:g}, depth {depth}" if aux or state else f"full, depth {depth}"
 
 
@@ -97,7 +98,7 @@ def info_rows(record: Record) -> dict[str, object]:
     rows |= {
         key: value
         for key, value in inputs.items()
-        if key.startswith(("disorder.averaging", "field.", "propagation.", "sampling."))
+        if key.startswith(("disorder.averaging", "field.", "propagation.", "sampling.", "scheme."))
         and (record.signal == ABSORPTION or not key.startswith(("sampling.cluster", "sampling.contributions")))
     }
     rows |= {
@@ -183,6 +184,8 @@ def budget_rows(record: Record) -> list[Row]:
     assert record.accuracy
     inputs, size = record.inputs, record.inputs["sampling.cluster_size"]
     samples = "each start once" if record.holds_every_start else f"{record.trajectories:,} samples"
+    if (draws := inputs["scheme.draws"]) > 1:
+        samples += f" of {draws} draws"
     origin = "the whole aggregate" if size == "all" else f"clusters of {size}"
     if record.signal != ABSORPTION:
         origin = describe_excitation(inputs)

@@ -25,10 +25,10 @@ def resampling(weights: Array, exact: bool) -> Array:
     """Rows that turn block sums into means: first that of all blocks, then those of the resamples.
 
     A resample draws one block fewer than there are, which makes its variance unbiased. With fewer than two
-    blocks nothing is known of the error, and the resamples are NaN. An `exact` sum has no error.
+    blocks nothing is known of the error, and the resamples are NaN. An `exact` sum has no error, and one resample.
     """
     used = np.flatnonzero(weights)
-    counts = np.zeros((1 + RESAMPLES, len(weights)))
+    counts = np.zeros((2 if exact else 1 + RESAMPLES, len(weights)))
     counts[0, used] = 1
     if exact:
         counts[1:] = counts[0]
@@ -53,15 +53,12 @@ def margin_of(distances: Array) -> float:
     return float(np.quantile(distances, COVERED) / distances.mean()) if distances.mean() > 0 else 0.0
 
 
-def estimate(averaging: Array, sums: Array, transforms: Array, yardstick: Yardstick | None = None) -> Estimate:
-    """`sums` is [block, time], `transforms` is [block, frequency], and `averaging` is `resampling` times C(0).
+def estimate(averaging: Array, sums: Array, spectra: Array, yardstick: Yardstick | None = None) -> Estimate:
+    """`sums` is [block, time], `averaging` is `resampling` times C(0), and `spectra` has one for each of its rows.
 
     Only a dichroism has a `yardstick`.
     """
-    if (averaging == averaging[0]).all():  # an exact sum, whose resamples are all alike
-        averaging = averaging[:2]
     correlations = (averaging @ np.ascontiguousarray(sums).view(float)).view(complex)
-    spectra = averaging @ transforms
     if yardstick:
         noise = expected_distance(spectra)
         size, vanishes = yardstick.size(float(np.abs(spectra[0]).sum()), noise)

@@ -9,6 +9,7 @@ import numpy as np
 from hpcdadhops.ensemble.difference import Difference, largest_difference
 from hpcdadhops.ensemble.inputs import REUSED
 from hpcdadhops.ensemble.record import Record
+from hpcdadhops.ensemble.stopping import fewest_to_tell
 from hpcdadhops.model.units import HBAR
 
 log = logging.getLogger(__name__)
@@ -137,7 +138,7 @@ def settling_caveat(record: Record) -> str | None:
 def hidden_errors(record: Record) -> list[str]:
     caveats: list[str | None] = []
     # The bootstrap knows only what was drawn: eight inner sites of a chain agree to 0.00%, and its ends differ.
-    if 1 < record.trajectories < FEW_SAMPLES and not (record.holds_every_start or record.is_self_averaging):
+    if 1 < record.trajectories < min(FEW_SAMPLES, fewest_to_tell(record)) and not record.holds_every_start:
         caveats.append(f"an error bar from under {FEW_SAMPLES} trajectories can miss rare ones, and be far too small")
     caveat = accuracy_caveat(record) if record.accuracy else basis_caveat(record)
     # A basis that is too small leaves C(t) ringing, and a longer duration would only hide that.

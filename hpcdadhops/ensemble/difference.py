@@ -8,6 +8,7 @@ import numpy as np
 from hpcdadhops.ensemble.bootstrap import expected_distance
 from hpcdadhops.ensemble.populations import Scatter
 from hpcdadhops.ensemble.record import Record
+from hpcdadhops.model.arrays import Array
 
 ONE_SIDED = 1.65  # standard deviations; noise hides more than that at one given point in one case of twenty
 CONFIDENCE = 0.975
@@ -37,12 +38,7 @@ class Difference(NamedTuple):
 
 def difference(a: Record, b: Record, channel: int = 0) -> Difference:
     """Both are resampled with the same blocks, so whatever noise they share cancels."""
-    first, second = (record.averaging @ record.transforms[:, channel] for record in (a, b))
-    size = np.abs(second[0]).sum()
-    if yardstick := b.yardstick(channel):
-        # Unless a symmetry forbids it, a spectrum that is lost in the noise of a short trial may well show in the run.
-        size = yardstick.size(size, expected_distance(second) if yardstick.is_symmetric else 0.0).value
-    change = (first - second) / size
+    change = _relative_change(a, b, channel)
     seen, scatter = np.abs(change[0]).sum(), np.abs(change[1:]).sum(axis=1).std()
     # Noise alone gives a distance too. It adds to the real one nearly as squares do.
     noise = expected_distance(change)
@@ -52,6 +48,20 @@ def difference(a: Record, b: Record, channel: int = 0) -> Difference:
 
     upper = max(without_noise(seen + 2 * scatter), noise / 2)
     return Difference(without_noise(seen), without_noise(seen - 2 * scatter), upper, a.trajectories)
+
+
+def noise_of_difference(a: Record, b: Record) -> float:
+    """Its statistical error, in the spectrum where that is largest."""
+    return max((expected_distance(_relative_change(a, b, channel)) for channel in range(len(a.spectra))), default=0.0)
+
+
+def _relative_change(a: Record, b: Record, channel: int) -> Array:
+    first, second = a.resampled[channel], b.resampled[channel]
+    size = np.abs(second[0]).sum()
+    if yardstick := b.yardstick(channel):
+        # Unless a symmetry forbids it, a spectrum that is lost in the noise of a short trial may well show in the run.
+        size = yardstick.size(size, expected_distance(second) if yardstick.is_symmetric else 0.0).value
+    return (first - second) / size
 
 
 def largest_difference(a: Record, b: Record) -> Difference:

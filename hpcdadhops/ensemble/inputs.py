@@ -1,6 +1,7 @@
 """The resolved inputs that a result keeps, and whether two results are of the same calculation."""
 
 import json
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.cells import SQUARE_ANGSTROMS, make_cells
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.scheme import Scheme
 from hpcdadhops.model.settings import Propagation, Sampling
 from hpcdadhops.model.signal import CIRCULAR, LINEAR, Signal
 from hpcdadhops.planning.request import Request
@@ -19,6 +21,7 @@ FIXED, WAITING, SETTLES = "search.fixed", "signal.waiting", "signal.waits_to_set
 CELL_OF_SITE, DISPLACEMENT_UNIT, HOP = "cells.of_site", "cells.displacement_unit", "cells.hop"
 COPIES = "aggregate.copies"  # which results of earlier releases lack
 _GROUPS = "signal.groups"
+_FIT_ENDS, _FIT_SIZES = "bath.fit_ends", "bath.fit_sizes"  # see `Environment.starts`; earlier releases lack them
 
 # These change how much is computed, or what things are called, but no trajectory.
 _FREE = {
@@ -31,6 +34,8 @@ _FREE = {
     "aggregate.dipoles_in_debye",
     "bath.fit_error",
     "bath.aggregate_error",
+    _FIT_ENDS,
+    _FIT_SIZES,
     HOP,  # which follows from other keys
 }
 REUSED, REUSED_SEARCH = "search.reused", "search.was_made"  # only in a result that reused an earlier one
@@ -44,16 +49,27 @@ def describe_inputs(problem: Problem) -> Inputs:
         "bath.fit_error": np.array([fit.error if fit else 0.0 for fit in environment.fits]),
         "bath.aggregate_error": environment.fit_error,
         "disorder.averaging": problem.averaging,
+        **describe_scheme(problem.scheme),
     }
     for section, settings in (("propagation", problem.propagation), ("sampling", problem.sampling)):
         for key, value in settings:
             if value is not None:
                 inputs[f"{section}.{key}"] = _storable(value)
+    if any(map(len, environment.starts)):
+        inputs |= {_FIT_ENDS: np.concatenate(environment.starts), _FIT_SIZES: np.array([*map(len, environment.starts)])}
     if problem.sampling.contributions:
         inputs |= {"clusters.first": problem.clusters.first, "clusters.sites": problem.clusters.sites}
     if problem.reused:
         inputs |= {REUSED: problem.reused.digest, REUSED_SEARCH: problem.reused.was_searched}
     return inputs
+
+
+def describe_scheme(scheme: Scheme) -> Inputs:
+    return {f"scheme.{name}": value for name, value in asdict(scheme).items()}
+
+
+def scheme_of(stored: Inputs) -> Scheme:
+    return Scheme(*(stored[f"scheme.{field.name}"] for field in fields(Scheme)))
 
 
 def describe_request(request: Request) -> Inputs:
@@ -157,7 +173,8 @@ def differences(stored: Inputs, given: Inputs, ignore: str = "") -> list[str]:
 def environment_of(stored: Inputs) -> Environment:
     """The very exponentials that a result began with."""
     arrays = {key.removeprefix("bath."): value for key, value in stored.items() if key.startswith("bath.")}
-    return Environment.from_arrays(arrays, stored["bath.definition"])
+    starts = np.split(stored[_FIT_ENDS], np.cumsum(stored[_FIT_SIZES])[:-1]) if _FIT_ENDS in stored else ()
+    return replace(Environment.from_arrays(arrays, stored["bath.definition"]), starts=tuple(starts))
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -203,6 +220,8 @@ def _describe(key: str, stored: Any, given: Any) -> str:
         return _GROUPS
     if key == DISPLACEMENT_UNIT:
         return "whether and in what unit there is a displacement"
+    if key.startswith("scheme."):
+        return "what a sample is made of"
     if key.startswith("clusters."):
         return "sampling.clustering"
     if key.startswith(("aggregate.energies", "aggregate.couplings")):

@@ -26,7 +26,6 @@ from hpcdadhops.signals.readouts import THERMAL_POPULATIONS, WEIGHT, counting_ch
 from hpcdadhops.signals.symmetry import cancelling_channels
 
 Journal = dict[str, dict[str, Array]]
-SELF_AVERAGING_SITES = 1000
 FINISHED_REASONS = ("trajectories", "target_error", "all_starts", "merged")
 
 
@@ -116,18 +115,6 @@ class Record:
         return 0 < self.all_starts == self.trajectories
 
     @property
-    def is_self_averaging(self) -> bool:
-        """Whether each sample is itself a mean over so many sites that no sample is a rare one.
-
-        Only with an accuracy, so that a run which states its settings ends where it always did.
-        """
-        if THERMAL_POPULATIONS in self.channels:  # each sample is a whole spectrum, with no noise but its disorder's
-            return bool(self.accuracy)
-        is_whole = self.inputs["sampling.cluster_size"] == "all" and self.inputs["propagation.equation"] == "noise-free"
-        dipoles = self.inputs["aggregate.dipoles"]
-        return bool(self.accuracy and is_whole and np.count_nonzero(dipoles.any(axis=1)) >= SELF_AVERAGING_SITES)
-
-    @property
     def time(self) -> Array:
         duration, step = self.inputs["propagation.duration"], self.inputs["propagation.step"]
         return recorded_times(self.kind, duration, step, self.sums.shape[-1])
@@ -149,6 +136,12 @@ class Record:
         transforms[used] = self._transform(sums).reshape(-1, *transforms.shape[1:])
         return transforms
 
+    @cached_property
+    def resampled(self) -> Array:
+        """The spectra of the mean and of its resamples, as [channel, row of `averaging`, frequency]."""
+        used = np.flatnonzero(self.weights) if self.trajectories else [0]  # without samples all is NaN
+        return self.averaging[:, used] @ np.ascontiguousarray(self.transforms[used].swapaxes(0, 1))
+
     def _transform(self, sums: Array) -> Array:
         return transform(sums, self.time, self.energy_offset, self.grid)
 
@@ -156,7 +149,7 @@ class Record:
         """The first channel needs none."""
         if not channel:
             return None
-        name, absorption = self.channels[channel], self.averaging[0] @ self.transforms[:, 0]
+        name, absorption = self.channels[channel], self.resampled[0, 0]
         return Yardstick(self.yardsticks[name] * float(np.abs(absorption).sum()), name in self.cancelling)
 
     @cached_property
@@ -164,7 +157,7 @@ class Record:
         """The mean and the errors of each spectrum, by its name."""
         sums = self.sums[:, : len(self.spectra)].sum(axis=2)
         return {
-            name: estimate(self.averaging, sums[:, channel], self.transforms[:, channel], self.yardstick(channel))
+            name: estimate(self.averaging, sums[:, channel], self.resampled[channel], self.yardstick(channel))
             for channel, name in enumerate(self.spectra)
         }
 
@@ -199,7 +192,7 @@ class Record:
         if not self.spectra:
             return margin_of(self.populations.distances)
         noisiest = np.argmax([estimate.spectral_error for estimate in self.estimates.values()])
-        spectra = self.averaging @ self.transforms[:, noisiest]
+        spectra = self.resampled[noisiest]
         return margin_of(np.abs(spectra[1:] - spectra[0]).sum(axis=1))
 
     @property
@@ -216,7 +209,7 @@ class Record:
     def contributions(self) -> list[Estimate]:
         """One for each cluster, if the run asked for them."""
         groups = list(self.sums[:, 0].swapaxes(0, 1)) if self.inputs["sampling.contributions"] else []
-        return [estimate(self.averaging, sums, self._transform(sums)) for sums in groups]
+        return [estimate(self.averaging, sums, self.averaging @ self._transform(sums)) for sums in groups]
 
     def require_samples(self) -> None:
         if not self.trajectories:

@@ -29,17 +29,22 @@ _GOLDEN_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 class Sampler:
     def __init__(self, problem: Problem, exhaustive: bool | None = None) -> None:
         """`exhaustive` overrides the choice of scheme, since a resumed run must keep the one it began with."""
-        starts = bright_starts(problem)
-        self._cluster, self._polarization, self._share = starts
-        self.strength = float(self._share.sum())  # C(0)
-        self.starts = len(self._share)
+        starts, self._scheme = bright_starts(problem), problem.scheme
+        self.strength = float(starts.share.sum())  # C(0)
+        # What is drawn is one start, or all of a cluster's.
+        choice = starts.cluster if self._scheme.sums_axes else np.arange(len(starts.share))
+        order = np.argsort(choice, kind="stable")
+        self._cluster, self._polarization, share = (column[order] for column in starts)
+        self._first = np.flatnonzero(np.diff(choice[order], prepend=-1, append=-1))
+        total, chance = (np.add.reduceat(each, self._first[:-1]) for each in (share, chances(problem, starts)[order]))
+        self.starts = len(total)
         if exhaustive is None:
             exhaustive = problem.is_repeatable and self.starts <= problem.sampling.trajectories
         self.exhaustive = exhaustive
-        chance = chances(problem, starts)
         self._boundaries = np.cumsum(chance)[:-1] / chance.sum()
-        self._weight = self._share if exhaustive else self._share / chance
-        self._weigh_alike = bool((self._weight == 1).all())
+        self._weight = share if exhaustive else share / np.repeat(chance, np.diff(self._first))
+        self._weight_of_choice = total / chance
+        self._weigh_alike = bool((self._weight_of_choice == 1).all())
         streams = subkey(subkey(np.array([problem.sampling.seed], np.uint64), _counting(1)), _counting(3))
         self._noise_stream, self._disorder_stream = streams[0:1], streams[1:2]
         self._block_origin = subkey(streams[2:3], _counting(BLOCKS))
@@ -47,25 +52,39 @@ class Sampler:
         self._order = subkey(streams[2:3], _counting(self.starts if exhaustive else 0)).argsort()
 
     def draw(self, first: int, stop: int) -> Array:
-        index = np.arange(first, stop, dtype=np.uint64)
-        start = self._order[first:stop] if self.exhaustive else self._drawn_starts(index)
-        samples = np.empty(len(index), SAMPLE)
-        samples["index"], samples["weight"] = index, self._weight[start]
-        samples["cluster"], samples["polarization"] = self._cluster[start], self._polarization[start]
-        samples["noise_key"] = subkey(self._noise_stream, index)
-        samples["disorder_key"] = subkey(self._disorder_stream, index)
-        return samples
+        """The trajectories of these samples."""
+        return self.draw_these(np.arange(first, stop))
+
+    def draw_these(self, samples: Array) -> Array:
+        index, point = self._draws(samples)
+        choice = self._order[index] if self.exhaustive else self._choices(index, point)
+        counts = self._first[choice + 1] - self._first[choice]
+        start = np.arange(counts.sum()) + np.repeat(self._first[choice + 1] - np.cumsum(counts), counts)
+        index, point = np.repeat(index, counts), np.repeat(point, counts)
+        block, trajectories = index % np.uint64(BLOCKS), np.empty(len(start), SAMPLE)
+        number = point * np.uint64(BLOCKS) + block  # of the draw; with one to a sample, the sample's index
+        trajectories["index"], trajectories["point"], trajectories["weight"] = index, point, self._weight[start]
+        trajectories["cluster"], trajectories["polarization"] = self._cluster[start], self._polarization[start]
+        trajectories["noise_key"] = subkey(self._noise_stream, number)
+        trajectories["disorder_key"] = subkey(self._disorder_stream, block if self._scheme.is_even else number)
+        return trajectories
 
     def weight_of(self, first: int, stop: int) -> float:
         """The summed weight of the drawn samples from `first` up to `stop`."""
         if self._weigh_alike:
             return stop - first
-        pieces = (np.arange(at, min(at + _PIECE, stop), dtype=np.uint64) for at in range(first, stop, _PIECE))
-        return math.fsum(self._weight[self._drawn_starts(index)].sum() for index in pieces)
+        pieces = (self._draws(np.arange(at, min(at + _PIECE, stop))) for at in range(first, stop, _PIECE))
+        return math.fsum(self._weight_of_choice[self._choices(*piece)].sum() for piece in pieces) / self._scheme.draws
 
-    def _drawn_starts(self, index: Array) -> Array:
-        turn, block = np.divmod(index, np.uint64(BLOCKS))
-        return np.searchsorted(self._boundaries, uniform(self._block_origin[block] + turn * _GOLDEN_STRIDE), "right")
+    def _draws(self, samples: Array) -> tuple[Array, Array]:
+        """The sample of each, and its place among the draws of that sample's block."""
+        draws = self._scheme.draws
+        point = (samples // BLOCKS * draws)[:, None] + np.arange(draws)
+        return np.repeat(samples, draws).astype(np.uint64), point.ravel().astype(np.uint64)
+
+    def _choices(self, index: Array, point: Array) -> Array:
+        origin = self._block_origin[index % np.uint64(BLOCKS)]
+        return np.searchsorted(self._boundaries, uniform(origin + point * _GOLDEN_STRIDE), "right")
 
 
 def _counting(count: int) -> Array:

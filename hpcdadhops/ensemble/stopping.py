@@ -5,13 +5,21 @@ The error is tested only at fixed counts, so that where a run stops depends on n
 
 import math
 
+import numpy as np
+
+from hpcdadhops.ensemble.inputs import Inputs
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.sampling import BLOCKS
 from hpcdadhops.model.settings import Sampling
+from hpcdadhops.model.signal import THERMAL
 
-# Assumed values.
-FEWEST_TO_TELL = 2 * BLOCKS
-FEWEST_OF_A_LARGE_WHOLE = 32
+# Assumed values. The fewest draws from which an error is believed, where:
+FEWEST_TO_TELL = 2 * BLOCKS  # rare starts or rare noise may matter
+FEWEST_THERMAL = 128  # each is a whole spectrum, but a rare deep site may emit it all. With 40, one run in four misled
+FEWEST_OF_A_WHOLE = 64  # each is a whole spectrum, and a smooth function of the disorder
+FEWEST_OF_A_LARGE_WHOLE = 32  # each is also a mean over many sites
+FEWEST_OF_SEVERAL_DRAWS = 16  # samples
+SELF_AVERAGING_SITES = 1000
 GROWTH = 1.1
 
 
@@ -22,7 +30,25 @@ def sample_limit(record: Record, sampling: Sampling) -> int:
 
 
 def fewest_to_tell(record: Record) -> int:
-    return FEWEST_OF_A_LARGE_WHOLE if record.is_self_averaging else FEWEST_TO_TELL
+    """The samples from which the error is believed."""
+    return fewest_samples(fewest_draws(record.inputs), record.inputs["scheme.draws"])
+
+
+def fewest_samples(fewest_draws: int, draws: int) -> int:
+    return max(FEWEST_OF_SEVERAL_DRAWS, math.ceil(fewest_draws / draws))
+
+
+def fewest_draws(inputs: Inputs) -> int:
+    """Few only with an accuracy, so that a run which states its settings ends where it always did."""
+    if not inputs.get("propagation.accuracy") or inputs["propagation.equation"] != "noise-free":
+        return FEWEST_TO_TELL
+    if inputs.get("signal.excitation") == THERMAL:
+        return FEWEST_THERMAL
+    if inputs["sampling.cluster_size"] != "all":
+        return FEWEST_TO_TELL
+    if np.count_nonzero(inputs["aggregate.dipoles"].any(axis=1)) >= SELF_AVERAGING_SITES:
+        return FEWEST_OF_A_LARGE_WHOLE
+    return FEWEST_OF_A_WHOLE if inputs["scheme.averages_common_shift"] else FEWEST_TO_TELL
 
 
 def next_milestone(record: Record, count: int) -> int:
@@ -54,7 +80,7 @@ def finish_reason(record: Record, sampling: Sampling) -> str | None:
 def expected_total(record: Record, sampling: Sampling) -> int:
     """The number of trajectories at which the run will probably end."""
     most = max(record.trajectories, min(sampling.trajectories, record.all_starts or sampling.trajectories))
-    if not sampling.target_error or record.trajectories < 16:
+    if not sampling.target_error or record.trajectories < FEWEST_OF_SEVERAL_DRAWS:
         return most
     needed = record.trajectories * (record.statistical_error / sampling.target_error) ** 2
     return min(most, next_milestone(record, max(record.trajectories, int(min(needed, most)))))

@@ -7,18 +7,24 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime nothing is reference counted, and code that allocates does not compile.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+_READY: dict[Any, Any] = {}  # what Numba has compiled, by the function and the kinds of its arguments
+_LOADING = threading.RLock()
 
 
 def compiled(function: Function) -> Function:
@@ -31,31 +37,55 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
-@functools.cache
-def entry_point(function: Callable[..., Any]) -> Any:
-    """Make `function` callable from Python: cached on disk, and running without the GIL."""
+def call(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Run `function` as compiled code, without the GIL."""
+    return made_ready(function, arguments)(*arguments)
+
+
+def made_ready(
+    function: Callable[..., Any], arguments: tuple[Any, ...], announce: Callable[[], None] = lambda: None
+) -> Callable[..., Any]:
+    """`function` for such arguments: from memory, from the disk, or else compiled after a call to `announce`."""
+    kind = function, _kind_of(arguments)
+    if kind not in _READY:
+        with _LOADING:
+            if kind not in _READY:
+                _READY[kind] = _loaded(function, tuple(map(numba.typeof, arguments)), announce)
+    return _READY[kind].entry_point
+
+
+def _kind_of(value: Any) -> Any:
+    """All that Numba's type of it depends on. To find that type itself takes as long as a small trial."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous, value.flags.writeable
+    return (type(value), *map(_kind_of, value)) if isinstance(value, tuple) else type(value)
+
+
+def _loaded(function: Callable[..., Any], signature: tuple[Any, ...], announce: Callable[[], None]) -> Any:
+    """Of the processes that share a cache, one compiles. Each variant has its own folder, so none waits for another."""
+    name = hashlib.sha256(f"{function.__module__}{function.__name__}{signature}".encode()).hexdigest()[:16]
+    folder, ready = cache_directory() / name, cache_directory() / f"{name}.ready"
     # The setting is global, and the user's own Numba code must keep its cache where it was.
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_directory())
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.jit(nopython=True, nogil=True, cache=True, **OPTIONS)(function)
+        kernel = numba.jit(nopython=True, nogil=True, cache=True, **OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
-
-
-def load_or_compile(kernel: Any, arguments: tuple[Any, ...], announce: Callable[[], None]) -> None:
-    """Make `kernel` ready for such arguments. Of the processes that share a cache, one compiles."""
-    signature = tuple(numba.typeof(argument) for argument in arguments)
-    if signature in kernel.signatures:
-        return
-    name = hashlib.sha256(f"{kernel.__module__}{signature}".encode()).hexdigest()[:16]
-    ready = cache_directory() / f"{name}.ready"
-    with _locked(cache_directory() / f"{kernel.__module__}.lock"):  # all signatures of a kernel share one index file
+    if ready.exists() and (found := _from_disk(kernel, signature)):
+        return found
+    with _locked(folder.with_suffix(".lock")):
         if not ready.exists():
             announce()
-            kernel.compile(signature)
-            ready.touch()
-    kernel.compile(signature)
+        kernel.compile(signature)
+        ready.touch()
+    return kernel.overloads[signature]
+
+
+def _from_disk(kernel: Any, signature: tuple[Any, ...]) -> Any:
+    """Numba's public way first sets up its compiler, which takes a fifth of a short run. It remains if this fails."""
+    with contextlib.suppress(AttributeError, OSError), global_compiler_lock:
+        return kernel._cache._load_overload(signature, kernel.targetctx)
+    return None
 
 
 @functools.cache
@@ -86,9 +116,7 @@ def _fingerprint() -> str:
     digest = hashlib.sha256(f"{package} {numba.__version__} {sys.version}".encode())
     digest.update(llvm.get_host_cpu_features().flatten().encode())
     for source in sorted(package.rglob("*.py")):
-        # The selection is plain NumPy, and hands the kernels nothing but arrays.
-        if source.parent.name != "selected" or "entry_point" in source.read_text("utf-8"):
-            digest.update(source.read_bytes())
+        digest.update(source.read_bytes())
     return f"{llvm.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
 
 

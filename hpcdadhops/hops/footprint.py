@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 
-from hpcdadhops.hops.fixed.lanes import lanes_for, most_lanes
+from hpcdadhops.hops.fixed.lanes import most_lanes
 from hpcdadhops.hops.noise.drive import drive_points, points_in_step
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import Propagation
 from hpcdadhops.signals.starts import bright_starts
 
-LINKING_BYTES, HOP_BYTES = 600, 56
+LINKING_BYTES, HOP_BYTES = 600, 24
+ADAPTIVE_THREAD_BYTES = 3e8  # assumed: that of its first work space, were it full
+USUAL_NARROW = 4  # lanes, for the three starts of an isotropic mean
+NARROW_WIDTHS = (1, USUAL_NARROW)
+LARGE_BASIS = 200_000  # elements, which no longer fit in a cache
 
 
 def real_type(propagation: Propagation) -> type:
@@ -19,15 +23,40 @@ def real_type(propagation: Propagation) -> type:
 
 
 def lanes(problem: Problem) -> int:
-    """The number of trajectories that are propagated together."""
+    """The number of trajectories that are propagated together. No result depends on it."""
     if problem.propagation.adaptive:
         return 1
-    if problem.signal.is_thermal:  # whose every sample has many starts
-        return most_lanes(real_type(problem.propagation))
-    samples = problem.sampling.trajectories
+    widest = most_lanes(real_type(problem.propagation))
+    if problem.signal.is_thermal or problem.scheme.sums_axes:  # whose every sample has several starts
+        return widest
+    samples = problem.sampling.trajectories * problem.scheme.draws
     if problem.is_repeatable and len(problem.clusters) <= most_lanes(np.float32):
         samples = min(samples, len(bright_starts(problem).share))
-    return lanes_for(samples, real_type(problem.propagation))
+    return lanes_for(problem, samples)
+
+
+def lanes_for(problem: Problem, trajectories: int) -> int:
+    """Each width is compiled apart, so the rare ones serve only a basis that is large enough to repay the wait."""
+    narrow = (
+        NARROW_WIDTHS if element_count(problem) >= LARGE_BASIS else () if problem.elements is None else (USUAL_NARROW,)
+    )
+    return next((width for width in narrow if trajectories <= width), most_lanes(real_type(problem.propagation)))
+
+
+def element_count(problem: Problem) -> int:
+    """Of a fixed basis."""
+    if problem.elements is not None:
+        return len(problem.elements)
+    return full_auxiliaries(problem.environment.modes, problem.propagation.depth) * problem.aggregate.sites
+
+
+def thread_bytes(problem: Problem) -> float:
+    """What each thread needs that propagates the problem, beside the tables. Of an adaptive basis, a guess."""
+    if problem.propagation.adaptive:
+        return ADAPTIVE_THREAD_BYTES
+    elements = problem.elements
+    sites = problem.aggregate.sites if elements is None or elements.patch is None else len(elements.patch)
+    return float(element_bytes(problem) * (5 * element_count(problem) + _drive_points(problem) * sites))
 
 
 def element_bytes(problem: Problem) -> int:
@@ -52,7 +81,7 @@ def full_basis_bytes(problem: Problem) -> int:
 
 
 def selected_basis_bytes(problem: Problem, elements: int, sites: int, hops: int) -> int:
-    """At the peak, while the links are built. It is half as much again as was measured on a PBI chain."""
+    """At the peak, while the links are built."""
     states = element_bytes(problem) * (5 * elements + _drive_points(problem) * sites)
     return states + LINKING_BYTES * elements + HOP_BYTES * hops
 

@@ -19,6 +19,7 @@ Interval = Any  # one record of that type
 DYADIC, NONLINEAR, LINEAR = Equation.DYADIC.value, Equation.NONLINEAR.value, Equation.LINEAR.value
 IMAGINARY, NOISE_FREE = Equation.IMAGINARY.value, Equation.NOISE_FREE.value
 POPULATIONS, SQUARE = Readout.POPULATIONS.value, Readout.SQUARE.value
+DOUBLED = max(Readout) + 1  # see `halved`
 
 
 def interval_table(problem: Problem) -> Array:
@@ -37,6 +38,21 @@ def without_last_steps(intervals: Array) -> Array:
     """The last interval is entered, and left at once."""
     shortened = intervals.copy()
     shortened["stop"][-1] = shortened["first"][-1]
+    return shortened
+
+
+def can_be_halved(problem: Problem) -> bool:
+    """Whether the start is also the one state that is read out, and the equation is linear and symmetric."""
+    signal, elements = problem.signal, problem.elements
+    is_its_own_readout = signal.starts_from_clusters and not signal.dichroisms and len(problem.clusters) == 1
+    is_symmetric = elements is not None and elements.patch is None and np.isrealobj(problem.aggregate.couplings)
+    return is_its_own_readout and is_symmetric and problem.propagation.equation == "noise-free"
+
+
+def halved(intervals: Array) -> Array:
+    """C(t + s) = ψ(t)ᵀψ(s) gives the same numbers from half the steps. That holds for Runge–Kutta too, to rounding."""
+    shortened = intervals.copy()
+    shortened["stop"], shortened["readout"] = intervals["stop"] // 2 + 1, DOUBLED
     return shortened
 
 

@@ -2,26 +2,25 @@
 
 import functools
 import logging
-import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hpcdadhops.hops.adaptive.trajectory import propagate_adaptive
 from hpcdadhops.hops.adaptive.workspace import Capacity, Settings, adaptive_workspace
-from hpcdadhops.hops.bases import full_bases, listed_bases
-from hpcdadhops.hops.compiling import entry_point, load_or_compile
+from hpcdadhops.hops.bases import tables_of
+from hpcdadhops.hops.compiling import made_ready
+from hpcdadhops.hops.cores import Core, HaltedError
 from hpcdadhops.hops.fixed.lanes import lane_array, most_lanes
-from hpcdadhops.hops.fixed.region import make_region
 from hpcdadhops.hops.fixed.trajectory import propagate_fixed
 from hpcdadhops.hops.fixed.workspace import fixed_workspace
-from hpcdadhops.hops.footprint import real_type, selected_basis_bytes
-from hpcdadhops.hops.intervals import without_last_steps
-from hpcdadhops.hops.noise.common import common_broadening, common_dephasing, without_common_shift
-from hpcdadhops.hops.selected.kept_tables import kept_or_built
-from hpcdadhops.hops.selected.lattice import Lattice
+from hpcdadhops.hops.footprint import USUAL_NARROW, real_type
+from hpcdadhops.hops.intervals import can_be_halved, halved, without_last_steps
+from hpcdadhops.hops.noise.common import common_dephasing
+from hpcdadhops.hops.noise.disorder import independent_normals, mean_over_common_shift, sobol_normals
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.system import SAMPLE, USAGE, Status, build_system, markovian_damping
+from hpcdadhops.hops.system import SAMPLE, USAGE, Status, markovian_damping
+from hpcdadhops.hops.team import new_board
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
@@ -31,37 +30,21 @@ log = logging.getLogger(__name__)
 
 FIRST_CAPACITY = Capacity(auxiliaries=1 << 17, sites=128, elements=1 << 22)
 MOST_GROWTH = 10.0
+BLOCKS_FOR_A_THREAD = 2  # with fewer, threads wait for each other longer than they work
 _OUTGROWN = {Status.NEEDS_AUXILIARIES: "auxiliaries", Status.NEEDS_SITES: "sites", Status.NEEDS_ELEMENTS: "elements"}
 
 
-class HaltedError(Exception):
-    """The propagation was told to stop."""
-
-
 class Propagator:
-    """Propagates samples of one problem. Making one loads the compiled code, or compiles it."""
+    """Propagates trajectories of one problem, for one thread. Making one loads the compiled code, or compiles it."""
 
     def __init__(
-        self,
-        problem: Problem,
-        halt: Array | None = None,
-        capacity: Capacity = FIRST_CAPACITY,
-        lattice: Lattice | None = None,
-        memory: float = math.inf,
-        width: int = 0,
+        self, problem: Problem, core: Core | None = None, capacity: Capacity = FIRST_CAPACITY, width: int = 0
     ) -> None:
-        """Another thread stops the kernels by setting `halt[0]`. A selected basis may take `memory` bytes.
-
-        A fixed basis has `width` lanes, or by default as many as there can be.
-        """
+        """A fixed basis has `width` lanes, or by default as many as there can be."""
         self._lanes = 1 if problem.propagation.adaptive else width or most_lanes(real_type(problem.propagation))
-        self._problem, self._propagation = problem, problem.propagation
-        self._halt = np.zeros(1, bool) if halt is None else halt
-        self._capacity, self._memory = capacity, memory
-        self._lattice = lattice or (None if problem.elements is None else Lattice(problem, problem.elements.patch))
-        nothing = Leg(np.zeros(0, SAMPLE))
-        self._reader = reader_of(problem)
-        self.system = build_system(problem)
+        self._problem, self._propagation, self._capacity = problem, problem.propagation, capacity
+        self._core, self._reader = core or Core(), reader_of(problem)
+        self.system, self._fixed = tables_of(problem, self._core.memory)
         self.settings = Settings(
             (self._propagation.aux_tolerance * self._propagation.step) ** 2,
             (self._propagation.state_tolerance * self._propagation.step) ** 2,
@@ -70,37 +53,55 @@ class Propagator:
         )
         self.work = self._new_workspace()
         self._shared_damping = self._damping_of_all_sites()
-        self._kernel = entry_point(propagate_adaptive if self._propagation.adaptive else propagate_fixed)
-        arguments = self._arguments(self.work, nothing, *self._outputs(nothing))
-        load_or_compile(self._kernel, arguments, _announce_compilation)
+        self._is_halved = can_be_halved(problem)
+        nothing = Leg(np.zeros(0, SAMPLE))
+        arguments, self._had_to_wait = self._arguments(self.work, nothing, *self._outputs(nothing)), False
+        self._kernel = made_ready(_function_for(problem), arguments, self._before_compiling)
+        if self._had_to_wait and problem.elements is not None:  # a search goes from one usual width to the other
+            for other in {USUAL_NARROW, most_lanes(real_type(self._propagation))} - {self._lanes}:
+                Propagator(problem, core, width=other)
 
     def __call__(self, samples: Array) -> tuple[Array, Array]:
         """The signal of unit strength, as [sample, channel, time], and what each sample's basis used over its steps."""
-        legs = self._reader.legs(samples)
-        recorded, usages = zip(*map(self._propagated, legs), strict=True)
+        problem = self._problem
+        recorded, usages = zip(*map(self._propagated, self._reader.legs(samples)), strict=True)
         if self._shared_damping[-1] != 1:
             recorded[-1][:] *= self._shared_damping
         with np.errstate(all="ignore"):
             rows = self._reader.as_channels(list(recorded))
-        if not self._problem.signal.is_thermal:
-            return rows, usages[0]
-        # Nothing bounds ψ in imaginary time, but no spectrum of one sign has a C(t) far above C(0).
-        is_sound = np.abs(rows[:, 0]).max(axis=1) < MOST_GROWTH * np.abs(rows[:, 0, 0])
-        if not is_sound.all():
-            self._recover(Status.DIVERGED, samples["index"][is_sound.argmin()] + 1)
-        rows[:, 0] *= without_common_shift(self._problem, samples["disorder_key"])
-        return rows, self._outputs(Leg(samples))[1]
+        if problem.signal.is_thermal or self._is_halved:
+            # The kernels cannot tell from ψ⁰ here, but no spectrum of one sign has a C(t) far above C(0).
+            is_sound = np.abs(rows[:, 0]).max(axis=1) < MOST_GROWTH * np.abs(rows[:, 0, 0])
+            if not is_sound.all():
+                self._recover(Status.DIVERGED, samples["index"][is_sound.argmin()] + 1)
+        if problem.signal.is_thermal or problem.scheme.averages_common_shift:
+            factor = mean_over_common_shift(
+                problem.sigma[self._sites_of(samples)], self._normals(samples), problem.time
+            )
+            rows[:, : 1 + len(problem.signal.dichroisms)] *= factor[:, None]
+        return rows, usages[0] if len(usages) == 1 else self._outputs(Leg(samples))[1]
+
+    def _before_compiling(self) -> None:
+        self._had_to_wait = True
+        _announce_compilation()
 
     def _propagated(self, leg: Leg) -> tuple[Array, Array]:
-        (rows, usage), done = self._outputs(leg), 0
+        (rows, usage), done, intervals = self._outputs(leg), 0, self.system.intervals
+        intervals = halved(intervals) if self._is_halved else intervals
         while done < len(rows):
             rest = leg._replace(starts=leg.starts[done:])
-            status, whole = self._kernel(*self._arguments(self.work, rest, rows[done:], usage[done:]))
+            status, whole = self._run(self._arguments(self.work, rest, rows[done:], usage[done:], intervals))
             done += whole
             if status != Status.FINISHED:
                 rows[done], usage[done] = 0, 0
                 self._recover(Status(status), leg.starts["index"][done] + 1)
         return rows, usage
+
+    def _run(self, arguments: tuple[Any, ...]) -> tuple[int, int]:
+        """With the help of any threads that have nothing else to do."""
+        kernel, blocks = self._kernel, len(self._fixed[1].tables[-1].blocks) - 1 if self._fixed else 0
+        with self._core.invite(lambda leave: kernel(*arguments[:-1], leave), blocks // BLOCKS_FOR_A_THREAD - 1):
+            return kernel(*arguments)
 
     def mean_squares(self, leg: Leg, weights: Array, everywhere: bool = False) -> tuple[Array, Array]:
         """|ψ|² of a selected basis as [interval, element, start], summed with a weight for each step; and the rows.
@@ -113,10 +114,15 @@ class Propagator:
         importance = lane_array(sum(sizes), self._lanes, real_type(self._propagation))
         if self._problem.signal.has_spectrum:
             weights[intervals["first"][-1] :] *= self._shared_damping[1:] ** 2
+        if self._problem.signal.is_thermal:
+            sigma = self._problem.sigma[None]
+            weights[intervals["first"][-1] :] *= (
+                mean_over_common_shift(sigma, 0 * sigma, self._problem.time)[0, 1:].real ** 2
+            )
         placement = work.placement._replace(starts_everywhere=everywhere)
         work = work._replace(importance=importance, placement=placement, step_weights=weights)
         rows, usage = self._outputs(leg)
-        if self._kernel(*self._arguments(work, leg, rows, usage))[0] == Status.HALTED:
+        if self._run(self._arguments(work, leg, rows, usage))[0] == Status.HALTED:
             raise HaltedError
         parts = importance["lane"][:, : len(rows)]
         with np.errstate(over="ignore", invalid="ignore"):  # the pilot deals with a list that has blown up
@@ -131,7 +137,7 @@ class Propagator:
         if self.system.drops_common_noise:
             return common_dephasing(self._problem, self.work.sites.size)
         if self._problem.signal.is_thermal:
-            return common_broadening(self._problem)
+            return np.ones(self._problem.times)
         return np.exp(-markovian_damping(self._problem).min() * self._problem.time / HBAR)
 
     def _outputs(self, leg: Leg) -> tuple[Array, Array]:
@@ -145,35 +151,36 @@ class Propagator:
             usage["auxiliaries"] = usage["elements"] / sites
         return np.zeros((len(usage), self._reader.rows, self._problem.times if leg.is_whole else 1), complex), usage
 
-    def _arguments(self, work: Any, leg: Leg, rows: Array, usage: Array) -> tuple[Any, ...]:
-        system, samples = self.system, leg.starts
-        if not leg.is_whole:
-            system = system._replace(intervals=without_last_steps(system.intervals))
+    def _arguments(
+        self, work: Any, leg: Leg, rows: Array, usage: Array, intervals: Array | None = None
+    ) -> tuple[Any, ...]:
+        samples, intervals = leg.starts, self.system.intervals if intervals is None else intervals
+        system = self.system._replace(intervals=intervals if leg.is_whole else without_last_steps(intervals))
         weights = self._reader.weights(samples["cluster"], samples["polarization"])
-        settings = (self.settings,) if self._propagation.adaptive else ()
-        return system, *settings, work, samples, weights, rows, usage, self._halt
+        common = work, samples, weights, rows, usage, self._core.halt
+        if self._propagation.adaptive:
+            return system, self.settings, *common
+        normals = self._normals(samples) if self._problem.scheme.is_even and len(samples) else np.zeros((0, 0))
+        return system, *common, normals, new_board(), np.zeros(0, np.int64)
+
+    def _sites_of(self, samples: Array) -> Array:
+        """Those of the aggregate that a fixed basis covers, as [sample, site]."""
+        clusters, placement = self._problem.clusters, self.work.placement
+        origin = clusters.sites[clusters.first[samples["cluster"]]] * placement.slides
+        return (origin[:, None] + placement.distance) % self._problem.aggregate.sites
+
+    def _normals(self, samples: Array) -> Array:
+        """The disorder of those sites."""
+        if self._problem.scheme.is_even:
+            return sobol_normals(samples["disorder_key"], samples["point"], self.work.sites.size)
+        return independent_normals(samples["disorder_key"], self._sites_of(samples))
 
     def _new_workspace(self) -> Any:
-        problem, real = self._problem, real_type(self._propagation)
-        if self._propagation.adaptive:
+        real = real_type(self._propagation)
+        if not self._fixed:
             return adaptive_workspace(self.system, self._capacity, self._reader.states, real)
-        if self._lattice and problem.elements is not None:
-            build = functools.partial(listed_bases, problem, self.system, self._lattice, self._admit_hops)
-            region, bases = self._lattice.region, kept_or_built(problem, build)
-        else:
-            assert not self._propagation.basis_tolerance, "the basis must be selected first"
-            region, bases = make_region(problem), full_bases(self.system, self._lanes, real)
+        region, bases = self._fixed
         return fixed_workspace(self.system, bases, region, self._reader.states, self._lanes, real)
-
-    def _admit_hops(self, hops: int) -> None:
-        assert self._lattice and self._problem.elements is not None
-        elements = len(self._problem.elements)
-        needed = selected_basis_bytes(self._problem, elements, self._lattice.sites, hops)
-        if needed > self._memory:
-            raise BasisLimitError(
-                f"a list of {elements:,} elements needs {needed / 1e6:,.0f} MB for each rank, "
-                f"and {self._memory / 1e6:,.0f} MB are available"
-            )
 
     def _recover(self, status: Status, number: int) -> None:
         """Make room for the trajectory to start again, which changes nothing in it, or say why it cannot."""
@@ -201,5 +208,17 @@ class Propagator:
         self.work = self._new_workspace()
 
 
+def _function_for(problem: Problem) -> Callable[..., Any]:
+    if not problem.propagation.adaptive:
+        return propagate_fixed
+    from hpcdadhops.hops.adaptive.trajectory import propagate_adaptive  # most runs never need its dozen modules
+
+    return propagate_adaptive
+
+
+@functools.cache
 def _announce_compilation() -> None:
-    log.info("Compiling the kernels for this processor. That takes under a minute, and only the first time.")
+    log.info(
+        "Compiling the kernels for this processor. That takes about a minute, and only the first time; "
+        "`hpcdadhops compile` does it ahead for every kind of run."
+    )

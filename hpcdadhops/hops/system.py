@@ -34,6 +34,7 @@ SAMPLE = np.dtype(
         ("weight", np.float64),
         ("noise_key", np.uint64),
         ("disorder_key", np.uint64),
+        ("point", np.int64),  # its place among the draws of its block
     ]
 )
 Sample = Any  # one record of that type
@@ -146,6 +147,12 @@ def amplitude_on(site_vectors: Array, weights: Array, site: int) -> float:
 @compiled
 def fill_drive(system: System, sample: Sample, site: int, space: NoiseSpace, out: Array) -> None:
     """Write z* − iE of one site, disorder included, at each of its `drive_points` to `out`."""
-    energy = system.energy[site] + system.sigma[site] * disorder(sample.disorder_key, site)
+    fill_shifted_drive(system, sample, site, disorder(sample.disorder_key, site), space, out)
+
+
+@compiled
+def fill_shifted_drive(system: System, sample: Sample, site: int, normal: float, space: NoiseSpace, out: Array) -> None:
+    """With the site's energy shifted by so many of its σ."""
+    energy = system.energy[site] + system.sigma[site] * normal
     steady, key = complex(-system.loss[site], -energy), subkey(sample.noise_key, np.uint64(site))
     fill_noise(system.noise, system.correlation[site] if system.stochastic else 0, key, steady, space, out)

@@ -26,6 +26,7 @@ class Elements:
     # many. None if all are.
     waits: Array | None = None
     loss: Array | None = None  # cm⁻¹: a further rate of each, again only to estimate an error
+    short: Array | None = None  # which are also on the short list that most trajectories use; see `Scheme`
 
     @classmethod
     def physical(cls, sites: int, patch: Array | None = None) -> Self:
@@ -41,7 +42,7 @@ class Elements:
     @cached_property
     def digest(self) -> bytes:
         found = hashlib.sha256(f"{self.quanta.shape} {self.leaky}".encode())
-        for values in (self.site, self.quanta, self.patch, self.waits, self.loss):
+        for values in (self.site, self.quanta, self.patch, self.waits, self.loss, self.short):
             found.update(b"-" if values is None else np.ascontiguousarray(values).data)
         return found.digest()
 
@@ -53,10 +54,21 @@ class Elements:
     def level(self) -> Array:
         return np.count_nonzero(self.quanta != NO_MODE, axis=1)
 
+    @cached_property
+    def auxiliary_sizes(self) -> Array:
+        """How many elements each auxiliary has. They follow each other in the list."""
+        is_first = np.append(True, (self.quanta[1:] != self.quanta[:-1]).any(axis=1))
+        return np.diff(np.flatnonzero(is_first), append=len(self))
+
     @property
     def waiting(self) -> Self:
         """The list of the waiting time."""
         return self if self.waits is None else replace(self.part(self.waits), waits=None)
+
+    @cached_property
+    def short_list(self) -> Self:
+        assert self.short is not None
+        return replace(self.part(self.short), short=None)
 
     @property
     def sizes(self) -> Array:
@@ -66,14 +78,12 @@ class Elements:
     def part(self, which: Array) -> Self:
         quanta = self.quanta[which]
         depth = np.count_nonzero((quanta != NO_MODE).any(axis=0))
-        return replace(
-            self,
-            site=self.site[which],
-            quanta=quanta[:, :depth],
-            waits=None if self.waits is None else self.waits[which],
-        )
+        columns = {name: getattr(self, name) for name in ("site", "waits", "loss", "short")}
+        kept = {name: values[which] for name, values in columns.items() if values is not None}
+        return replace(self, quanta=quanta[:, :depth], **kept)
 
     def __add__(self, other: Self) -> Self:
+        """Of their sites and quanta alone."""
         quanta = np.full((len(self) + len(other), max(self.depth, other.depth)), NO_MODE, np.int32)
         quanta[: len(self), : self.depth], quanta[len(self) :, : other.depth] = self.quanta, other.quanta
-        return replace(self, site=np.concatenate([self.site, other.site]), quanta=quanta, waits=None)
+        return type(self)(np.concatenate([self.site, other.site]), quanta, self.patch)

@@ -14,6 +14,7 @@ from hpcdadhops.model.cells import Cells, make_cells
 from hpcdadhops.model.clusters import Clusters
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.scheme import Scheme
 from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings, steps_to_fill
 from hpcdadhops.model.signal import Equation, Signal
 from hpcdadhops.model.times import recorded_steps, recorded_times, resolved_range, step_share
@@ -70,6 +71,7 @@ class Problem:
     sigma_in_bath: Array | None = None  # of the disorder, if it is instead a term of the baths
     fixed: tuple[str, ...] = ()  # the settings that the user gave beside an accuracy
     reused: Reused | None = None
+    scheme: Scheme = Scheme()  # noqa: RUF009
     steps_as_one: int = 1  # or 2: the excited state then has the noise and the times of a run with twice the step
 
     @property
@@ -140,6 +142,12 @@ class Problem:
         strength = (aggregate.dipoles[sites] ** 2).sum(axis=1, keepdims=True)
         total = np.add.reduceat(strength, first)
         return np.add.reduceat(strength * aggregate.positions[sites], first) / np.where(total > 0, total, 1.0)
+
+    @cached_property
+    def on_short_list(self) -> Self:
+        """As the draws of a sample see it; see `Scheme`."""
+        assert self.elements is not None
+        return replace(self, elements=self.elements.short_list)
 
     def with_propagation(self, **changes: Any) -> Self:
         """The changes are not validated, and nothing that was derived from the old values is made again."""

@@ -1,6 +1,7 @@
-"""The memory limits that containers, systemd and schedulers set through Linux's control groups."""
+"""The limits on memory and processors that containers, systemd and schedulers set through Linux's control groups."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 def memory_limits(process: Path = Path("/proc/self")) -> list[int]:
     """In bytes: the limit of the group that the process is in, and of every group around it, in versions 1 and 2."""
     limits = []
-    for folder in _enclosing_groups(process):
+    for folder in _enclosing_groups(process, "memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
             with contextlib.suppress(ValueError):  # "max", or no such file
                 limits.append(int(_text(folder / name)))
@@ -18,15 +19,26 @@ def memory_limits(process: Path = Path("/proc/self")) -> list[int]:
     return limits
 
 
-def _enclosing_groups(process: Path) -> Iterator[Path]:
+def processor_quota(process: Path = Path("/proc/self")) -> float:
+    """In cores: the least of those groups' quotas, and infinite if they have none."""
+    quotas = [math.inf]
+    for folder in _enclosing_groups(process, "cpu"):
+        of_version_1 = " ".join(_text(folder / name) for name in ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
+        with contextlib.suppress(ValueError, ZeroDivisionError):  # "max", or no such files
+            quota, period = map(int, (_text(folder / "cpu.max") or of_version_1).split())
+            quotas += [quota / period] * (quota > 0)
+    return min(quotas)
+
+
+def _enclosing_groups(process: Path, controller: str) -> Iterator[Path]:
     group_in = {}  # by the type of file system
     for line in _text(process / "cgroup").splitlines():
         _, controllers, name = line.split(":", 2)
         if not controllers:
             group_in["cgroup2"] = Path(name)
-        elif "memory" in controllers.split(","):
+        elif controller in controllers.split(","):
             group_in["cgroup"] = Path(name)
-    for file_system, top_group, mount_point in _memory_mounts(process):
+    for file_system, top_group, mount_point in _mounts(process, controller):
         group = group_in.get(file_system, top_group)
         # A container sees only a part of the tree, and may be told a name from outside it.
         is_visible = group.is_relative_to(top_group) and ".." not in group.parts
@@ -34,12 +46,12 @@ def _enclosing_groups(process: Path) -> Iterator[Path]:
         yield from (mount_point / folder for folder in (inner, *inner.parents))
 
 
-def _memory_mounts(process: Path) -> Iterator[tuple[str, Path, Path]]:
+def _mounts(process: Path, controller: str) -> Iterator[tuple[str, Path, Path]]:
     """The type of file system, the group at its top, and where it is mounted. See proc_pid_mountinfo(5)."""
     for line in _text(process / "mountinfo").splitlines():
         mount, _, source = line.partition(" - ")
         file_system, *_, options = source.split(" ")
-        if file_system == "cgroup2" or (file_system == "cgroup" and "memory" in options.split(",")):
+        if file_system == "cgroup2" or (file_system == "cgroup" and controller in options.split(",")):
             top_group, mount_point = (Path(_unescaped(field)) for field in mount.split(" ")[3:5])
             yield file_system, top_group, mount_point
 

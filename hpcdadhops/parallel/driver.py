@@ -9,7 +9,9 @@ from hpcdadhops.ensemble.record import Record, continued, empty_record
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.footprint import require_fit
 from hpcdadhops.model.problem import Problem
-from hpcdadhops.parallel.machine import memory_per_rank, package_versions
+from hpcdadhops.parallel.machine import package_versions
+from hpcdadhops.parallel.messages import Order
+from hpcdadhops.parallel.remote import serve_tasks
 from hpcdadhops.parallel.runner import Runner
 from hpcdadhops.parallel.scheduler import Hooks, Scheduler
 from hpcdadhops.parallel.worker import serve
@@ -25,7 +27,7 @@ class Plan(NamedTuple):
 
 
 def require_memory(problem: Problem, world: World) -> None:
-    require_fit(problem, memory_per_rank(world.ranks_on_node))
+    require_fit(problem, world.memory)
 
 
 def make_plan(problem: Problem, world: World, stored: Record | None = None, **provenance: str) -> Plan:
@@ -35,13 +37,18 @@ def make_plan(problem: Problem, world: World, stored: Record | None = None, **pr
         record, problem = continued(stored, problem), replace(problem, environment=environment_of(stored.inputs))
     else:
         record = empty_record(problem, sampler)
-    provenance |= package_versions() | {"mpi_library": world.library, "ranks": str(world.size)}
+    provenance |= package_versions() | {
+        "mpi_library": world.library,
+        "ranks": str(world.size),
+        "threads": str(sum(world.threads)),
+    }
     return Plan(problem, sampler, replace(record, provenance=provenance))
 
 
 def lead(world: World, plan: Plan, hooks: Hooks) -> Record:
     """Run a plan on rank 0, while the other ranks `follow`."""
-    runner = Runner(world.on_root(lambda: plan.problem), 0)
+    world.on_root(lambda: Order(plan.problem, world.threads))
+    runner = Runner(plan.problem, world.threads[0], world.memory)
     try:
         return Scheduler(world, runner, *plan, hooks).run()
     finally:
@@ -50,8 +57,12 @@ def lead(world: World, plan: Plan, hooks: Hooks) -> Record:
 
 def follow(world: World, hooks: Hooks) -> None:
     """Work on whatever rank 0 leads, until it has no more."""
-    while (problem := world.on_root(lambda: None)) is not None:
-        runner = Runner(problem, world.rank)
+    while (order := world.on_root(lambda: None)) is not None:
+        problem, threads = order.problem, order.threads[world.rank]
+        if problem is None:
+            serve_tasks(world, threads, hooks.stop_reason)
+            continue
+        runner = Runner(problem, threads, world.memory)
         try:
             serve(world, runner, hooks.stop_reason)
         finally:

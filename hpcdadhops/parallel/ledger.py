@@ -1,4 +1,7 @@
-"""The scheduling policy: which samples go to which rank. It knows no MPI and no clock, so it can be simulated."""
+"""The scheduling policy: which samples go to which rank. It knows no MPI and no clock, so it can be simulated.
+
+A rank with several threads counts here as so many ranks.
+"""
 
 from collections import OrderedDict, deque
 from collections.abc import Iterable
@@ -24,6 +27,11 @@ class Ledger:
     def frontier(self) -> int:
         """Every sample below this is finished."""
         return next(iter(self._out), min(self._next, self._limit))
+
+    @property
+    def handed_out(self) -> int:
+        """Every sample below this is finished, or in some rank's hands."""
+        return self._next
 
     def frontier_age(self, now: float) -> float:
         return now - next(iter(self._out.values()), now)

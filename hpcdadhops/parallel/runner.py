@@ -1,86 +1,64 @@
-"""Propagation in a thread of its own. The kernels release the GIL, so the rank stays free for messages and signals."""
+"""The chunks of a run that one rank has in hand, and its share of the sums."""
 
 import queue
 import threading
-import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from hpcdadhops.ensemble.estimator import Estimator
 from hpcdadhops.ensemble.record import Statistics
 from hpcdadhops.ensemble.tally import Finished, Tally
-from hpcdadhops.hops.footprint import lanes
-from hpcdadhops.hops.propagator import HaltedError, Propagator
+from hpcdadhops.hops.cores import Core
+from hpcdadhops.hops.footprint import thread_bytes
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.parallel.crew import Crew, Task
 from hpcdadhops.parallel.messages import Done, Stop
-from hpcdadhops.parallel.world import KERNEL_THREAD
 from hpcdadhops.signals.readouts import reader_of
 
 
 class Runner:
-    def __init__(self, problem: Problem, rank: int) -> None:
+    def __init__(self, problem: Problem, threads: int, memory: float) -> None:
         self.tally = Tally(len(reader_of(problem).channels), problem.groups, len(problem.time))
         self.in_hand = 0
-        self._problem, self._rank = problem, rank
-        self._halt = np.zeros(1, bool)
-        self._chunks: queue.SimpleQueue[Array | None] = queue.SimpleQueue()
-        self._outcomes: queue.SimpleQueue[tuple[Finished, Statistics] | BaseException] = queue.SimpleQueue()
-        # A daemon, because nothing can interrupt a compilation.
-        self._thread = threading.Thread(target=self._work, name=KERNEL_THREAD, daemon=True)
-        self._thread.start()
+        self._problem = replace(problem)  # a copy, so that its tables go with this runner
+        self._crew, self._size, self._halt = Crew(threads, memory), thread_bytes(problem), np.zeros(1, bool)
+        self._ended: queue.SimpleQueue[Task] = queue.SimpleQueue()
+        self._spare: list[Estimator] = []  # so that there are only as many work spaces as chunks run at once
+        self._lock = threading.Lock()
 
     def submit(self, samples: Array) -> None:
         self.in_hand += 1
-        self._chunks.put(samples)
+        self._crew.submit([Task(self._estimate, (samples,), self._ended.put, self._size, halt=self._halt)])
 
     def reports(self, wait: float) -> Iterator[Done | Stop]:
         """Put finished chunks in the tally and report them, waiting at most `wait` seconds for the first."""
         while True:
             try:
-                outcome = self._outcomes.get(timeout=wait)
+                task = self._ended.get(timeout=wait)
             except queue.Empty:
                 return
             wait = 0
-            if isinstance(outcome, PropagationError):
-                yield Stop("failed", outcome)
-            elif isinstance(outcome, BaseException):
-                raise outcome
+            if isinstance(task.error, PropagationError):
+                yield Stop("failed", task.error)
+            elif task.error:
+                raise task.error
             else:
+                finished, statistics = task.value
                 self.in_hand -= 1
-                self.tally.waiting.append(outcome[0])
-                yield Done(self._rank, int(outcome[0].sample[0]), outcome[1])
+                self.tally.waiting.append(finished)
+                yield Done(int(finished.sample[0]), statistics)
 
     def halt(self) -> None:
-        self._halt[0] = True
-        self._chunks.put(None)
-        self._thread.join(0.2)
+        self._crew.close()
 
-    def _work(self) -> None:
-        try:
-            propagate = Propagator(self._problem, self._halt, width=lanes(self._problem))
-            while (samples := self._chunks.get()) is not None:
-                start = time.perf_counter()
-                rows, usage = propagate(samples)
-                rows *= samples["weight"][:, None, None]
-                group = samples["cluster"] if self._problem.sampling.contributions else np.zeros(len(samples), np.int64)
-                self._outcomes.put(
-                    (Finished(samples["index"], group, rows), _totals(usage, time.perf_counter() - start))
-                )
-        except HaltedError:
-            pass
-        except BaseException as error:
-            self._outcomes.put(error)
-
-
-def _totals(usage: Array, seconds: float) -> Statistics:
-    return Statistics(
-        propagated=len(usage),
-        core_seconds=seconds,
-        steps=float(usage["steps"].sum()),
-        auxiliary_steps=float(usage["auxiliaries"].sum()),
-        site_steps=float(usage["sites"].sum()),
-        element_steps=float(usage["elements"].sum()),
-        peak_elements=float(usage["peak_elements"].max()),
-    )
+    def _estimate(self, core: Core, samples: Array) -> tuple[Finished, Statistics]:
+        with self._lock:
+            estimator = self._spare.pop() if self._spare else None
+        estimator = estimator or Estimator(self._problem, core)
+        outcome = estimator(samples)
+        self._spare.append(estimator)
+        return outcome

@@ -1,5 +1,7 @@
 """Rank 0: it draws samples, hands them out, sums what is finished, and decides when the run ends."""
 
+import bisect
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -7,9 +9,15 @@ from dataclasses import dataclass, replace
 
 from hpcdadhops.ensemble.record import Record, Statistics
 from hpcdadhops.ensemble.sampling import Sampler
-from hpcdadhops.ensemble.stopping import finish_reason, next_decision, sample_limit
+from hpcdadhops.ensemble.stopping import (
+    FEWEST_OF_SEVERAL_DRAWS,
+    expected_total,
+    finish_reason,
+    next_decision,
+    sample_limit,
+)
 from hpcdadhops.ensemble.tally import joined
-from hpcdadhops.hops.footprint import lanes
+from hpcdadhops.hops.footprint import lanes, thread_bytes
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import StorageError
 from hpcdadhops.model.problem import Problem
@@ -21,6 +29,7 @@ from hpcdadhops.parallel.world import World
 from hpcdadhops.signals.readouts import counting_channel
 
 CHUNK_BYTES = 2**21  # of finished trajectories
+AHEAD = 1.25  # times the samples that are expected to be needed, which may be handed out
 REFRESH_COST_RATIO = 200  # the bootstrap behind the progress display may take one part in this of the time
 
 
@@ -50,12 +59,16 @@ class Scheduler:
     ) -> None:
         self._world, self._runner, self._sampler, self._hooks = world, runner, sampler, hooks
         self._sampling, self._record = problem.sampling, replace(record, stop_reason="running")
+        # The ledger deals with each thread for which there is memory. The others help with its propagations.
+        room = max(1, int(world.memory // thread_bytes(problem)))
+        self._first_slot = [0, *itertools.accumulate(min(threads, room) for threads in world.threads)]
+        self._slot_of_chunk: dict[int, int] = {}
         self._ledger = Ledger(
-            world.size,
+            self._first_slot[-1],
             record.streams[problem.sampling.seed],
             sample_limit(record, problem.sampling),
             granule=lanes(problem),
-            largest=CHUNK_BYTES // (16 * len(record.channels) * len(problem.time)),
+            largest=CHUNK_BYTES // (16 * len(record.channels) * len(problem.time) * problem.scheme.draws),
             finished=record.waiting.sample.tolist(),
         )
         runner.tally.waiting.append(record.waiting)
@@ -65,6 +78,8 @@ class Scheduler:
         self._refresh_seconds = 0.5
         self._reduction: _Reduction | None = None
         self._stop: Stop | None = None
+        self._granule, self._horizon, self._held_back = lanes(problem), 0, set[int]()
+        self._move_horizon()
 
     def run(self) -> Record:
         self._scatter_first_chunks()
@@ -75,7 +90,7 @@ class Scheduler:
             for report in self._runner.reports(patience.pause(min(longest, self._hooks.checkpoint_seconds))):
                 self._handle(report)
             # Bounded, so that a flood of messages cannot put off a checkpoint.
-            for _ in range(self._world.size):
+            for _ in range(self._first_slot[-1]):
                 if (message := self._world.receive()) is None:
                     break
                 self._handle(message)
@@ -89,35 +104,56 @@ class Scheduler:
             self._hooks.progress(self._record, self._propagated)
 
     def _scatter_first_chunks(self) -> None:
-        own = self._world.scatter([self._next_work(rank) for rank in range(self._world.size)])
+        own = self._world.scatter([self._next_work(slot) for slot in self._first_slot[:-1]])
         if own:
             self._runner.submit(own.samples)
-        for rank in range(self._world.size):
-            self._top_up(rank)
+        slots = range(self._first_slot[-1])
+        for slot in [*sorted(set(slots).difference(self._first_slot)), *slots]:  # all get one before any gets two
+            self._give(slot)
+
+    def _move_horizon(self) -> None:
+        """Cheap samples would otherwise run far beyond the decisions, in vain and in their way."""
+        needed = (
+            expected_total(self._record, self._sampling) if self._record.trajectories >= FEWEST_OF_SEVERAL_DRAWS else 0
+        )
+        self._horizon = math.ceil(AHEAD * max(needed, self._decision)) + self._first_slot[-1] * self._granule
+        held_back, self._held_back = self._held_back, set()
+        for slot in 2 * sorted(held_back):
+            self._give(slot)
 
     def _admissible(self) -> int:
         return min(self._ledger.frontier, self._decision)
 
-    def _next_work(self, rank: int) -> Work | None:
-        chunk = None if self._stop else self._ledger.assign(rank, time.monotonic())
-        return Work(self._sampler.draw(chunk.start, chunk.stop), self._admissible()) if chunk else None
+    def _next_work(self, slot: int) -> Work | None:
+        if self._ledger.handed_out >= self._horizon:
+            self._held_back.add(slot)
+            return None
+        chunk = None if self._stop else self._ledger.assign(slot, time.monotonic())
+        if not chunk:
+            return None
+        self._slot_of_chunk[chunk.start] = slot
+        return Work(self._sampler.draw(chunk.start, chunk.stop), self._admissible())
 
-    def _top_up(self, rank: int) -> None:
-        while work := self._next_work(rank):
-            if rank:
-                self._world.send(work, rank)
-            else:
-                self._runner.submit(work.samples)
-                if not self._reduction:  # whose checkpoint should list these as waiting
-                    self._runner.tally.admit(work.admit_below)
+    def _give(self, slot: int) -> bool:
+        """Another chunk, if that thread should have one."""
+        work, rank = self._next_work(slot), bisect.bisect(self._first_slot, slot) - 1
+        if work and rank:
+            self._world.send(work, rank)
+        elif work:
+            self._runner.submit(work.samples)
+            if not self._reduction:  # whose checkpoint should list these as waiting
+                self._runner.tally.admit(work.admit_below)
+        return work is not None
 
     def _handle(self, message: Done | Stop | HandedOver) -> None:
         if isinstance(message, Done):
             totals = message.statistics
-            self._ledger.complete(message.rank, message.first, totals.propagated, totals.core_seconds)
+            slot = self._slot_of_chunk.pop(message.first)
+            self._ledger.complete(slot, message.first, totals.propagated, totals.core_seconds)
             self._statistics += totals
             self._propagated += int(totals.propagated)
-            self._top_up(message.rank)
+            while self._give(slot):
+                pass
         elif isinstance(message, Stop):
             self._stop = self._stop or message
         elif self._reduction:
@@ -150,11 +186,14 @@ class Scheduler:
         if reduction.replies_due or (total := reduction.total()) is None:
             return False
         self._reduction, begun, before = None, time.monotonic(), self._record.streams[self._sampling.seed]
+        is_stored, waiting = reduction.is_checkpoint or reduction.request.last, self._record.waiting
         self._record = record = replace(
             self._record,
             sums=self._record.sums + total,
             streams=self._record.streams | {self._sampling.seed: reduction.request.stop},
-            waiting=joined(self._runner.tally.waiting, total.shape[1], total.shape[3]),
+            waiting=joined(self._runner.tally.waiting, total.shape[1], total.shape[3])
+            if is_stored
+            else waiting.part(slice(0)),
             statistics=self._statistics + Statistics(wall_seconds=begun - self._started),
         )
         # The weights are known, so a sample lost, doubled or garbled on its way shows here.
@@ -169,6 +208,7 @@ class Scheduler:
                 self._record, self._stop = replace(record, stop_reason=reason), self._stop or Stop(reason)
             else:
                 self._decision = next_decision(record, self._sampling)
+                self._move_horizon()
         self._hooks.progress(self._record, self._propagated)
         if reduction.is_checkpoint and not self._stop:
             self._checkpoint()

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import os
 import signal
 import sys
@@ -15,7 +16,9 @@ import numpy as np
 
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError, PropagationError, StorageError
+from hpcdadhops.parallel.allowance import allowed_cores, own_threads
 from hpcdadhops.parallel.launch import announced_size, has_mpich_wheel, needs_mpi
+from hpcdadhops.parallel.machine import memory_per_rank
 
 Value = TypeVar("Value")
 KERNEL_THREAD = "hpcdadhops kernels"  # the name of any thread that may compile them
@@ -53,6 +56,7 @@ class World:
         self.rank: int = 0 if communicator is None else communicator.Get_rank()
         self.size: int = 1 if communicator is None else communicator.Get_size()
         self.ranks_on_node = 1
+        self.threads = [own_threads()]  # of each rank
         self.library = "none"
         self._unfinished: list[Any] = []  # requests
         self._communicator: Any = None
@@ -63,6 +67,7 @@ class World:
             self._communicator = communicator.Dup()
             node = self._communicator.Split_type(MPI.COMM_TYPE_SHARED)
             self.ranks_on_node = node.Get_size()
+            self.threads = self._communicator.allgather(own_threads(node.allgather(allowed_cores())))
             node.Free()
             self.library = " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split())
 
@@ -99,6 +104,15 @@ class World:
                 f"--mpi=pmix. For separate tasks, each with its own output, pass --independent"
             )
         return world
+
+    @functools.cached_property
+    def memory(self) -> float:
+        """The bytes that this rank may take."""
+        return memory_per_rank(self.ranks_on_node)
+
+    def use_threads(self, threads: int | None) -> None:
+        """So many on every rank, as rank 0 has been told. None leaves each its share."""
+        self.threads = [threads] * self.size if threads else self.threads
 
     def on_root(self, action: Callable[[], Value]) -> Value:
         """Call `action` on rank 0. Every rank gets its value, or raises the error that it was expected to."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.bath_fit.coarse_table import warn_if_coarse
-from hpcdadhops.bath_fit.environment import FitRequest, describe_bath, fit_error_of, make_environment
+from hpcdadhops.bath_fit.environment import FitJob, FitRequest, describe_bath, fit_error_of, make_environment
 from hpcdadhops.bath_fit.excited.environment import excited_environment, excited_fit_error_of
 from hpcdadhops.bath_fit.thermal.environment import thermal_environment, thermal_fit_error_of
 from hpcdadhops.estimates.bright_states import BrightStates, bright_states
@@ -17,6 +17,7 @@ from hpcdadhops.estimates.lifetime import NO_LINES, Decay, expected_decay
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.estimates.relaxation import Relaxation, expected_relaxation
 from hpcdadhops.estimates.survey import emitting_states
+from hpcdadhops.hops.cores import Core, Cores
 from hpcdadhops.hops.stability import fastest_stable_rate, longest_stable_step
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array
@@ -78,12 +79,16 @@ class Request:
             return NO_LINES
         return expected_decay(self.baths, self.bright_states, self.sigma, level)
 
-    def environment(self, fit: FitRequest, baths: Baths | None = None) -> Environment:
-        """`baths` are the request's own with other tolerances."""
+    def environment(self, fit: FitRequest, baths: Baths | None = None, cores: Cores | None = None) -> Environment:
+        """`baths` are the request's own with other tolerances. Different baths are fitted on different `cores`."""
+
+        def fitting(jobs: list[FitJob]) -> list[Any]:
+            return (cores or Core()).spread(_carry_out, [(job,) for job in jobs])
+
         if not self.signal.starts_from_clusters:
             experiment = replace(self._experiment, baths=baths) if baths else self._experiment
-            return (thermal_environment if self.signal.is_thermal else excited_environment)(experiment, fit)
-        return make_environment(baths or self.baths, lambda: self.bright_states, self.sigma, fit)
+            return (thermal_environment if self.signal.is_thermal else excited_environment)(experiment, fit, fitting)
+        return make_environment(baths or self.baths, lambda: self.bright_states, self.sigma, fit, fitting)
 
     def fit_error_of(self, environment: Environment, fit: FitRequest) -> float:
         """Of terms that were fitted for another aggregate."""
@@ -99,10 +104,16 @@ class Request:
         is_fitted = any(problem.environment.fits) or any(part.is_fitted for part in self.baths.parts)
         if not (is_fitted and self.signal.has_spectrum):
             return 0.0
-        time = problem.time
-        window = window_at(time, time[-1], problem.grid.window)
-        in_bath = problem.averaging == "bath"
-        return error_of_terms(self.baths, problem.environment, self.sigma, in_bath, problem.signal, time, window)
+        time, environment, in_bath = problem.time, problem.environment, problem.averaging == "bath"
+        key, known = (environment, time.tobytes(), problem.grid.window, problem.signal.intervals), self._lone_errors
+        if key not in known:
+            window = window_at(time, time[-1], problem.grid.window)
+            known[key] = error_of_terms(self.baths, environment, self.sigma, in_bath, problem.signal, time, window)
+        return known[key]
+
+    @cached_property
+    def _lone_errors(self) -> dict[Any, float]:
+        return {}
 
     def problem(self, environment: Environment, **choices: Any) -> Problem:
         """The choices fill in what was not given."""
@@ -186,3 +197,7 @@ class Request:
         limit = fastest_stable_rate(self.aggregate, sigma, step, depth) / math.sqrt(2)
         slower = self.environment(fit._replace(rate_limit=limit)) if limit > 1 else best
         return slower if all(fit.error <= fit.tolerance for fit in slower.fits if fit) else best
+
+
+def _carry_out(core: Core, job: FitJob) -> Any:
+    return job()

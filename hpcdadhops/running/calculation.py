@@ -2,9 +2,7 @@
 
 import logging
 import math
-import threading
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,17 +12,14 @@ from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import NEGLIGIBLE, REFIT, cut_off_error
 from hpcdadhops.ensemble.record import Record, Statistics
 from hpcdadhops.ensemble.stopping import finish_reason
-from hpcdadhops.hops.footprint import lanes
-from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.errors import BasisLimitError, InputError, PropagationError
+from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
-from hpcdadhops.parallel.machine import memory_per_rank
 from hpcdadhops.parallel.scheduler import Hooks
-from hpcdadhops.parallel.world import KERNEL_THREAD, World
+from hpcdadhops.parallel.world import World
 from hpcdadhops.planning.equilibrium import in_equilibrium, with_its_route
 from hpcdadhops.planning.request import Request
-from hpcdadhops.search.cost import sample_seconds
+from hpcdadhops.running.services import FarmServices
 from hpcdadhops.search.outline import with_step
 from hpcdadhops.search.resuming import (
     chosen_problem,
@@ -35,15 +30,13 @@ from hpcdadhops.search.resuming import (
 from hpcdadhops.search.search import LONGER, MOST_ATTEMPTS, Outcome, Search
 from hpcdadhops.search.shares import TOLERATED, Shares
 from hpcdadhops.search.stated import prepared
-from hpcdadhops.search.trials import StoppedError, Trials, Value
+from hpcdadhops.search.trials import StoppedError, Trials
 
 log = logging.getLogger(__name__)
 
-POLL_SECONDS = 0.05
-SHARED_SECONDS = 0.5  # nominal; a shorter trial is not worth sending to other ranks
 LEAST_DURATION = "least duration"  # in the journal
 SAME_ERROR, ROUNDING = 0.05, 1e-6  # by which the grid of times moves the error of a fit, relatively and at least
-JOURNAL_KIND = "trials by their digests"  # an entry that the journals of earlier releases lack
+JOURNAL_KIND = "trials by their digests, with schemes"  # an entry that the journals of earlier releases lack
 ASSUMPTION = "equilibrium"  # in the provenance
 SHORTER, MOST_RESTARTS = 0.7, 3  # of the step, after a trajectory has diverged
 
@@ -67,7 +60,8 @@ class Calculation:
         request, assumption = (request, "") if ready else _routed(request, stored)
         self.request, self.provenance = request, {ASSUMPTION: assumption} if assumption else {}
         self._world, self._hooks, self._stored = world, hooks, stored
-        self._trials, self._last_checkpoint = Trials(self), time.monotonic()
+        self._services = FarmServices(world, hooks)
+        self._trials, self._last_checkpoint, self._entries_stored = Trials(self._services), time.monotonic(), 0
         self._stated = ready
         self._search: Search | None = None
         self._extends_a_result = bool(stored and (stored.is_finished or len(stored.streams) > 1))
@@ -122,7 +116,8 @@ class Calculation:
                 record=replace(plan.record, budget=self._with_exact_check(plan.problem, stored.budget))
             )
         started = time.monotonic()
-        problem, budget = self._prepared()
+        with self._services.on_all_cores(self._may_checkpoint):
+            problem, budget = self._prepared()
         return self._new_plan(problem, self._with_exact_check(problem, budget), time.monotonic() - started)
 
     def _new_plan(self, problem: Problem, budget: Budget, seconds_so_far: float) -> Plan:
@@ -143,8 +138,14 @@ class Calculation:
         """As far as it is known without a trial."""
         return self._stated or self._searcher().first_problem()
 
-    def search(self, counts_noise: bool = True) -> Outcome:
-        search = self._searcher(counts_noise)
+    def settings_to_state(self, counts_noise: bool) -> Outcome:
+        """A search that keeps to what a run file can state."""
+        self._searcher(counts_noise, is_plain=True)
+        with self._services.on_all_cores(self._may_checkpoint):
+            return self._searched()
+
+    def _searched(self) -> Outcome:
+        search = self._searcher()
         self.request.check_baths(search.first_problem())
         return search.run(float(self._trials.journal.get(LEAST_DURATION, {}).get("fs", 0.0)))
 
@@ -158,12 +159,12 @@ class Calculation:
         return self._trials.best
 
     def _prepared(self) -> tuple[Problem, Budget]:
-        return prepared(self.request, self._stated, self._trials) if self._stated else self.search()[:2]
+        return prepared(self.request, self._stated, self._trials) if self._stated else self._searched()[:2]
 
-    def _searcher(self, counts_noise: bool = True) -> Search:
+    def _searcher(self, counts_noise: bool = True, is_plain: bool = False) -> Search:
         assert self.request.accuracy
         shares = Shares(self.request.accuracy, counts_noise, self.request.signal.waits_to_settle)
-        self._search = self._search or Search(self.request, self._trials, shares)
+        self._search = self._search or Search(self.request, self._trials, shares, is_plain)
         return self._search
 
     def _resumed(self, problem: Problem) -> Record:
@@ -218,6 +219,7 @@ class Calculation:
         if is_too_short and len(record.streams) == 1 and self._searcher().may_lengthen:
             self._stored, self._trials.best = None, record
             self._trials.journal = {LEAST_DURATION: {"fs": np.asarray(LONGER * record.time[-1])}}
+            self._entries_stored = 0
             return True
         self._stored = record
         return not self.is_finished()
@@ -236,53 +238,12 @@ class Calculation:
             provenance=provenance,
         )
 
-    # What follows is `Services`.
-
-    @property
-    def memory(self) -> float:
-        return memory_per_rank(self._world.ranks_on_node)
-
-    def calculate(self, problem: Problem, stored: Record | None) -> Record:
-        try:
-            require_memory(problem, self._world)
-        except InputError as error:
-            raise BasisLimitError(str(error)) from None
-        samples = problem.sampling.trajectories
-        is_shared = samples > lanes(problem) and samples * sample_seconds(problem) > SHARED_SECONDS
-        world = self._world if is_shared else World()
-        record = lead(world, make_plan(problem, self._world, stored), Hooks(self._hooks.stop_reason))
-        if not record.is_finished:
-            raise StoppedError(record.stop_reason)
-        return record
-
-    def interruptibly(self, work: Callable[[Array], Value]) -> Value:
-        halt, outcome = np.zeros(1, bool), list[Value | BaseException]()
-
-        def attempt() -> None:
-            try:
-                outcome.append(work(halt))
-            except BaseException as error:
-                outcome.append(error)
-
-        thread = threading.Thread(
-            target=attempt, name=KERNEL_THREAD, daemon=True
-        )  # nothing can interrupt a compilation
-        thread.start()
-        try:
-            while thread.is_alive():
-                if reason := self._hooks.stop_reason():
-                    raise StoppedError(reason)
-                thread.join(POLL_SECONDS)
-        finally:
-            halt[0] = True
-        if isinstance(outcome[0], BaseException):
-            raise outcome[0]
-        return outcome[0]
-
-    def note(self, text: str) -> None:
-        self._hooks.note(text)
-
-    def may_checkpoint(self) -> None:
-        if self._trials.latest and time.monotonic() - self._last_checkpoint >= self._hooks.checkpoint_seconds:
+    def _may_checkpoint(self) -> None:
+        """While the settings are chosen, once in a while, if the journal has grown."""
+        entries, is_due = (
+            len(self._trials.journal),
+            time.monotonic() - self._last_checkpoint >= self._hooks.checkpoint_seconds,
+        )
+        if self._trials.latest and is_due and entries > self._entries_stored:
             self._hooks.checkpoint(self._record_of_search("running"))
-            self._last_checkpoint = time.monotonic()
+            self._last_checkpoint, self._entries_stored = time.monotonic(), entries

@@ -121,14 +121,14 @@ def _pilot(plan: Plan, world: World, interruption: Callable[[], str | None], sec
     def watch(record: Record, propagated: int) -> None:
         nonlocal deadline, enough
         deadline = min(deadline, time.monotonic() + seconds) if propagated else deadline
-        enough = propagated >= FEWEST_FOR_AN_ERROR + world.size
+        enough = propagated >= FEWEST_FOR_AN_ERROR + sum(world.threads)
 
     def stop_reason() -> str | None:
         overdue = time.monotonic() - deadline
         return interruption() or ("walltime" if overdue > (0 if enough else PATIENCE * seconds) else None)
 
     problem = plan.problem
-    count = min(problem.sampling.trajectories, PILOT_TRAJECTORIES * lanes(problem) // 4 * world.size)
+    count = min(problem.sampling.trajectories, PILOT_TRAJECTORIES * lanes(problem) // 4 * sum(world.threads))
     short = problem.with_sampling(trajectories=count, target_error=None)
     return lead(world, plan._replace(problem=short), Hooks(stop_reason, watch))
 

@@ -27,6 +27,7 @@ from hpcdadhops.ensemble.inputs import (
     describe_request,
     differences,
     environment_of,
+    scheme_of,
 )
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.run_file.reader import SECTION_OF
@@ -132,7 +133,7 @@ class Template:
         ):  # which would jump with them
             first = replace(request.aggregate, couplings=self._parameters.couplings)
             problem = replace(problem, clusters=make_clusters(first, problem.sampling))
-        return request, replace(problem, elements=earlier.elements, reused=self._mark)
+        return request, replace(problem, elements=earlier.elements, scheme=scheme_of(earlier.inputs), reused=self._mark)
 
     def known_doubt(self, parameters: Parameters, signal: Signal) -> str | None:
         """What the test of a like aggregate has left; None if there has been none."""

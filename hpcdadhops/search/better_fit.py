@@ -14,7 +14,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import hadamard
 
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.selected.operator import list_operator
@@ -37,9 +36,11 @@ from hpcdadhops.search.trials import Trials
 BETTER_BY, TIGHTEST = 3.0, 3e-5  # than the error that the fit is expected to have
 SAFETY = BETTER_BY / (BETTER_BY - 1)  # for what the better fit leaves
 PROBED = 0.02  # of the difference; halfway through imaginary time, two good fits may differ beyond the first order
-MOST_PATTERNS = 4  # of signs; up to so many sites, all that they share cancels exactly
+# Of signs: the first whose list stays within so many elements, or else one. Among as many sites, all that they share
+# cancels exactly. For the CD of a ring of 27, whose true error was under 1%, 1, 4 and 16 showed 6%, 2.3% and 0.2%.
+QUICK_PATTERNS, CLOSE_PATTERNS = {4: 20_000}, {32: 150_000, 16: 150_000, 8: 150_000, 4: 500_000}
+LONGER_LIST = 10  # times the elements of the run's own list, that the close check may have in any case
 LOOSE = 1e-3  # the tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
-MOST_ELEMENTS = (20_000, 500_000)  # of the quick and the close check, beyond which one pattern must do
 CLOSER_LIST = 100  # times tighter, in the close check with noise; assumed
 
 
@@ -53,9 +54,12 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
             other = ladder.at(replace(problem, environment=better), tolerance)
             step = min(other.propagation.step, problem.propagation.step)
             return Pair(problem.with_propagation(step=step), other.with_propagation(step=step), SAFETY)
-        loose, most_elements = max(LOOSE, problem.propagation.basis_tolerance), MOST_ELEMENTS[is_close]
+        loose, affordable = max(LOOSE, problem.propagation.basis_tolerance), LONGER_LIST * len(problem.elements or ())
+        limits = (
+            {count: max(most, affordable) for count, most in CLOSE_PATTERNS.items()} if is_close else QUICK_PATTERNS
+        )
         problem = _damped(ladder.at(problem, loose).with_propagation(equation="noise-free"))
-        other = _with_difference(problem, better, request.baths.group_of_site, most_elements)
+        other = _with_difference(problem, better, request.baths.group_of_site, limits)
         return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY / PROBED)
 
     return [Check("one with a better fit of the bath", partial(pair, is_close=each)) for each in (False, True)]
@@ -69,7 +73,7 @@ def _better_environment(request: Request, trials: Trials, problem: Problem) -> E
     return fitted_environment(request, trials, asked, dict.fromkeys(fitted, tolerance))
 
 
-def _with_difference(problem: Problem, better: Environment, group_of_site: Array, most_elements: float) -> Problem:
+def _with_difference(problem: Problem, better: Environment, group_of_site: Array, limits: dict[int, int]) -> Problem:
     own, elements, sites = problem.environment, problem.elements, np.arange(problem.aggregate.sites)
     assert elements is not None
     groups, example = np.unique(group_of_site, return_index=True)
@@ -78,7 +82,7 @@ def _with_difference(problem: Problem, better: Environment, group_of_site: Array
         _times(PROBED, better.correlations[kind]) + _times(-PROBED, own.correlations[kind]) for kind in kinds
     ]
     size = len(elements) * sum(len(difference.g) for difference in differences)
-    signs = _signs(len(sites), MOST_PATTERNS if size * MOST_PATTERNS <= most_elements else 1)
+    signs = _signs(len(sites), next((count for count, most in limits.items() if size * count <= most), 1))
     baths = [(pattern, number) for pattern in signs for number in range(len(groups))]
     entries = [Entries(sites, sites, sites, np.ones(len(sites)))]
     for bath, (pattern, number) in enumerate(baths, len(sites)):
@@ -93,7 +97,7 @@ def _with_difference(problem: Problem, better: Environment, group_of_site: Array
     stable = (
         STABLE_TURN
         * HBAR
-        / (fastest_rates(other, lattice, listed) + np.abs(0 if listed.loss is None else listed.loss)).max()
+        / (fastest_rates(other, lattice.traits(listed)) + np.abs(0 if listed.loss is None else listed.loss)).max()
     )
     other = replace(other, elements=listed)
     return (
@@ -123,7 +127,8 @@ def _signs(sites: int, most: int) -> Array:
     patterns = min(most, 2 ** math.ceil(math.log2(sites)))
     # Raw bits, since NumPy promises that these stay the same.
     flips = 1.0 - 2 * (np.random.PCG64(0).random_raw(sites) >> np.uint64(63))
-    return hadamard(patterns)[:, np.arange(sites) % patterns] * flips / math.sqrt(patterns)
+    hadamard = (-1.0) ** np.bitwise_count(np.arange(patterns)[:, None] & np.arange(sites))
+    return hadamard * flips / math.sqrt(patterns)
 
 
 def _with_one_more_quantum(elements: Elements, own_terms: int, lattice: Lattice) -> Elements:

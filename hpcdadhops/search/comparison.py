@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdadhops.ensemble.budget import LEAST_MARGIN
 from hpcdadhops.ensemble.caveats import cut_off_error
-from hpcdadhops.ensemble.difference import Difference, largest_difference
+from hpcdadhops.ensemble.difference import Difference, largest_difference, noise_of_difference
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
@@ -19,7 +19,7 @@ from hpcdadhops.search.trials import Trials, digest
 
 # These decide only how long a trial takes. Times are nominal seconds.
 FEWEST = {"noise-free": 8, "dyadic": 64}  # samples
-MOST_AT_FIRST, FIRST_SECONDS = 256, 0.2
+MOST_AT_FIRST, FIRST_SECONDS = 256, {"noise-free": 0.02, "dyadic": 0.2}
 MOST_OF_A_SHORT_RUN, SHORT_RUN_SECONDS = 4096, 5.0
 GROWTH = 4
 WELL_KNOWN = 1.5  # the upper bound over the lower; without noise a tighter setting then costs less than a longer trial
@@ -57,6 +57,7 @@ class Comparison(NamedTuple):
     spread: float  # the statistical error of one sample
     margin: float  # times the statistical error, that noise seldom exceeds
     concentration: float  # the area that the lines could have, over the area that the spectrum has in its range
+    spread_of_change: float = 0.0  # the statistical error of one sample of the difference between two spectra
 
     def samples_for(self, accuracy: float) -> float:
         """That a run will need."""
@@ -70,7 +71,7 @@ class OtherFailedError(PropagationError):
 def compare(trials: Trials, pair: Pair, allowed: float, most_samples: float = math.inf) -> Comparison:
     """With more samples, up to the most, while noise leaves it open whether the error is within what is allowed."""
     own, other = pair.own, replace(pair.other, grid=pair.own.grid)
-    brief = 2 ** math.floor(math.log2(FIRST_SECONDS / pair.seconds))
+    brief = 2 ** math.floor(math.log2(FIRST_SECONDS[own.propagation.equation] / pair.seconds))
     samples = max(FEWEST[own.propagation.equation], int(min(MOST_AT_FIRST, brief)))
     while True:
         found = _trial(trials, Pair(own, other, pair.safety), samples)
@@ -84,18 +85,19 @@ def compare(trials: Trials, pair: Pair, allowed: float, most_samples: float = ma
 
 def _trial(trials: Trials, pair: Pair, samples: int) -> Comparison:
     def run_both() -> dict[str, Any]:
-        own = trials.run(pair.own, samples)
-        try:
-            return _compared(own, trials.run(pair.other, samples))
-        except PropagationError as error:
-            raise OtherFailedError(str(error)) from error
+        with trials.services.ahead(lambda: trials.run(pair.other, samples), is_sure=True):
+            own = trials.run(pair.own, samples)
+            try:
+                return _compared(own, trials.run(pair.other, samples))
+            except PropagationError as error:
+                raise OtherFailedError(str(error)) from error
 
     entry = trials.remembered(f"{digest(pair.own)} against {digest(pair.other)} in {samples}", run_both)
     (size, lower, upper, count), cut_off = entry["error"].tolist(), Difference(*entry["cut_off"].tolist())
     # Of a signal that needs noise, most of the upper bound is a margin for that, which needs no second margin.
     upper += (pair.safety - 1) * (size if pair.own.signal.needs_noise else upper)
     error = Difference(pair.safety * size, pair.safety * lower, upper, count)
-    return Comparison(error, cut_off, *(float(entry[name]) for name in ("spread", "margin", "concentration")))
+    return Comparison(error, cut_off, *(float(entry[name]) for name in Comparison._fields[2:]))
 
 
 def _more_samples(problem: Problem, found: Comparison, samples: int, allowed: float) -> int:
@@ -122,6 +124,7 @@ def _compared(own: Record, other: Record) -> dict[str, Any]:
             "spread": 0.0 if own.holds_every_start else own.statistical_error * math.sqrt(own.trajectories),
             "margin": LEAST_MARGIN if own.holds_every_start else max(LEAST_MARGIN, own.statistical_margin),
             "concentration": _concentration(own),
+            "spread_of_change": noise_of_difference(own, other) * math.sqrt(own.trajectories),
         }
     # No comparison with NaN is true, so such a trial would pass for a good one.
     if not all(np.isfinite(values).all() for values in found.values()):

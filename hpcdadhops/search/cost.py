@@ -3,7 +3,8 @@
 import numpy as np
 
 from hpcdadhops.hops.footprint import full_auxiliaries, lanes
-from hpcdadhops.model.elements import NO_MODE, Elements
+from hpcdadhops.hops.intervals import can_be_halved
+from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.signals.readouts import AXES
 
@@ -21,6 +22,7 @@ def batch_seconds(problem: Problem) -> float:
         return ADAPTIVE_TRAJECTORY_SECONDS
     elements, (*first, last) = problem.elements, problem.interval_steps
     starts, axes = (problem.aggregate.sites + AXES, AXES) if problem.signal.is_thermal else (1, 1)
+    last = last // 2 + 1 if can_be_halved(problem) else last
     seconds = axes * last * _step_seconds(problem, elements)
     return (
         seconds + starts * sum(first) * _step_seconds(problem, elements and elements.waiting) if sum(first) else seconds
@@ -35,9 +37,7 @@ def _step_seconds(problem: Problem, elements: Elements | None) -> float:
         count *= aggregate.sites
         hops = count * neighbours
     else:
-        # The elements of an auxiliary follow each other.
-        is_first = np.diff(elements.quanta, axis=0, prepend=NO_MODE - 1).any(axis=1) | (np.arange(len(elements)) == 0)
-        members = np.diff(np.flatnonzero(is_first), append=len(elements))
+        members = elements.auxiliary_sizes
         count, hops = len(elements), float(members @ np.minimum(members - 1, neighbours))
     slowing = 1 + min(count / CACHED_ELEMENTS, MOST_SLOWING - 1)
     sites = aggregate.sites if elements is None or elements.patch is None else len(elements.patch)
@@ -46,4 +46,6 @@ def _step_seconds(problem: Problem, elements: Elements | None) -> float:
 
 
 def sample_seconds(problem: Problem) -> float:
-    return batch_seconds(problem) / lanes(problem)
+    scheme = problem.scheme
+    of_draws = scheme.draws * batch_seconds(problem.on_short_list) if scheme.draws > 1 else 0.0
+    return (batch_seconds(problem) + of_draws) * (AXES if scheme.sums_axes else 1) / lanes(problem)

@@ -39,7 +39,7 @@ SHALLOWER = Check("one with a neighbouring depth", with_shallower_basis)
 
 
 class DepthLadder:
-    error_of_patch = 0.0
+    error_of_patch, is_quick = 0.0, False
 
     def __init__(self, problem: Problem, fixed: dict[str, Any], is_adaptive: bool) -> None:
         rates = problem.environment.slowest_rate, problem.aggregate.typical_gap / 2 or math.inf
@@ -52,7 +52,7 @@ class DepthLadder:
     def first(self, problem: Problem) -> Problem:
         return self._changed(problem, {"depth": FIRST_DEPTH} | self._loosest, self._open)
 
-    def tighter(self, problem: Problem, rungs: int) -> Problem:
+    def tighter(self, problem: Problem, rungs: float) -> Problem:
         """One rung at a time, since each costs several times the last."""
         return self._changed(problem, self._next(problem, DEPTH_PROBE if self._is_adaptive else 1), self._open)
 

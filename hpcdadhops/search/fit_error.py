@@ -1,5 +1,7 @@
 """The error of a bath's fit: by the closed form of a lone pigment, and by a trial beside a better fit."""
 
+import math
+
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.better_fit import better_fit_checks
@@ -38,7 +40,8 @@ class FitError:
         """Once; later calls do nothing."""
         checks, self._checks = self._checks, []
         for check in checks:
-            found = Sources(self._trials).fit(problem, check, allowed, of_basis)
+            most_samples = math.inf if check is checks[-1] else 0  # the close one is better than more samples
+            found = Sources(self._trials, most_samples).fit(problem, check, allowed, of_basis)
             if check is checks[0] or not found.doubt:  # the quick one stands if the close one finds no room
                 self._measured = found
             if found.bound <= allowed or found.doubt:

@@ -19,6 +19,7 @@ from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS, steps_to_fill
 from hpcdadhops.model.times import filled_span, round_down, step_share, stokes_shift
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.planning.request import Request
+from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.shares import Shares
 from hpcdadhops.search.trials import Trials
 from hpcdadhops.signals.dichroism import favours_lone_sites, needs_lone_sites
@@ -43,6 +44,7 @@ class Outline(NamedTuple):
     expected_cut_off: float  # the spectral error that the duration should cause
     reach: Reach | None
     waiting: float | None = None
+    is_plain: bool = False  # whether only what a run file can state may be chosen
 
 
 def fit_tolerances(request: Request, tolerance: float) -> dict[int, float]:
@@ -76,7 +78,8 @@ def first_problem(request: Request, trials: Trials, outline: Outline, averaging:
     if signal.has_spectrum and (furthest := max(abs(end - aggregate.energy_offset) for end in ends)):
         limits.append(0.9 * math.pi * HBAR / furthest)
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
-    is_random = sigma.any() or request.given.get("equation") == "dyadic"
+    sums_axes = not (outline.is_plain or asks_for_depth(request.given))  # which leaves the levers no noise
+    is_random = (sigma.any() and not sums_axes) or request.given.get("equation") == "dyadic"
     if (
         not signal.starts_from_clusters
         or needs_lone_sites(signal, aggregate)
@@ -153,7 +156,7 @@ def fitted_environment(
     """`tolerances` are of the entries of the bath, by their index."""
 
     def fitted() -> dict[str, Any]:
-        found = request.environment(asked, request.baths.with_tolerances(tolerances))
+        found = request.environment(asked, request.baths.with_tolerances(tolerances), trials.services)
         starts = {f"start {group}": start for group, start in enumerate(found.starts)}
         return found.arrays() | starts | {"fits": np.array([fit or Fit(0, 0, 0, 0) for fit in found.fits], float)}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hpcdadhops.ensemble.inputs import REUSED, Inputs, describe_request, differences, environment_of
+from hpcdadhops.ensemble.inputs import REUSED, Inputs, describe_request, differences, environment_of, scheme_of
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.errors import InputError
@@ -53,4 +53,6 @@ def chosen_problem(request: Request, stored: Record) -> Problem:
     grid = stored.grid.changed(request.spectrum, stored.energy_offset, problem.propagation.step)
     if "window" not in request.given:
         grid = replace(grid, window=stored.grid.window)
-    return with_count(request, replace(problem, elements=stored.elements, grid=grid), stored.budget)
+    return with_count(
+        request, replace(problem, elements=stored.elements, grid=grid, scheme=scheme_of(stored.inputs)), stored.budget
+    )

@@ -1,8 +1,10 @@
 """One way to average the disorder, followed from a loose basis until its errors fit in the accuracy."""
 
+import contextlib
+import copy
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
@@ -17,6 +19,7 @@ from hpcdadhops.search.fit_error import FitError
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.measurement import Error
 from hpcdadhops.search.outline import Outline, first_problem, with_clusters_of, with_step
+from hpcdadhops.search.scheme import first_scheme, with_cheapest_scheme
 from hpcdadhops.search.shares import TOLERATED, Shares
 from hpcdadhops.search.sources import Sources
 from hpcdadhops.search.trials import Trials
@@ -31,12 +34,17 @@ STALLED = 0.8  # of the last error
 MOST_DIVERGENCES = 8
 USUAL_GAIN, USUAL_GROWTH = 2.3, 2.0  # of one rung on pigment proteins: by which the error falls, and the cost rises
 BEST_GAIN = 3.0
-TRIAL_BATCHES = 30  # that a trial costs with its selection
+SATURATED = 0.3  # an error so large falls more slowly than it will
+TRIAL_BATCHES, QUICK_TRIAL_BATCHES = 30, 12  # that a trial costs with its selection, and the lesser ones before it
+WITH_A_SHORT_LIST = 0.5  # of its cost, that a run with sampled disorder has on PBI, the tube and photosystem I
+AIM, SHORTEST_CLIMB = 0.85, 0.4  # a quick ladder heads for this share of the allowed error, by at least so many rungs
+NEAR = 1.7  # rungs from its end, where a quick ladder heads for that
+SPARE_CORES = 4  # with so many, scouts also do what is unlikely to be wanted
 SHORT_TRIAL_SECONDS = 2.0  # nominal; after a shorter one, a rung may be climbed without a trial
 
 
 class Rung(NamedTuple):
-    number: int
+    number: float
     error: float  # of the basis
     seconds: float  # nominal, of a batch
 
@@ -44,8 +52,9 @@ class Rung(NamedTuple):
 class Route:
     def __init__(self, request: Request, trials: Trials, shares: Shares, outline: Outline, averaging: str) -> None:
         self._given, self._trials, self._shares, self._outline = request.given, trials, shares, outline
-        self._next = trials.latest = first_problem(request, trials, outline, averaging)
+        self._next = first_problem(request, trials, outline, averaging)
         self._ladder = self._choose_ladder()
+        trials.begin(self._next)
         self._fit = FitError(request, trials, self._ladder, self._next, self._next.environment.fit_error)
         self.sources = Sources(trials)
         self.problem: Problem | None = None  # that the budget is of
@@ -53,7 +62,8 @@ class Route:
         self.comparison: Comparison | None = None
         self.is_settled = False
         self._history: list[Rung] = []
-        self._rung, self._rungs_ahead, self._divergences = 0, 0, 0
+        self._rung, self._rungs_ahead, self._divergences = 0.0, 0.0, 0
+        self._scouts = contextlib.ExitStack()
         self._step_error: Error | None = None
 
     @property
@@ -69,6 +79,7 @@ class Route:
         """Make the next trial."""
         try:
             self._climb()
+            self._send_scouts()
             self._try()
         except BasisLimitError as error:
             self._give_up(error, str(error))
@@ -80,6 +91,29 @@ class Route:
                 self._shorten_step(0.8 * self._next.propagation.step)
                 self._rungs_ahead = 1
 
+    def clone(self) -> Self:
+        """For a scout to advance."""
+        other = copy.copy(self)
+        other._ladder, other._fit, other.sources = (
+            copy.copy(self._ladder),
+            copy.copy(self._fit),
+            copy.copy(self.sources),
+        )
+        other._history, other._scouts = list(self._history), contextlib.ExitStack()
+        return other
+
+    def recall_scouts(self) -> None:
+        self._scouts.close()
+
+    def problem_to_run(self, target_error: float) -> Problem:
+        """With the scheme that reaches that statistical error soonest."""
+        problem, ladder, given = self.problem, self._ladder, self._given
+        assert problem and self.comparison
+        is_free = problem.scheme.averages_common_shift and not ("trajectories" in given or given.get("contributions"))
+        if not (is_free and isinstance(ladder, ListLadder)) or self.budget.obstacle:
+            return problem
+        return with_cheapest_scheme(self._trials, problem, ladder.importance, self.comparison.spread, target_error)
+
     def remaining_seconds(self) -> float:
         """Nominal, to the end of the run, if errors and costs go on changing as they last did."""
         if not (self.problem and self.comparison):
@@ -87,33 +121,44 @@ class Route:
         samples = max(FEWEST_TO_TELL, self.comparison.samples_for(self._shares.accuracy))
         if self.problem.is_repeatable:
             samples = min(samples, len(self.problem.clusters))
+        if self.problem.scheme.averages_common_shift:
+            samples = WITH_A_SHORT_LIST * self.comparison.samples_for(self._shares.accuracy)
         if self.is_settled:
             return samples * sample_seconds(self.problem)
         growth = self._trend()[1] ** self._rungs_needed()
-        return growth * (TRIAL_BATCHES * batch_seconds(self.problem) + samples * sample_seconds(self.problem))
+        return growth * (self._trial_seconds(self.problem) + samples * sample_seconds(self.problem))
 
     def least_remaining_seconds(self) -> float:
         """Nominal, if the error falls as fast as it ever does."""
         if not (self.problem and self._history):
             return 0.0
         rungs = math.log(max(self._history[-1].error / self._allowed_for_basis(), 1.0)) / math.log(BEST_GAIN)
-        return TRIAL_BATCHES * batch_seconds(self.problem) * USUAL_GROWTH**rungs
+        return self._trial_seconds(self.problem) * USUAL_GROWTH**rungs
 
     def next_seconds(self) -> float:
         """Nominal, of the next trial."""
         if not self.problem:
             return 0.0
-        return TRIAL_BATCHES * batch_seconds(self.problem) * self._trend()[1] ** self._rungs_ahead
+        return self._trial_seconds(self.problem) * self._trend()[1] ** self._rungs_ahead
+
+    def _trial_seconds(self, problem: Problem) -> float:
+        return (QUICK_TRIAL_BATCHES if self._ladder.is_quick else TRIAL_BATCHES) * batch_seconds(problem)
 
     def _choose_ladder(self) -> ListLadder | DepthLadder:
         given, problem = self._given, self._next
         if asks_for_depth(given):
             return DepthLadder(problem, given, bool(given.get("aux_tolerance") or given.get("state_tolerance")))
-        lists = ListLadder(self._trials, problem, self._outline.reach, given)
+        is_free = problem.propagation.equation == "noise-free" and not self._outline.is_plain
+        is_quick = (
+            is_free and problem.signal.starts_from_clusters and given.keys().isdisjoint(("step", "basis_tolerance"))
+        )
+        listed = replace(problem, scheme=first_scheme(problem)) if is_free and problem.sigma.any() else problem
+        lists = ListLadder(self._trials, listed, self._outline.reach, given, is_quick)
         most_sites = (
             MOST_LISTED_SITES if problem.signal.excitation in (CLUSTERS, PULSE, THERMAL) else MOST_SITES_FOR_ONE_START
         )
         if lists.has_patch or "basis_tolerance" in given or problem.aggregate.sites <= most_sites:
+            self._next = listed
             return lists
         if "cluster_size" not in given and problem.signal.starts_from_clusters:
             self._next = with_clusters_of(problem, 1)
@@ -127,6 +172,26 @@ class Route:
             self._rung += self._rungs_ahead
         self._shorten_step(self._ladder.wanted_step)
 
+    def _send_scouts(self) -> None:
+        """To what will probably follow the trial of the basis. Those that were sent before have done their work."""
+        services, problem, allowed = self._trials.services, self._next, self._allowed_for_basis()
+        self.recall_scouts()
+        if services.count == 1:
+            return
+        gain = self._trend()[0]
+        expected = self._history[-1].error / gain ** (self._rung - self._history[-1].number) if self._history else 1.0
+        near, doubt = allowed * gain ** (NEAR * self._ladder.is_quick), 3.0 if services.count >= SPARE_CORES else 1.3
+        # Copies, made now, since the search goes on changing its own.
+        sources, fit, ladder = copy.copy(self.sources), copy.copy(self._fit), copy.copy(self._ladder)
+        if expected < doubt * (RECOGNISABLE if self._step_error is None else allowed):
+            self._scouts.enter_context(services.ahead(lambda: sources.step(problem, self._shares.step)))
+        if expected < doubt * near:
+            self._scouts.enter_context(
+                services.ahead(lambda: fit.measure(problem, self._shares.tolerated_fit, allowed))
+            )
+        if expected * doubt > 2 * near and not ladder.is_at_end:
+            self._scouts.enter_context(services.ahead(lambda: ladder.tighter(problem, 1)))
+
     def _try(self) -> None:
         problem, ladder = self._next, self._ladder
         restraint = ladder.restraint(problem)
@@ -135,7 +200,7 @@ class Route:
             basis = self._judge_basis(problem, may_fail_early=True)
         self._history.append(Rung(self._rung, basis.bound, batch_seconds(problem)))
         is_stuck = ladder.is_at_end or bool(basis.doubt) or (bool(restraint) and not self._is_improving())
-        if is_stuck or self._passes(basis):
+        if is_stuck or self._passes(basis) or (ladder.is_quick and self._rungs_needed() <= NEAR):
             self._measure_fit(problem, basis)
         has_passed = self._passes(basis)
         is_last = has_passed or is_stuck
@@ -149,8 +214,16 @@ class Route:
             self.budget = replace(self.budget, obstacle=basis.doubt or self._why_it_fails(basis, restraint))
         elif is_last and self._step_error:
             self.budget = replace(self.budget, obstacle=self._step_error.doubt or self._fit.doubt)
-        is_short = TRIAL_BATCHES * batch_seconds(problem) < SHORT_TRIAL_SECONDS
-        self._rungs_ahead = 2 if not is_last and is_short and self._rungs_needed() > 2.5 else 1
+        if is_last:
+            self.recall_scouts()
+        self._rungs_ahead = 1 if is_last else self._next_climb(problem)
+
+    def _next_climb(self, problem: Problem) -> float:
+        """In rungs."""
+        needed, is_short = self._rungs_needed(), self._trial_seconds(problem) < SHORT_TRIAL_SECONDS
+        if self._ladder.is_quick and needed <= NEAR:
+            return max(needed - math.log(AIM, self._trend()[0]), SHORTEST_CLIMB)
+        return 2 if is_short and needed > 2.5 else 1
 
     def _passes(self, basis: Error) -> bool:
         return basis.bound <= self._allowed_for_basis() and not basis.is_early
@@ -228,7 +301,8 @@ class Route:
         old, new = self._history[-2:]
         ratios = old.error / (new.error or 1e-12), new.seconds / old.seconds
         gain, growth = (ratio ** (1 / (new.number - old.number)) for ratio in ratios)
-        return min(max(gain, 1.2), BEST_GAIN), min(max(growth, 1.5), 4.0)
+        least_gain = USUAL_GAIN if self._ladder.is_quick and old.error > SATURATED else 1.2
+        return min(max(gain, least_gain), BEST_GAIN), min(max(growth, 1.5), 4.0)
 
     def _rungs_needed(self) -> float:
         excess = self._history[-1].error / self._allowed_for_basis() if self._history else 1.0

@@ -5,8 +5,10 @@ the bath, which needs no sampling but may need an enormous list, or it can be sa
 less takes the next trial, until one has shown that its errors fit.
 """
 
+import contextlib
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from hpcdadhops.bath_fit.environment import MOST_KINDS
@@ -21,8 +23,8 @@ from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.list_ladder import FIRST_TRIAL
 from hpcdadhops.search.outline import Outline, fit_tolerances, with_count
-from hpcdadhops.search.route import Route
-from hpcdadhops.search.shares import SYSTEMATIC_WITH_NOISE, TOLERATED, Shares
+from hpcdadhops.search.route import SPARE_CORES, Route
+from hpcdadhops.search.shares import SYSTEMATIC_WITH_NOISE, TOLERATED, WELL_OVER, Shares
 from hpcdadhops.search.trials import Trials
 from hpcdadhops.search.waiting import settling
 
@@ -31,8 +33,9 @@ ENDLESS_LINE_DURATION = 1500.0  # fs
 LONGER = 1.4
 MOST_ATTEMPTS = 5
 PATCH_SHARE = 0.05  # of the accuracy
-CHEAP_SECONDS = 15.0  # nominal; a route that promises to cost less is followed without a look at the other
+CHEAP_SECONDS = 5.0  # nominal; a route that promises to cost less is followed without a look at the other
 RIVAL_SHARE = 0.1
+FEW_SAMPLES_MARGIN = 1.09  # Student's t over the normal quantile for 16 samples, at which such a run may end
 TAIL_OF_BASIS = 0.15
 TIGHTEST_FIT, LOOSEST_FIT = 1e-4, 0.2
 NEVER_DECAYS = (
@@ -48,8 +51,9 @@ class Outcome(NamedTuple):
 
 
 class Search:
-    def __init__(self, request: Request, trials: Trials, shares: Shares) -> None:
-        self._trials, self._shares = trials, shares
+    def __init__(self, request: Request, trials: Trials, shares: Shares, is_plain: bool = False) -> None:
+        """One that `is_plain` chooses only what a run file can state."""
+        self._trials, self._shares, self._is_plain = trials, shares, is_plain
         level = shares.duration / ERROR_OVER_REMAINDER
         self._decay = request.decay(level)
         lifetime = self._decay.time_below(level) or self._decay.time_below(TOLERATED * level)
@@ -79,7 +83,10 @@ class Search:
         assert route.problem and route.comparison
         errors = budget.errors | ({"waiting": 0.0} if self._request.signal.is_thermal else {})
         budget = replace(budget, errors=errors, obstacle=self._obstacle(budget))
-        problem = with_count(self._request, route.problem, budget, route.comparison.spread)
+        problem = route.problem_to_run(self._shares.for_noise(budget))
+        if problem.scheme.draws > 1:
+            budget = replace(budget, margin=FEW_SAMPLES_MARGIN * budget.margin)
+        problem = with_count(self._request, problem, budget, route.comparison.spread)
         return Outcome(problem, budget, fit_tolerances(self._request, outline.fit_tolerance))
 
     def best_outcome(self) -> Outcome:
@@ -116,6 +123,7 @@ class Search:
             if starts_everywhere
             else find_reach(self._request.aggregate, duration + (waiting or 0), allowed, signal.needs_noise),
             waiting,
+            self._is_plain,
         )
 
     def _averagings(self) -> list[str]:
@@ -135,29 +143,48 @@ class Search:
     def _race(self, outline: Outline, averagings: list[str], may_break_off: bool) -> Route:
         """To its end, or until a trial shows that the outline will not do."""
         waiting, routes = list(averagings), list[Route]()
-        while True:
-            hopeful = [route for route in routes if not route.budget.obstacle]
-            leader = min(hopeful, key=Route.remaining_seconds, default=None)
-            if waiting and (not leader or leader.remaining_seconds() > CHEAP_SECONDS):
-                leader = self._route(outline, waiting.pop(0))
-                routes.append(leader)
-            if not leader:
-                return min(routes, key=lambda route: route.budget.systematic)
-            # Errors of loose lists say little of how fast they will fall, so a rival goes on while that is cheap.
-            to_beat = leader.remaining_seconds()
-            rivals = (route for route in hopeful if route is not leader and not route.is_settled)
-            rivals = (route for route in rivals if route.least_remaining_seconds() < to_beat)
-            leader = next((route for route in rivals if route.next_seconds() < RIVAL_SHARE * to_beat), leader)
-            if leader.is_settled:
-                return leader
-            try:
-                leader.advance()
-                if may_break_off and leader.has_seen_the_tail and self._is_surely_too_short(leader):
+        with contextlib.ExitStack() as scouts:
+            if self._trials.services.ranks > 1:  # in threads, the fit would take the interpreter from the leader's
+                for averaging in waiting[1:]:
+                    scouts.enter_context(self._trials.services.ahead(partial(self._first_trial, outline, averaging)))
+            while True:
+                leader = self._next_to_advance(outline, routes, waiting)
+                scouts.callback(leader.recall_scouts)
+                if leader.is_settled:
                     return leader
-            except PropagationError:
-                routes.remove(leader)
-                if not routes and not waiting:
-                    raise
+                try:
+                    with self._rivals_ahead([route for route in routes if route is not leader]):
+                        leader.advance()
+                    if may_break_off and leader.has_seen_the_tail and self._is_surely_too_short(leader):
+                        return leader
+                except PropagationError:
+                    routes.remove(leader)
+                    if not routes and not waiting:
+                        raise
+
+    def _next_to_advance(self, outline: Outline, routes: list[Route], waiting: list[str]) -> Route:
+        """It may be a new one, for an averaging that was `waiting`. One that is settled has won."""
+        hopeful = [route for route in routes if not route.budget.obstacle]
+        leader = min(hopeful, key=Route.remaining_seconds, default=None)
+        if waiting and (not leader or leader.remaining_seconds() > CHEAP_SECONDS):
+            routes.append(self._route(outline, waiting.pop(0)))
+            return routes[-1]
+        if not leader:
+            return min(routes, key=lambda route: route.budget.systematic)
+        # Errors of loose lists say little of how fast they will fall, so a rival goes on while that is cheap.
+        to_beat = leader.remaining_seconds()
+        rivals = (route for route in hopeful if route is not leader and not route.is_settled)
+        rivals = (route for route in rivals if route.least_remaining_seconds() < to_beat)
+        return next((route for route in rivals if route.next_seconds() < RIVAL_SHARE * to_beat), leader)
+
+    def _first_trial(self, outline: Outline, averaging: str) -> None:
+        self._route(outline, averaging).advance()
+
+    def _rivals_ahead(self, rivals: list[Route]) -> contextlib.AbstractContextManager[None]:
+        """There is at most one."""
+        services, running = self._trials.services, [route for route in rivals if not route.is_settled]
+        is_worth_it = running and services.count >= SPARE_CORES
+        return services.ahead(running[0].clone().advance) if is_worth_it else contextlib.nullcontext()
 
     def _is_surely_too_short(self, route: Route) -> bool:
         """The errors of a loose basis show at the end of C(t) too, but account for only a part of their own size."""
@@ -218,7 +245,7 @@ class Search:
             "step": shares.step,
             "waiting": shares.waiting,
         }
-        over = [source for source, error in errors.items() if causes[source] and error > 1.5 * usual[source]]
+        over = [source for source, error in errors.items() if causes[source] and error > WELL_OVER * usual[source]]
         return causes[max(over, key=errors.__getitem__)] if over else ""
 
     def _expected(self, budget: Budget) -> float:

@@ -8,6 +8,7 @@ FIT, DURATION, STEP, WAITING = 0.3, 0.1, 0.1, 0.15
 USUAL_BASIS, LEAST_BASIS = 0.3, 0.1
 SYSTEMATIC_WITH_NOISE, SYSTEMATIC_ALONE = 0.8, 0.98
 LEAST_NOISE = 0.15
+WELL_OVER = 1.5  # times its share, from which an error is worth a word, and a fit is worth making again
 TOLERATED = 2.0  # times their shares, before the fit or the duration is chosen anew and all trials with it
 
 
@@ -24,7 +25,7 @@ class Shares:
     @property
     def tolerated_fit(self) -> float:
         """Before the bath is fitted anew."""
-        return 1.5 * self.fit
+        return WELL_OVER * self.fit
 
     @property
     def duration(self) -> float:

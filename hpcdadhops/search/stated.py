@@ -40,7 +40,7 @@ def prepared(request: Request, problem: Problem, trials: Trials) -> tuple[Proble
 
 
 def _with_basis(problem: Problem, trials: Trials) -> tuple[Problem, Budget]:
-    trials.latest = problem
+    trials.begin(problem)
     if problem.propagation.basis_tolerance:
         return _with_selected_basis(problem, trials)
     lone = monomer_error(problem, Trials(trials.services))

@@ -11,7 +11,7 @@ from support.models import MODE, chain, helix
 import hpcdadhops as hd
 from hpcdadhops.bath_fit import environment
 from hpcdadhops.ensemble.spectrum import spectral_distance
-from hpcdadhops.hops import propagator
+from hpcdadhops.hops import bases
 from hpcdadhops.running import reuse
 from hpcdadhops.search.list_ladder import ListLadder
 
@@ -50,7 +50,7 @@ def again(earlier, hamiltonian=HAMILTONIAN, **keys):
 def test_it_repeats_the_earlier_result_without_a_search_and_moves_smoothly(kind, monkeypatch, tmp_path):
     bath, keys = KINDS[kind]
     earlier = hd.absorption(TRIMER, bath, **keys, output=tmp_path / "a.h5")
-    monkeypatch.setattr(environment, "_fit_group", None)
+    monkeypatch.setattr(environment, "fit_exponentials", None)
     monkeypatch.setattr(ListLadder, "_selected", None)
     physics = {key: keys[key] for key in keys if key in PHYSICS}
     same = hd.absorption(TRIMER, bath, **physics, reuse=hd.Result.load(tmp_path / "a.h5"))
@@ -125,8 +125,8 @@ def test_a_trajectory_that_diverges_is_blamed_on_the_reuse():
 
 
 def test_tables_that_are_kept_give_what_new_ones_give(first, monkeypatch):
-    built, build = [], propagator.listed_bases
-    monkeypatch.setattr(propagator, "listed_bases", lambda *arguments: built.append(1) or build(*arguments))
+    built, build = [], bases._listed_bases
+    monkeypatch.setattr(bases, "_listed_bases", lambda *arguments: built.append(1) or build(*arguments))
     earlier, moved = first.with_spectrum(), HAMILTONIAN + np.diag([3, 0, 0])
     coupled = moved + 1 - np.eye(3)
     kept = [again(earlier, matrix).correlation for matrix in (HAMILTONIAN, moved, coupled)]
@@ -149,8 +149,8 @@ def test_it_claims_no_accuracy_unless_it_measures_it(first, tmp_path):
     with h5py.File(tmp_path / "a.h5") as file:
         assert "total_error" not in file.attrs and "accuracy" not in file["inputs/propagation"].attrs
     tested = again(first, accuracy=0.02)
-    # The better fit starts afresh here, and so is another.
-    expected = {key: pytest.approx(value, rel=0.25 if key == "fit" else 0.01) for key, value in first.budget.items()}
+    # The trial of the fit magnifies the rounding of the first result, which has single precision.
+    expected = {key: pytest.approx(value, rel=0.1 if key == "fit" else 0.01) for key, value in first.budget.items()}
     assert tested.budget == expected and "as given" not in tested.report
 
 

@@ -42,8 +42,8 @@ TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=2,batch_sched_delay=0
-NodeName=n1 NodeHostname=$host NodeAddr=127.0.0.1 Port=16818 CPUs=1
-NodeName=n2 NodeHostname=$host NodeAddr=127.0.0.1 Port=16819 CPUs=1
+NodeName=n1 NodeHostname=$host NodeAddr=127.0.0.1 Port=16818 CPUs=2
+NodeName=n2 NodeHostname=$host NodeAddr=127.0.0.1 Port=16819 CPUs=2
 PartitionName=main Nodes=n1,n2 Default=YES State=UP
 CONFIGURATION
     munged --foreground --force --socket="$scratch/munge.sock" --key-file="$scratch/munge.key" \
@@ -69,7 +69,17 @@ two_nodes=(--nodes=2 --ntasks-per-node=1)
 check "one MPI job over two nodes" \
     sbatch --wait "${two_nodes[@]}" --output=mpi.log "$jobs/mpi.sbatch" run.toml mpi.h5
 check "  ran on two ranks" described mpi.h5 "^ranks +2"
+check "  with the one thread each that Slurm grants" described mpi.h5 "^threads +2"
 check "  gives the result of one process" same_correlation alone.h5 mpi.h5
+
+printf '[disorder]\nsigma = 60.0\naveraging = "sampled"\n' | cat <(hpcdadhops example dimer | sed '/^\[disorder/d; /^sigma/d') - \
+    > searched.toml
+hpcdadhops run searched.toml -o searched-alone.h5 --threads 1 2> searched-alone.log
+check "a search on ranks and threads together" sbatch --wait "${two_nodes[@]}" --cpus-per-task=2 --output=threads.log \
+    "$jobs/mpi.sbatch" searched.toml threads.h5
+check "  ran on two ranks" described threads.h5 "^ranks +2"
+check "  with two threads each" described threads.h5 "^threads +4"
+check "  and gives the result of one thread" same_correlation searched-alone.h5 threads.h5
 
 check "a launch without PMI is refused" \
     exits_with 2 srun --mpi=none --ntasks=2 --output=wrong.log hpcdadhops run run.toml -o wrong.h5
@@ -138,6 +148,6 @@ check "  is merged after its tasks" described chosen/all.h5 "^trajectories +1000
 check "  by a single job" test "$(scontrol --oneliner show job | grep -c "ArrayJobId.*JobName=hpcdadhops-merge")" = 0
 
 check "a scaling sweep" \
-    sbatch --wait "${two_nodes[@]}" --output=scaling.log "$jobs/scaling.sbatch" scaling --per-rank 200
+    sbatch --wait "${two_nodes[@]}" --output=scaling.log "$jobs/scaling.sbatch" scaling searched.toml
 check "  draws its plot" test -s scaling/scaling.png
 echo "$passed passed, 0 failed"

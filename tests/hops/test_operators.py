@@ -12,6 +12,7 @@ from support.models import problem, random_aggregate
 from support.reference import HBAR
 
 from hpcdadhops.ensemble.sampling import Sampler
+from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.growth import Selector, ladder_to
 from hpcdadhops.model.bath import Exponentials
@@ -57,7 +58,7 @@ def test_a_selected_list_follows_the_noise_free_equation(name):
     of = replace(
         of, environment=replace(of.environment, correlations=correlations, operators=operators_of(MATRICES[name]))
     )
-    selector = Selector(of, None, np.zeros(1, bool), np.inf)
+    selector = Selector(of, None, Core())
     selection = selector.first()
     for tolerance in ladder_to(1e-9):
         selection = selector.refined(selection, tolerance)

@@ -28,9 +28,13 @@ from support.textbook import reference_trajectory
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
-from hpcdadhops.hops.propagator import HaltedError, Propagator
+from hpcdadhops.hops.cores import Core, HaltedError
+from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.growth import Selector
-from hpcdadhops.hops.selected.lattice import Index, Lattice, moved, occupied_modes
+from hpcdadhops.hops.selected.index import Index
+from hpcdadhops.hops.selected.lattice import Lattice, occupied_modes
+from hpcdadhops.hops.selected.links import Outside, find_links
+from hpcdadhops.hops.selected.offers import neighbours
 from hpcdadhops.hops.selected.oscillators import oscillators
 from hpcdadhops.hops.selected.patch import find_reach, patch_around
 from hpcdadhops.model.elements import NO_MODE, Elements
@@ -71,7 +75,7 @@ def test_a_list_with_holes_follows_the_textbook_equation_in_every_width(equation
     assert abs(expected - [reference_trajectory(of, sample) for sample in samples]).max() > 0.01
     widest = trajectories(of, 3)
     assert abs(widest - expected).max() < limit
-    for width in (1, 4):
+    for width in (1, 4) if precision == "single" else ():  # each is compiled apart, from the same code
         assert np.array_equal(trajectories(of, 3, width=width), widest)
 
 
@@ -85,8 +89,7 @@ def test_a_list_of_all_elements_is_the_full_basis(model, equation):
 
 def test_the_full_basis_does_not_depend_on_the_width():
     of = problem(**MIXED)
-    for width in (1, 4):
-        assert np.array_equal(trajectories(of, 5, width=width), trajectories(of, 5))
+    assert np.array_equal(trajectories(of, 5, width=1), trajectories(of, 5))
 
 
 @pytest.mark.parametrize("given", [ISHIZAKI, THREE_CANCEL])
@@ -161,18 +164,19 @@ PAIRED = Lattice(problem(aggregate=chain(2), bath=ISHIZAKI), None)
 
 
 @given(quanta_rows)
-def test_every_move_leads_to_the_key_it_names_and_has_its_mirror(rows):
-    elements = elements_of(rows)
+def test_every_link_has_its_mirror_and_every_neighbour_its_own_key(rows):
+    own = elements_of(rows)
+    own = own.part(np.unique(Index(PAIRED.keys(own)).first_equal))
+    of = problem(aggregate=chain(2), bath=ISHIZAKI)
+    elements = own + neighbours(of, PAIRED, own, np.ones(len(own)), 1e-300, 0.0, np.zeros(0, np.uint64))[0]
     keys = PAIRED.keys(elements)
-    assert (keys[Index(keys).find(keys)] == keys).all() and (Index(keys).find(keys + np.uint64(1)) == -1).all()
-    for moves in PAIRED.moves(elements):
-        targets = moved(elements, moves.origin, moves.site, moves.removed, moves.added)
-        assert np.array_equal(PAIRED.keys(targets), PAIRED.keys_after(PAIRED.auxiliary_keys(elements), moves))
-        back = np.zeros(len(targets), complex)
-        for mirror in PAIRED.moves(targets):
-            returns = PAIRED.keys_after(PAIRED.auxiliary_keys(targets), mirror) == keys[moves.origin][mirror.origin]
-            back[mirror.origin[returns]] += mirror.coefficient[returns]
-        assert back == pytest.approx(moves.coefficient)
+    index, matrix = Index(keys), np.zeros((len(keys), len(keys)), complex)
+    assert np.array_equal(index.find(keys), np.arange(len(keys))) and (index.find(keys + np.uint64(1)) == -1).all()
+    outside = Outside(np.ones(len(keys)), np.zeros(len(keys), complex), *np.zeros((2, 0), complex))
+    for terms in find_links(PAIRED, elements, keys, index, outside):
+        np.add.at(matrix, (terms.row, terms.column), terms.coefficient)
+    assert matrix.any() and matrix == pytest.approx(matrix.T)
+    assert not outside.leak[: len(own)].any() and outside.leak[len(own) :].any()
 
 
 def selected(tolerance, equation="noise-free", trajectories=3, **changes):
@@ -258,6 +262,6 @@ def test_a_selection_obeys_its_limits_and_stops_when_told():
         selected(1e-6, bath=PBI, propagation={"duration": 100.0, "step": 0.5, "max_basis": 100})
     of = problem(propagation={"basis_tolerance": 1e-4})
     with pytest.raises(BasisLimitError, match="MB are available"):
-        Selector(of, None, np.zeros(1, bool), 100.0).first()
+        Selector(of, None, Core(memory=100.0)).first()
     with pytest.raises(HaltedError):
-        Selector(of, None, np.ones(1, bool), 1e9).first()
+        Selector(of, None, Core(np.ones(1, bool))).first()

@@ -10,7 +10,8 @@ from support.textbook import reference_trajectory
 
 from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.hops.adaptive.workspace import Capacity
-from hpcdadhops.hops.propagator import HaltedError, Propagator
+from hpcdadhops.hops.cores import Core, HaltedError
+from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.model.errors import PropagationError
 
 TIGHT = 1e-10
@@ -150,4 +151,4 @@ def test_a_basis_over_its_limit_is_reported():
 @pytest.mark.parametrize("tolerances", [{}, {"aux_tolerance": 1e-3}])
 def test_a_kernel_stops_when_told(tolerances):
     with pytest.raises(HaltedError):
-        trajectories(problem(propagation=tolerances), 1, halt=np.ones(1, bool))
+        trajectories(problem(propagation=tolerances), 1, core=Core(np.ones(1, bool)))

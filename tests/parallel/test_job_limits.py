@@ -1,5 +1,6 @@
 """The time and the memory that a job allows, against a scripted Slurm and made-up control groups."""
 
+import math
 import resource
 import subprocess
 from types import SimpleNamespace
@@ -93,8 +94,7 @@ GROUPS = {
 }
 
 
-@pytest.mark.parametrize("membership, top, file_system, files", GROUPS.values(), ids=GROUPS)
-def test_the_tightest_enclosing_control_group_is_found(tmp_path, membership, top, file_system, files):
+def make_groups(tmp_path, membership, top, file_system, files):
     for name, content in files.items():
         path = tmp_path / "the groups" / name
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -102,7 +102,26 @@ def test_the_tightest_enclosing_control_group_is_found(tmp_path, membership, top
     (tmp_path / "cgroup").write_text(f"{membership}\n")
     mounts = ["22 1 8:1 / / rw - ext4  rw", rf"36 22 0:33 {top} {tmp_path}/the\040groups rw shared:9 - {file_system}"]
     (tmp_path / "mountinfo").write_text("\n".join(mounts))
+
+
+@pytest.mark.parametrize("membership, top, file_system, files", GROUPS.values(), ids=GROUPS)
+def test_the_tightest_enclosing_control_group_is_found(tmp_path, membership, top, file_system, files):
+    make_groups(tmp_path, membership, top, file_system, files)
     assert min(cgroups.memory_limits(tmp_path)) == 5
+
+
+@pytest.mark.parametrize(
+    "membership, file_system, files, expected",
+    [
+        ("0::/job/step", V2, {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 2.5),
+        ("0::/job", V2, {"job/cpu.max": "max 100000"}, math.inf),
+        ("4:cpu,memory:/job", V1, {"job/cpu.cfs_quota_us": 50000, "job/cpu.cfs_period_us": 100000}, 0.5),
+        ("4:cpu,memory:/job", V1, {"job/cpu.cfs_quota_us": -1, "job/cpu.cfs_period_us": 100000}, math.inf),
+    ],
+)
+def test_the_quota_of_processor_time(tmp_path, membership, file_system, files, expected):
+    make_groups(tmp_path, membership, "/", file_system, files)
+    assert cgroups.processor_quota(tmp_path) == expected
 
 
 def test_a_system_without_control_groups_has_no_limit(tmp_path):

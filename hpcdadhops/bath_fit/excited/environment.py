@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.bath_fit.environment import FitRequest, fit_within_rates, tolerance_of
-from hpcdadhops.bath_fit.excited.target import ErrorModel
+from hpcdadhops.bath_fit.environment import FitJob, FitRequest, Fitting, fit_of, tolerance_of, within_rates
+from hpcdadhops.bath_fit.excited.target import ErrorModel, ExcitedTarget
 from hpcdadhops.bath_fit.split import split_off_classical
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, has_noise
+from hpcdadhops.model.bath import NO_BATH, Environment, Fit, has_noise
 from hpcdadhops.model.baths import Baths, Part
 from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.spectral_density import SpectralDensity
@@ -20,27 +21,36 @@ EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, 
 FEW_MODES = 3
 
 
-def excited_environment(experiment: Experiment, request: FitRequest) -> Environment:
+class _Job(NamedTuple):
+    fit: FitJob
+    target: ExcitedTarget
+    parts: list[Part]
+    share: float  # see `_part_of`
+    felt: float
+
+
+def excited_environment(experiment: Experiment, request: FitRequest, fitting: Fitting) -> Environment:
     """All fitted parts of a site are summed, and fitted as one."""
     if (baths := _with_sharp_modes_as_given(experiment.baths)) is not experiment.baths:
         experiment = replace(experiment, baths=baths)
     error_model = None
     if any(part.is_fitted for part in baths.parts):
         error_model = ErrorModel(experiment, request)
-    totals, fits, starts = [], [], []
+    totals, jobs = [], {}
     for group, members in enumerate(baths.groups):
         given = sum((terms for part in members if (terms := baths.parts[part].exact_terms)), NO_BATH)
-        fitted, fit = [part for part in members if baths.parts[part].is_fitted], None
-        start = np.zeros(0)
+        fitted = [part for part in members if baths.parts[part].is_fitted]
         if fitted and not has_noise(given):  # the sum may have one
             given, fitted = NO_BATH, list(members)
-        total = split_off_classical(given)
+        totals.append(split_off_classical(given))
         if error_model and fitted:
-            terms, fit, start = _fit_group(experiment, error_model, group, fitted, request)
-            total += terms
-        totals.append(total)
-        fits.append(fit)
-        starts.append(start)
+            jobs[group] = _job_of_group(experiment, error_model, group, fitted, request)
+    fits: list[Fit | None] = [None] * len(totals)
+    starts = [np.zeros(0)] * len(totals)
+    for (group, job), (found, start) in zip(jobs.items(), fitting([job.fit for job in jobs.values()]), strict=True):
+        errors = job.felt * found.misfit.aggregate / job.share, job.felt * job.target.rough_error(found.terms)
+        totals[group] += found.terms
+        fits[group], starts[group] = fit_of(found.terms, errors, job.parts), start
     return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts))
 
 
@@ -75,21 +85,19 @@ def _part_of(experiment: Experiment, error_model: ErrorModel, group: int) -> tup
     return np.eye(len(presence))[group], share, 1.0
 
 
-def _fit_group(
+def _job_of_group(
     experiment: Experiment, error_model: ErrorModel, group: int, members: list[int], request: FitRequest
-) -> tuple[Exponentials, Fit, Array]:
+) -> _Job:
     from hpcdadhops.bath_fit.excited.fitter import fit_for_excited_state  # SciPy's optimisers take long to import
 
     baths, (acts, share, felt) = experiment.baths, _part_of(experiment, error_model, group)
     parts = [baths.parts[part] for part in members]
     target, tolerance = error_model.target(group, members, acts, share / felt), tolerance_of(parts)
-    found, start = fit_within_rates(
+    fit = within_rates(
         partial(fit_for_excited_state, target, share / felt * tolerance, error_model.lifetime),
         parts,
         max(baths.widest_frequency, 1.3 * error_model.widest_gap),
         request,
         group,
     )
-    missed = sum(part.correlation.reorganization for part in parts) - found.terms.reorganization
-    error = felt * found.misfit.aggregate / share
-    return found.terms, Fit(error, felt * target.rough_error(found.terms), missed, tolerance), start
+    return _Job(fit, target, parts, share, felt)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from hpcdadhops.bath_fit.environment import FitRequest, fit_within_rates, tolerance_of
+from hpcdadhops.bath_fit.environment import FitRequest, Fitting, fit_of, tolerance_of, within_rates
 from hpcdadhops.bath_fit.target import Misfit
 from hpcdadhops.bath_fit.thermal.target import Path, ThermalTarget, realisations
 from hpcdadhops.estimates.pieces import Experiment
@@ -16,21 +16,21 @@ from hpcdadhops.model.units import HBAR
 EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, and the rest by their populations
 
 
-def thermal_environment(experiment: Experiment, request: FitRequest) -> Environment:
+def thermal_environment(experiment: Experiment, request: FitRequest, fitting: Fitting) -> Environment:
     """All parts of a site's bath are summed, and fitted as one."""
     from hpcdadhops.bath_fit.thermal.fitter import fit_with_detailed_balance  # SciPy's optimisers take long to import
 
-    baths, totals, fits, starts = experiment.baths, [], [], []
+    baths, jobs = experiment.baths, {}
+    parts = [[baths.parts[part] for part in members] for members in baths.groups]
     for group, (target, share, widest) in enumerate(_targets(experiment, request)):
-        parts, terms, fit, start = [baths.parts[part] for part in baths.groups[group]], NO_BATH, None, np.zeros(0)
-        if parts:
-            tolerance = tolerance_of(parts)
-            fitting = partial(fit_with_detailed_balance, target, Misfit(tolerance, share * tolerance))
-            (terms, misfit, *_), start = fit_within_rates(fitting, parts, widest, request, group)
-            fit = Fit(*misfit, sum(part.correlation.reorganization for part in parts) - terms.reorganization, tolerance)
-        totals.append(terms)
-        fits.append(fit)
-        starts.append(start)
+        if parts[group]:
+            tolerance = tolerance_of(parts[group])
+            fit = partial(fit_with_detailed_balance, target, Misfit(tolerance, share * tolerance))
+            jobs[group] = within_rates(fit, parts[group], widest, request, group)
+    fits: list[Fit | None] = [None] * len(parts)
+    totals, starts = [NO_BATH] * len(parts), [np.zeros(0)] * len(parts)
+    for group, (found, start) in zip(jobs, fitting(list(jobs.values())), strict=True):
+        totals[group], fits[group], starts[group] = found.terms, fit_of(found.terms, found.misfit, parts[group]), start
     return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts))
 
 

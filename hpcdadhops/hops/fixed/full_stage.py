@@ -16,21 +16,40 @@ Block = tuple[Pack, Pack, Pack, Pack]
 
 
 @inlined
-def full_stage(tables: FullTables, sites: Sites, states: States, index: int, weight: Pack, _: bool) -> None:
-    """Apply Runge–Kutta stage `index` to `states`, in real time only."""
-    for mode in range(len(tables.pull) if tables.has_mean_field else 0):
-        put(tables.pull, mode, tables.downward[mode] * get(sites.factors, tables.mode_site[mode]))
+def full_stage(
+    tables: FullTables,
+    sites: Sites,
+    states: States,
+    index: int,
+    weight: Pack,
+    _: bool,
+    first: int,
+    stop: int,
+    prepares: bool,
+) -> None:
+    """Apply Runge–Kutta stage `index` to these rows of `states`, in real time only."""
+    for mode in range(len(sites.pull) if tables.has_mean_field and prepares else 0):
+        put(sites.pull, mode, tables.downward[mode] * get(sites.factors, tables.mode_site[mode]))
+    auxiliaries = first // sites.size, stop // sites.size
     # Two copies of the loops, since the code for displaced modes takes registers even where it is skipped.
     if tables.has_mean_field and len(tables.link_lift):
-        _all_rows(tables, sites, states, index, weight, True)
+        _all_rows(tables, sites, states, index, weight, auxiliaries, True)
     else:
-        _all_rows(tables, sites, states, index, weight, False)
+        _all_rows(tables, sites, states, index, weight, auxiliaries, False)
 
 
 @inlined
-def _all_rows(tables: FullTables, sites: Sites, states: States, index: int, weight: Pack, lifts: bool) -> None:
+def _all_rows(
+    tables: FullTables,
+    sites: Sites,
+    states: States,
+    index: int,
+    weight: Pack,
+    auxiliaries: tuple[int, int],
+    lifts: bool,
+) -> None:
     source, target, last, share = states[index], states[(index + 1) % 4], index == 3, tables.stage_weights[index]
-    for auxiliary in range(len(tables.decay)):
+    for auxiliary in range(max(auxiliaries[0], 0), auxiliaries[1]):  # which spares the tests for a negative index
         _gather_row(tables, sites, auxiliary, states, source, target, weight, last, lifts)
         _add_parents(tables, sites.size, auxiliary, source, target, share)
 
@@ -90,7 +109,7 @@ def _add_pull(tables: FullTables, sites: Sites, auxiliary: int, first_site: int,
     """Add Σ_m downward_m ⟨L_m⟩ ψ^(k+e_m)."""
     children = tables.hierarchy.children
     for mode in range(children.shape[1]):
-        sums = _add_multiple(sums, get(tables.pull, mode), source, children[auxiliary, mode] * sites.size + first_site)
+        sums = _add_multiple(sums, get(sites.pull, mode), source, children[auxiliary, mode] * sites.size + first_site)
     return sums
 
 

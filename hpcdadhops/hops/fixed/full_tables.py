@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from hpcdadhops.hops.fixed.hierarchy import Hierarchy, full_hierarchy
-from hpcdadhops.hops.fixed.lanes import lane_array
 from hpcdadhops.hops.integrator import STAGE_WEIGHT
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import Couplings, System
+from hpcdadhops.hops.team import ELEMENT_WORK, block_edges
 
 BLOCK = 4  # sites whose rows of H are applied together, so that each load of ψ serves four
 
@@ -25,6 +25,7 @@ class BlockedCouplings(NamedTuple):
 
 class FullTables(NamedTuple):
     elements: int
+    blocks: Array  # see `block_edges`
     has_mean_field: bool  # whether ⟨L⟩ may differ from 0
     decay: Array  # [auxiliary]
     hierarchy: Hierarchy
@@ -33,20 +34,22 @@ class FullTables(NamedTuple):
     link_lift: Array  # the same for a displaced mode, and otherwise 0; empty if none is displaced
     downward: Array  # [mode]
     mode_site: Array
-    pull: Array  # [mode]: downward × ⟨L⟩, for one stage
     stage_weights: Array  # in the precision of the state
     couplings: BlockedCouplings
 
 
-def full_tables(system: System, lanes: int, real: DTypeLike) -> FullTables:
+def full_tables(system: System, real: DTypeLike) -> FullTables:
     complex_type = np.result_type(real, np.complex64)
     site, term = np.nonzero(system.terms.downward[system.correlation])
     decay, upward, downward = (table[system.correlation[site], term] for table in system.terms[:3])
     auxiliary_decay, hierarchy = full_hierarchy(decay, system.depth)
     link_rate = (hierarchy.quanta * upward[hierarchy.mode]).astype(complex_type)
     displaced = system.terms.displaced[system.correlation[site], term]
+    sites, has_children = len(system.energy), np.arange(len(auxiliary_decay)) < len(hierarchy.children)
+    work = ELEMENT_WORK * sites + len(system.couplings.value) + has_children * len(site) * sites**system.stochastic
     return FullTables(
-        elements=len(auxiliary_decay) * len(system.energy),
+        elements=len(auxiliary_decay) * sites,
+        blocks=block_edges(work, sites),
         has_mean_field=system.stochastic,
         decay=auxiliary_decay.astype(complex_type),
         hierarchy=hierarchy,
@@ -55,7 +58,6 @@ def full_tables(system: System, lanes: int, real: DTypeLike) -> FullTables:
         link_lift=link_rate * displaced[hierarchy.mode] if displaced.any() else link_rate[:0],
         downward=downward.astype(real),
         mode_site=site.astype(np.uint32),
-        pull=lane_array(len(site), lanes, real),
         stage_weights=np.array(STAGE_WEIGHT, real),
         couplings=_blocked(system.couplings, real),
     )

@@ -18,16 +18,10 @@ from hpcdadhops.hops.compiling import inlined
 from hpcdadhops.hops.simd import Array, Pack, PackType, aligned_zeros, multiply_add
 
 WIDEST_BYTES = 64  # a cache line
-_NARROW = (1, 4)  # for one start, and for the three of an isotropic mean; each width is compiled apart
 
 
 def most_lanes(real: DTypeLike) -> int:
     return WIDEST_BYTES // (2 * np.dtype(real).itemsize)
-
-
-def lanes_for(samples: int, real: DTypeLike) -> int:
-    """The width that suits a run of so many samples. No result depends on it."""
-    return next((lanes for lanes in _NARROW if samples <= lanes), most_lanes(real))
 
 
 def lane_array(count: int, lanes: int, real: DTypeLike) -> Array:
@@ -78,7 +72,7 @@ def _rearranging(source_of: Callable[[int], int]) -> Any:
 
 real_parts = _rearranging(lambda place: place & ~1)
 imaginary_parts = _rearranging(lambda place: place | 1)
-_swapped = _rearranging(lambda place: place ^ 1)
+swapped = _rearranging(lambda place: place ^ 1)
 
 
 @intrinsic
@@ -96,7 +90,7 @@ def real_only(_: Any, pack: Any) -> Any:
 @inlined
 def plus_i_times(a: Pack, b: Pack) -> Pack:
     """a + ib. A sum of complex products is cheapest as two sums of real ones, joined by this at the end."""
-    return multiply_add(_alternating_signs(b), _swapped(b), a)
+    return multiply_add(_alternating_signs(b), swapped(b), a)
 
 
 @inlined
@@ -108,4 +102,4 @@ def add_product(total: Pack, real: Any, imaginary: Any, amplitude: Pack) -> Pack
 @inlined
 def squared_moduli(amplitude: Pack) -> Pack:
     squares = amplitude * amplitude
-    return squares + _swapped(squares)
+    return squares + swapped(squares)

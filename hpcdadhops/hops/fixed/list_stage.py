@@ -21,10 +21,20 @@ Sums = tuple[Pack, Pack]  # plain and turned
 
 
 @inlined
-def list_stage(tables: ListTables, sites: Sites, states: States, index: int, weight: Pack, is_imaginary: bool) -> None:
+def list_stage(
+    tables: ListTables,
+    sites: Sites,
+    states: States,
+    index: int,
+    weight: Pack,
+    is_imaginary: bool,
+    first: int,
+    stop: int,
+    _: bool,
+) -> None:
     source, target, last = states[index], states[(index + 1) % 4], index == 3
     hops, fixed, varying = tables.hops, tables.fixed, tables.varying
-    for part in range(np.uint64(tables.elements // SLICE)):
+    for part in range(np.uint64(first // SLICE), np.uint64(stop // SLICE)):
         row, following = np.uint64(SLICE) * part, part + np.uint64(1)
         if tables.elements > BEYOND_THE_CACHE:
             _prefetch_rows(states, source, target, np.int64(row), last)

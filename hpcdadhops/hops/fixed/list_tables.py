@@ -5,24 +5,27 @@ put side by side within a short stretch of the list, so there is little padding,
 each loop, and neighbours stay close in memory.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from hpcdadhops.hops.compiling import call
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.team import ELEMENT_WORK, block_edges
 
 SLICE = 4
 STRETCH = 512  # rows
 
 
 class Terms(NamedTuple):
-    """Terms of dψ[row]/dt = Σ coefficient × factor × ψ[column], in the order of their rows."""
+    """Terms of dψ[row]/dt = Σ coefficient × factor × ψ[column], in any order."""
 
     row: Array
     column: Array
     coefficient: Array
     factor: Array | None = None  # its place in `Sites.factors`
+    pick: Array | None = None  # where many terms share their coefficients and factors: which each one has
 
 
 class Operator(NamedTuple):
@@ -30,9 +33,10 @@ class Operator(NamedTuple):
 
     site: Array
     decay: Array
-    hops: Terms  # with imaginary coefficients
-    fixed: Terms
-    varying: Terms  # with a factor that differs between the lanes
+    hops: list[Terms]  # with imaginary coefficients
+    fixed: list[Terms]
+    varying: list[Terms]  # with a factor that differs between the lanes
+    unit: float  # by which all their coefficients are multiplied
 
 
 class Links(NamedTuple):
@@ -42,6 +46,7 @@ class Links(NamedTuple):
 
 class ListTables(NamedTuple):
     elements: int  # padded to whole slices
+    blocks: Array  # see `block_edges`
     place: Array  # of each element of the list
     site: Array
     decay: Array
@@ -54,7 +59,7 @@ def list_tables(operator: Operator, sites: int, real: DTypeLike) -> ListTables:
     count = len(operator.site)
     padded, position = -(-count // SLICE) * SLICE, np.arange(count)
     kinds = operator.hops, operator.fixed, operator.varying
-    lengths = [np.bincount(terms.row, minlength=count) for terms in kinds]
+    lengths = [sum((np.bincount(terms.row, minlength=count) for terms in kind), 0 * position) for kind in kinds]
     stretch = np.where(position < sites, position - sites, position // STRETCH)  # ψ⁰ stays where it is
     order = np.lexsort((*lengths[::-1], stretch))
     place = np.empty(count, np.uint32)
@@ -67,14 +72,15 @@ def list_tables(operator: Operator, sites: int, real: DTypeLike) -> ListTables:
         [column, *part.values()],
         [column, ("factor", np.uint32, SLICE), *part.values()],
     )
-    links = (
-        _sliced(terms, length, place, padded, np.dtype(layout, align=True))
-        for terms, length, layout in zip(kinds, lengths, layouts, strict=True)
-    )
-    return ListTables(padded, place, site, decay, *links)
+    links = [
+        _sliced(kind, length, operator.unit, place, padded, np.dtype(layout, align=True))
+        for kind, length, layout in zip(kinds, lengths, layouts, strict=True)
+    ]
+    work = ELEMENT_WORK + sum(cost * np.diff(each.first) for cost, each in zip((1, 2, 3), links, strict=True))
+    return ListTables(padded, block_edges(SLICE * np.asarray(work, np.int64), SLICE), place, site, decay, *links)
 
 
-def _sliced(terms: Terms, length: Array, place: Array, padded: int, layout: np.dtype) -> Links:
+def _sliced(kind: list[Terms], length: Array, unit: float, place: Array, padded: int, layout: np.dtype) -> Links:
     placed_length = np.zeros(padded, np.int64)
     placed_length[place] = length
     longest = placed_length.reshape(-1, SLICE).max(axis=1)
@@ -82,15 +88,46 @@ def _sliced(terms: Terms, length: Array, place: Array, padded: int, layout: np.d
     entries = np.zeros(first[-1], layout)
     # Padding has a coefficient of 0, and reads a row that is in the cache anyway.
     entries["column"] = np.repeat(SLICE * np.arange(len(longest), dtype=np.uint32), longest)[:, None]
-    first_term = np.cumsum(length) - length
-    entry = np.repeat(first[place // SLICE] - first_term, length) + np.arange(len(terms.row))
-    member = np.repeat((place % SLICE).astype(np.uint8), length)
-    values = {
-        "column": place[terms.column],
-        "real": terms.coefficient.real,
-        "imaginary": terms.coefficient.imag,
-        "factor": terms.factor,
-    }
-    for name in layout.names or ():
-        entries[name][entry, member] = values[name]
+    # As flat arrays, so that one compiled loop serves every layout.
+    words, reals = entries.view(np.uint32), entries.view(layout["imaginary"].base)
+    offsets = {name: field[1] // field[0].base.itemsize for name, field in (layout.fields or {}).items()}
+    fields = _Fields(*(offsets.get(name, -1) for name in _Fields._fields))
+    strides, cursor = (layout.itemsize // 4, layout.itemsize // reals.itemsize), np.repeat(first[:-1], SLICE)
+    for row, column, coefficient, *optional in kind:
+        rows = (np.asarray(() if each is None else each, np.int32) for each in (row, column, *optional))
+        terms = Terms(next(rows), next(rows), np.asarray(coefficient, complex), *rows)
+        call(_write_terms, terms, unit, place, cursor, fields, strides, words, reals)
     return Links(first.astype(np.uint32), entries)
+
+
+class _Fields(NamedTuple):
+    """Where each begins in an entry, in numbers of its own type; −1 if the entry lacks it."""
+
+    column: int
+    factor: int
+    real: int
+    imaginary: int
+
+
+def _write_terms(
+    terms: Any,
+    unit: float,
+    place: Array,
+    cursor: Array,
+    fields: _Fields,
+    strides: tuple[int, int],
+    words: Array,
+    reals: Array,
+) -> None:
+    """`cursor` is the next free entry of each row."""
+    for term in range(len(terms.row)):
+        row, column = np.uint32(terms.row[term]), np.uint32(terms.column[term])
+        which, at = terms.pick[term] if len(terms.pick) else term, place[row]
+        word, real = cursor[at] * strides[0] + at % SLICE, cursor[at] * strides[1] + at % SLICE
+        cursor[at] += 1
+        words[word + fields.column] = place[column]
+        reals[real + fields.imaginary] = unit * terms.coefficient[which].imag
+        if fields.real >= 0:
+            reals[real + fields.real] = unit * terms.coefficient[which].real
+        if fields.factor >= 0:
+            words[word + fields.factor] = terms.factor[which]

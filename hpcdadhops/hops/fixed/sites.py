@@ -44,6 +44,7 @@ class Sites(NamedTuple):
     total_energy: Array  # i Σ E, without disorder
     ground: Array  # see `ground_weight`
     diagonal: Array  # [site]: z* + ξ − iE, for one stage
+    pull: Array  # [mode]: downward × ⟨L⟩, for one stage of the full basis
     factors: Array  # real numbers that differ between the lanes: ⟨L⟩ of each site, then any couplings
 
 
@@ -68,6 +69,7 @@ def site_arrays(system: System, region: Region, lanes: int, real: DTypeLike) -> 
         total_energy=lane_array(1, lanes, real),
         ground=lane_array(1, lanes, real),
         diagonal=lane_array(count, lanes, real),
+        pull=lane_array(len(site), lanes, real),
         factors=lane_array(count + region.varying_couplings, lanes, real),
     )
 

@@ -8,9 +8,10 @@ from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.fixed.lanes import get, put
 from hpcdadhops.hops.fixed.sites import Sites
 from hpcdadhops.hops.fixed.workspace import Placement, Workspace
+from hpcdadhops.hops.noise.drive import disorder
 from hpcdadhops.hops.readout import squared_distance
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, fill_drive
+from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, fill_shifted_drive
 
 
 @inlined
@@ -52,13 +53,14 @@ def start_lane(system: System, work: Workspace, sample: Sample, weights: Array, 
 
 
 @compiled
-def fill_drives(system: System, work: Workspace, samples: Array) -> None:
+def fill_drives(system: System, work: Workspace, samples: Array, normals: Array) -> None:
     """Site by site for all lanes, so that each cache line of a long drive is written once."""
     sites, tracking, total = work.sites, work.tracking, len(system.energy)
     for local in range(sites.size):
         for lane in range(len(samples)):
             site = (tracking.origin[lane] + work.placement.distance[local]) % total
-            fill_drive(system, samples[lane], site, tracking.noise_space, tracking.site_drive[lane])
+            normal = normals[lane, local] if normals.size else disorder(samples[lane].disorder_key, site)
+            fill_shifted_drive(system, samples[lane], site, normal, tracking.noise_space, tracking.site_drive[lane])
         for point in range(tracking.site_drive.shape[1]):
             lanes = sites.drive[np.uint64(point * sites.size + local)].lane
             for lane in range(len(samples)):

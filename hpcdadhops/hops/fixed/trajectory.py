@@ -3,24 +3,20 @@
 import math
 from typing import Any
 
-from numba.extending import overload
-
-from hpcdadhops.hops.compiling import OPTIONS, compiled, inlined
-from hpcdadhops.hops.fixed.full_stage import full_stage
-from hpcdadhops.hops.fixed.full_tables import FullTables
+from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.fixed.lanes import get, put, real_parts, squared_moduli, zero_like
-from hpcdadhops.hops.fixed.list_stage import list_stage
-from hpcdadhops.hops.fixed.sites import Sites, prepare_stage
+from hpcdadhops.hops.fixed.sites import Sites
+from hpcdadhops.hops.fixed.stages import IMPORTANCE, LAST_STAGE, LAST_STAGE_WITH_SQUARES, share, stage, work_on_blocks
 from hpcdadhops.hops.fixed.start import fill_drives, start_lane, twice
-from hpcdadhops.hops.fixed.workspace import Tracking, Workspace
+from hpcdadhops.hops.fixed.workspace import SQUARES_IN_A_BLOCK, Tracking, Workspace
 from hpcdadhops.hops.integrator import (
-    STAGE_WEIGHT,
     States,
     excess_exponent,
     has_diverged,
     power_of_two,
 )
 from hpcdadhops.hops.intervals import (
+    DOUBLED,
     DYADIC,
     IMAGINARY,
     LINEAR,
@@ -33,18 +29,38 @@ from hpcdadhops.hops.intervals import (
     loss_rate,
     overlap_factor,
 )
-from hpcdadhops.hops.processor import flush_subnormals, keep_loops_rolled, ticks
+from hpcdadhops.hops.processor import flush_subnormals, ticks
 from hpcdadhops.hops.readout import UNRECORDED, CellTable, add_population
 from hpcdadhops.hops.simd import Array, multiply_add
 from hpcdadhops.hops.system import Status, System
+from hpcdadhops.hops.team import await_job
 
 NORM, STEP_ERROR, DAMPED, FIRST_OVERLAP = range(4)  # the places in `Tracking.sums`
 
 
 def propagate_fixed(
-    system: System, work: Workspace, samples: Array, weights: Array, out: Array, usage: Array, halt: Array
+    system: System,
+    work: Workspace,
+    samples: Array,
+    weights: Array,
+    out: Array,
+    usage: Array,
+    halt: Array,
+    normals: Array,
+    board: Array,
+    leave: Array,
 ) -> tuple[int, int]:
-    """Write each sample's read-outs to its row of `out`. Return a status and the number of rows that are whole."""
+    """Write each sample's read-outs to its row of `out`. Return a status and the number of rows that are whole.
+
+    Any `normals`, as [sample, site of the basis], replace the disorder of the samples' keys. A helper passes the
+    arguments of the leading thread, but with a flag that tells it to `leave`; the leader's is empty.
+    """
+    if len(leave):
+        flush_subnormals(True)
+        while await_job(board, leave):
+            work_on_blocks(system.intervals, work, board)
+        flush_subnormals(False)
+        return Status.HALTED.value, 0
     lanes, y = len(work.tracking.exponent), work.states[0]
     for first in range(0, len(samples), lanes):
         used, begun = min(lanes, len(samples) - first), ticks()
@@ -52,10 +68,10 @@ def propagate_fixed(
             put(y, at, zero_like(y))
         for lane in range(used):
             start_lane(system, work, samples[first + lane], weights[first + lane], lane)
-        fill_drives(system, work, samples[first : first + used])
+        fill_drives(system, work, samples[first : first + used], normals[first : first + used])
         started = ticks()
         flush_subnormals(True)
-        status = _propagate_lanes(system.cell_table, system.intervals, work, out[first : first + used], halt)
+        status = _propagate_lanes(system.cell_table, system.intervals, work, board, out[first : first + used], halt)
         flush_subnormals(False)
         usage[first].noise_ticks, usage[first].derivative_ticks = started - begun, ticks() - started
         if status != Status.FINISHED.value:
@@ -64,12 +80,11 @@ def propagate_fixed(
 
 
 @compiled
-def _propagate_lanes(cells: CellTable, intervals: Array, work: Workspace, out: Array, halt: Array) -> int:
+def _propagate_lanes(cells: CellTable, intervals: Array, work: Workspace, board: Array, out: Array, halt: Array) -> int:
     for number in range(len(intervals)):
         if number and work.bases.handover.size:
             _hand_over(work)
-        importance = work.importance[number * work.bases.tables[0].elements :]
-        status = _take_steps(cells, intervals[number], work.bases.tables[number], work, importance, out, halt)
+        status = _take_steps(cells, intervals, number, work.bases.tables[number], work, board, out, halt)
         if status != Status.FINISHED.value:
             return status
     return Status.FINISHED.value
@@ -77,21 +92,29 @@ def _propagate_lanes(cells: CellTable, intervals: Array, work: Workspace, out: A
 
 @compiled
 def _take_steps(
-    cells: CellTable, interval: Interval, tables: Any, work: Workspace, importance: Array, out: Array, halt: Array
+    cells: CellTable, intervals: Array, number: int, tables: Any, work: Workspace, board: Array, out: Array, halt: Array
 ) -> int:
+    interval, blocks = intervals[number], len(tables.blocks) - 1
     # The work space goes in parts, since a call copies its arguments and the whole is large.
     _read_out(cells, interval, work.sites, work.tracking, work.states, tables.elements, out, 0)
     for step in range(interval.first, interval.stop):
         if halt[0]:
             return Status.HALTED.value
         for index in range(4):
-            stage(tables, work.sites, work.states, interval, step, index)
+            job = LAST_STAGE_WITH_SQUARES if index == LAST_STAGE and interval.readout == DOUBLED else index
+            is_shared = blocks > 1 or job != index
+            stage(tables, work.sites, work.states, interval, step, index, 0, 0 if is_shared else tables.elements)
+            if is_shared:
+                share(intervals, work, board, number, job)
+        if interval.readout == DOUBLED:
+            _record_doubled(work.tracking, blocks, out, 2 * (step - interval.first))
         time = step + 1 - interval.first
         if not _read_out(cells, interval, work.sites, work.tracking, work.states, tables.elements, out, time):
             return Status.DIVERGED.value
-        weight = work.step_weights[step] if len(importance) else 0.0
+        weight = work.step_weights[step] if len(work.importance) else 0.0
         if weight:
-            _add_importance(work.tracking, work.states[0], interval.equation, weight, importance[: tables.elements])
+            _scale_for_importance(work.tracking, interval.equation, weight)
+            share(intervals, work, board, number, int(IMPORTANCE))
     return Status.FINISHED.value
 
 
@@ -104,24 +127,6 @@ def _hand_over(work: Workspace) -> None:
         put(y, at, zero_like(y))
     for element in range(len(before)):
         put(y, after[element], get(spare, before[element]))
-
-
-def stage(tables: Any, sites: Sites, states: States, interval: Interval, step: int, index: int) -> None:
-    """One Runge–Kutta stage. Compiled code picks the inner loop by the type of the tables."""
-    raise NotImplementedError
-
-
-@overload(stage, jit_options=OPTIONS, strict=False)
-def _stage_for(tables: Any, sites: Any, states: Any, interval: Any, step: Any, index: Any) -> Any:
-    inner_loop: Any = full_stage if tables.instance_class is FullTables else list_stage
-
-    def implementation(tables: Any, sites: Sites, states: States, interval: Interval, step: int, index: int) -> None:
-        keep_loops_rolled()
-        weight = zero_like(states[0]) + STAGE_WEIGHT[index] * interval.stride
-        prepare_stage(sites, states, interval.equation, step, index, weight)
-        inner_loop(tables, sites, states, index, weight, interval.equation == IMAGINARY)
-
-    return implementation
 
 
 @compiled
@@ -149,7 +154,7 @@ def _read_out(
             return False
         if interval.readout == POPULATIONS:
             _record_populations(cells, tracking, y, sites.size, out, lane, cells.time_of_step[time], norm)
-        elif interval.readout and interval.readout != SQUARE:
+        elif interval.readout and interval.readout not in (SQUARE, DOUBLED):
             factor = _weight_of_lane(sites, tracking, interval.equation, lane, time, norm)
             for row in range(out.shape[1]):
                 out[lane, row, time] = factor * sums[FIRST_OVERLAP + row].lane[lane]
@@ -216,6 +221,19 @@ def _record_squares(tracking: Tracking, y: Array, elements: int, out: Array, tim
 
 
 @inlined
+def _record_doubled(tracking: Tracking, blocks: int, out: Array, time: int) -> None:
+    """C at this time and the next, from ψ at half of it. The blocks are summed in order, whoever has worked on them."""
+    for lane in range(len(out)):
+        for later in range(min(2, out.shape[2] - time)):
+            total = 0j
+            for block in range(blocks):
+                like = tracking.block_squares[SQUARES_IN_A_BLOCK * block + 2 * later].lane[lane]
+                unlike = tracking.block_squares[SQUARES_IN_A_BLOCK * block + 2 * later + 1].lane[lane]
+                total += complex(like.real - like.imag, unlike.real + unlike.imag)
+            out[lane, 0, time + later] = total * power_of_two(2 * tracking.exponent[lane])
+
+
+@inlined
 def _sum_over_sites(states: States, tracking: Tracking, sites: int) -> None:
     y, y3 = states[0], states[3]
     norm = step_error = damped = zero_like(y)
@@ -234,9 +252,9 @@ def _sum_over_sites(states: States, tracking: Tracking, sites: int) -> None:
         put(tracking.sums, FIRST_OVERLAP + channel, overlap)
 
 
-@compiled
-def _add_importance(tracking: Tracking, y: Array, equation: int, weight: float, importance: Array) -> None:
-    """The squares of real and imaginary parts are summed apart. In the nonlinear equation they are relative to ψ⁰.
+@inlined
+def _scale_for_importance(tracking: Tracking, equation: int, weight: float) -> None:
+    """In the nonlinear equation |ψ|² is relative to that of ψ⁰.
 
     In and after imaginary time they are in the stored scale, since the true one may not fit in single precision.
     """
@@ -245,6 +263,3 @@ def _add_importance(tracking: Tracking, y: Array, equation: int, weight: float, 
         if equation == NONLINEAR:
             size = 1 / (tracking.sums[NORM].lane[lane].real * tracking.scale[0].lane[lane].real ** 2)
         tracking.scale[0].lane[lane] = twice(weight * size)
-    scale = get(tracking.scale, 0)
-    for at in range(len(importance)):
-        put(importance, at, multiply_add(scale * get(y, at), get(y, at), get(importance, at)))

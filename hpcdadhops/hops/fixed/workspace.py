@@ -16,6 +16,7 @@ from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import System
 
 MOST_INTERVALS = 2
+SQUARES_IN_A_BLOCK = 4  # sums, from which ψᵀψ follows at two times
 Tables = FullTables | ListTables
 
 
@@ -31,6 +32,7 @@ class Tracking(NamedTuple):
     lost_steps: Array
     sums: Array  # ‖ψ⁰‖², the step's error in ψ⁰ squared, Σ loss |ψ⁰|², and the overlap of each read-out
     squares: Array  # the sums over all elements of (Re ψ)², (Im ψ)², and of their product
+    block_squares: Array  # [block, sum], where C(t) is doubled
     scale: Array  # one number for each lane
     origin: Array  # [lane]: the site from which the distances of a patch count
     site_drive: Array  # [lane, point]
@@ -89,6 +91,7 @@ def fixed_workspace(
             lost_steps=np.zeros(lanes, np.int64),
             sums=lane_array(3 + readouts, lanes, real),
             squares=lane_array(2, lanes, real),
+            block_squares=lane_array(SQUARES_IN_A_BLOCK * len(bases.tables[-1].blocks), lanes, real),
             scale=lane_array(1, lanes, real),
             origin=np.zeros(lanes, np.int64),
             site_drive=np.zeros((lanes, drive_points(system.noise.points_in_step, system.steps)), complex),

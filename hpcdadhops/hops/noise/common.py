@@ -6,8 +6,6 @@ out of the emission interval, and its mean effect is put back exactly. A lone pi
 
 import numpy as np
 
-from hpcdadhops.hops.compiling import entry_point, load_or_compile
-from hpcdadhops.hops.noise.drive import disorder
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import Equation
@@ -32,29 +30,3 @@ def common_dephasing(problem: Problem, sites: int) -> Array:
     if bath.classical:
         exponent += bath.classical.line_shape(time).real
     return np.exp(-exponent / sites)
-
-
-def common_broadening(problem: Problem) -> Array:
-    """The mean effect on C(t) of a shift of all sites, which drops out of a thermal state.
-
-    With each site weighted by 1/σ², that shift is independent of the rest of the disorder.
-    """
-    variance = 1 / (problem.sigma**-2.0).sum() if problem.sigma.all() else 0.0
-    return np.exp(-variance * (problem.time / HBAR) ** 2 / 2)
-
-
-def without_common_shift(problem: Problem, disorder_keys: Array) -> Array:
-    """The factor of C(t), as [sample, time], that takes out the shift which was drawn."""
-    shifts = np.zeros(len(disorder_keys))
-    if problem.sigma.all():
-        weights, kernel = 1 / problem.sigma, entry_point(_sum_disorder)
-        arguments = disorder_keys.copy(), weights / (weights @ weights), shifts
-        load_or_compile(kernel, arguments, lambda: None)
-        kernel(*arguments)
-    return np.exp(1j * np.outer(shifts, problem.time / HBAR))
-
-
-def _sum_disorder(keys: Array, weights: Array, out: Array) -> None:
-    for sample in range(len(keys)):
-        for site in range(len(weights)):
-            out[sample] += weights[site] * disorder(keys[sample], site)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.hops.compiling import entry_point, load_or_compile
+from hpcdadhops.hops.compiling import call
+from hpcdadhops.hops.selected.index import Index
 from hpcdadhops.hops.simd import Array
 
 
@@ -16,53 +17,71 @@ class Hops(NamedTuple):
     row: Array
     column: Array
     entry: Array  # of the couplings
+    squared: Array  # [element]: Σ |V|² over its hops
+
+
+class Auxiliaries(NamedTuple):
+    """Auxiliary a has the elements `members[first[a] : first[a + 1]]`."""
+
+    first: Array
+    members: Array
+
+
+def auxiliaries_of(auxiliary_key: Array) -> Auxiliaries:
+    leader = Index(auxiliary_key).first_equal
+    members = np.argsort(leader, kind="stable")
+    return Auxiliaries(np.flatnonzero(np.diff(leader[members], prepend=-1, append=-1)), members.astype(np.int32))
+
+
+def rows_of(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
+    """Of a real matrix, as compiled code takes them."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data.astype(float)
 
 
 def find_hops(site: Array, auxiliary_key: Array, couplings: sparse.csr_array, admit: Callable[[int], None]) -> Hops:
     """`admit` is told their number, and may refuse it, before they take any memory."""
-    members = np.argsort(auxiliary_key, kind="stable").astype(np.int32)
-    first_member = np.unique(auxiliary_key[members], return_index=True)[1]
-    of_list = site.astype(np.int32), members, np.append(first_member, len(site))
-    of_sites = couplings.indptr.astype(np.int64), couplings.indices.astype(np.int32)
     element_on, cursor = np.full(couplings.shape[0], -1, np.int32), np.zeros(len(site), np.int64)
-    nowhere = np.zeros(0, np.int32)
-    kernel, arguments = entry_point(_list_hops), (*of_list, *of_sites, element_on, cursor)
-    load_or_compile(kernel, (*arguments, nowhere, nowhere), lambda: None)
-    kernel(*arguments, nowhere, nowhere)
+    nowhere, squared = np.zeros(0, np.int32), np.zeros(len(site))
+    arguments = site, auxiliaries_of(auxiliary_key), rows_of(abs(couplings) ** 2), element_on, cursor, squared
+    call(_list_hops, *arguments, nowhere, nowhere)
     counts = cursor.copy()
     admit(int(counts.sum()))
     cursor[:] = np.cumsum(counts) - counts
     column, entry = np.empty(counts.sum(), np.int32), np.empty(counts.sum(), np.int32)
-    kernel(*arguments, column, entry)
-    return Hops(np.repeat(np.arange(len(site), dtype=np.int32), counts), column, entry)
+    call(_list_hops, *arguments, column, entry)
+    return Hops(np.repeat(np.arange(len(site), dtype=np.int32), counts), column, entry, squared)
 
 
 def _list_hops(
     site: Array,
-    members: Array,
-    first_member: Array,
-    first_entry: Array,
-    partner: Array,
+    auxiliaries: Auxiliaries,
+    couplings: tuple[Array, Array, Array],
     element_on: Array,
     cursor: Array,
+    squared: Array,
     columns: Array,
     entries: Array,
 ) -> None:
     """Advance each element's cursor by its hops, and write them there unless there is no room at all."""
-    for auxiliary in range(len(first_member) - 1):
-        own = members[first_member[auxiliary] : first_member[auxiliary + 1]]
+    first_entry, partner, squares = couplings
+    for auxiliary in range(len(auxiliaries.first) - 1):
+        own = auxiliaries.members[auxiliaries.first[auxiliary] : auxiliaries.first[auxiliary + 1]]
         if len(own) == 1:
             continue
         for element in own:
             element_on[site[element]] = element
         for element in own:
-            at = cursor[element]
-            for entry in range(first_entry[site[element]], first_entry[site[element] + 1]):
-                other = element_on[np.uint32(partner[entry])]
-                if other >= 0:
-                    if len(columns):
+            at, total = cursor[element], 0.0
+            row = range(np.uint64(first_entry[site[element]]), np.uint64(first_entry[site[element] + 1]))
+            if len(columns):
+                for entry in row:
+                    other = element_on[partner[entry]]
+                    if other >= 0:
                         columns[at], entries[at] = other, entry
-                    at += 1
-            cursor[element] = at
+                        at, total = at + 1, total + squares[entry]
+            else:
+                for entry in row:
+                    at += element_on[partner[entry]] >= 0
+            cursor[element], squared[element] = at, total
         for element in own:
             element_on[site[element]] = -1

@@ -1,13 +1,16 @@
 """Which neighbours of a list are worth trying. A pilot then measures them, so a rough guess will do."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.hops.selected.lattice import Index, Lattice, moved
-from hpcdadhops.hops.selected.rates import squared_couplings
+from hpcdadhops.hops.compiling import call, inlined
+from hpcdadhops.hops.selected.hopping import Auxiliaries, auxiliaries_of, rows_of
+from hpcdadhops.hops.selected.index import ABSENT, Index, position_of
+from hpcdadhops.hops.selected.lattice import Lattice, columns_of, moved
+from hpcdadhops.hops.selected.moves import Rules, fill_moves
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.problem import Problem
@@ -16,64 +19,118 @@ from hpcdadhops.model.units import HBAR
 LARGEST_SHARE = 0.5  # of an element's importance, that it may promise one neighbour
 LIFETIMES = 6  # in the duration; an element is fed for about one of them
 USUAL_LINE_DURATION = 300.0  # fs; that of populations says nothing of how long a coherence lasts
-PRODUCTS_AT_ONCE = 1 << 23
+OFFERS_AT_ONCE = 1 << 18
 
-
-class _Offers(NamedTuple):
-    key: Array
-    origin: Array
-    site: Array
-    removed: Array
-    added: Array
+_OFFER = np.dtype(
+    [("key", np.uint64), ("promise", float), *((name, np.int32) for name in ("origin", "site", "removed", "added"))]
+)
 
 
 def neighbours(
-    problem: Problem, lattice: Lattice, elements: Elements, importance: Array, least: float, beta: float
-) -> Elements:
-    """The elements next to the list that are promised an importance of `least` or more.
+    problem: Problem, lattice: Lattice, elements: Elements, importance: Array, least: float, beta: float, known: Array
+) -> tuple[Elements, Array]:
+    """The elements next to the list, but for the `known` keys, that are promised `least` or more; and their promises.
 
     In imaginary time a quantum that takes energy from the bath grows by exp(βΩ/2), and so has a weak coupling.
     """
-    duration = problem.propagation.duration
+    duration, rules, keys = problem.propagation.duration, lattice.rules, lattice.keys(elements)
     rate = LIFETIMES * HBAR / (duration if problem.signal.has_spectrum else min(duration, USUAL_LINE_DURATION))
-    parts = [
-        *_by_hopping(lattice, elements, importance, rate, least),
-        *_by_moves(lattice, elements, importance, rate, least, beta),
-    ]
-    offers = _Offers(*map(np.concatenate, zip(*parts, strict=True)))
-    keys, first = np.unique(offers.key, return_index=True)
-    taken = first[Index(lattice.keys(elements)).find(keys) < 0]
-    return moved(elements, *(column[taken] for column in offers[1:]))
-
-
-def _by_moves(
-    lattice: Lattice, elements: Elements, importance: Array, rate: float, least: float, beta: float
-) -> Iterator[_Offers]:
-    keys = lattice.auxiliary_keys(elements)
-    for moves in lattice.moves(elements):
-        change = lattice.decay(moves.added) - lattice.decay(moves.removed)
-        share = np.abs(moves.coefficient) ** 2 / (rate**2 + np.abs(change) ** 2 / 2)
-        if beta:
-            share *= np.exp(-beta * change.imag.clip(max=0))
-        promise = importance[moves.origin] * np.minimum(share, LARGEST_SHARE)
-        offers = _Offers(lattice.keys_after(keys, moves), *moves[:4])
-        yield _Offers(*(column[promise >= least] for column in offers))
-
-
-def _by_hopping(
-    lattice: Lattice, elements: Elements, importance: Array, rate: float, least: float
-) -> Iterator[_Offers]:
-    """The promises of all sites of an auxiliary add up, since in a delocalised state each brings only a little."""
-    couplings = lattice.region.couplings
-    shares = sparse.csr_array(sparse.diags_array(1 / (squared_couplings(lattice) + rate**2)) @ abs(couplings) ** 2)
+    shares = sparse.diags_array(1 / (lattice.squared_couplings + rate**2)) @ abs(lattice.region.couplings) ** 2
+    shares = sparse.csr_array(shares)
     shares.data = shares.data.clip(max=LARGEST_SHARE)
-    keys, member, auxiliary = np.unique(lattice.auxiliary_keys(elements), return_index=True, return_inverse=True)
-    table = sparse.csr_array((importance, (auxiliary, elements.site)), shape=(len(keys), lattice.sites))
-    most_reached = min(lattice.sites, 1 + len(elements) * couplings.nnz // (lattice.sites * len(keys)))
-    at_once = 1 + PRODUCTS_AT_ONCE // most_reached
-    for first in range(0, len(keys), at_once):
-        promised = (table[first : first + at_once] @ shares).tocoo()
-        large = promised.data >= least
-        row, site = first + promised.row[large], promised.col[large]
-        unchanged = np.full(len(row), NO_MODE)
-        yield _Offers(keys[row] + lattice.site_key[site], member[row], site, unchanged, unchanged)
+    (site, quanta), moves = columns_of(elements), lattice.room_for_moves(elements)
+    auxiliaries = auxiliaries_of(keys - rules.site_key[site])
+    of_list = keys, site, np.ascontiguousarray(importance, float), least, Index(np.append(keys, known)).slots
+    hopping = rules.site_key, auxiliaries, rows_of(shares), np.zeros(lattice.sites), *of_list
+    parts = [
+        *_in_parts(_offer_hops, hopping, len(auxiliaries.first) - 1, lattice.sites),
+        *_in_parts(_offer_moves, (rules, quanta, moves, rate, float(beta), *of_list), len(keys), len(moves)),
+    ]
+    offers = np.concatenate(parts)
+    offers = offers[Index(offers["key"]).first_equal == np.arange(len(offers))]
+    return moved(elements, offers["origin"], offers["site"], offers["removed"], offers["added"]), offers["promise"]
+
+
+def _in_parts(kernel: Callable[..., Any], arguments: tuple[Any, ...], count: int, most: int) -> Iterator[Array]:
+    """The kernel goes through `count` things of up to `most` offers each, and stops whenever it has no room."""
+    done = 0
+    while done < count:
+        offers = np.empty(most + OFFERS_AT_ONCE, _OFFER)
+        done, written = call(kernel, *arguments, done, offers)
+        yield offers[:written]
+
+
+def _offer_moves(
+    rules: Rules,
+    quanta: Array,
+    moves: Array,
+    rate: float,
+    beta: float,
+    keys: Array,
+    sites: Array,
+    importance: Array,
+    least: float,
+    known: Array,
+    first: int,
+    offers: Array,
+) -> tuple[int, int]:
+    count = 0
+    for element in range(first, len(keys)):
+        if count + len(moves) > len(offers):
+            return element, count
+        if importance[element] * LARGEST_SHARE < least:
+            continue
+        for number in range(fill_moves(rules, keys[element], sites[element], quanta[element], moves)):
+            move = moves[number]
+            share = _squared(move.coefficient) / (rate**2 + _squared(move.change) / 2)
+            if beta:
+                share *= np.exp(-beta * min(move.change.imag, 0.0))
+            promise = importance[element] * min(share, LARGEST_SHARE)
+            if promise >= least and position_of(known, move.key) == ABSENT:
+                _write(offers[count], move.key, promise, element, move.site, move.removed, move.added)
+                count += 1
+    return len(keys), count
+
+
+def _offer_hops(
+    site_key: Array,
+    auxiliaries: Auxiliaries,
+    shares: tuple[Array, Array, Array],
+    promise: Array,
+    keys: Array,
+    sites: Array,
+    importance: Array,
+    least: float,
+    known: Array,
+    first: int,
+    offers: Array,
+) -> tuple[int, int]:
+    """The promises of all sites of an auxiliary add up, since in a delocalised state each brings only a little."""
+    (first_entry, partner, share), count = shares, 0
+    for auxiliary in range(first, len(auxiliaries.first) - 1):
+        if count + len(promise) > len(offers):
+            return auxiliary, count
+        own = auxiliaries.members[auxiliaries.first[auxiliary] : auxiliaries.first[auxiliary + 1]]
+        for element in own:
+            for entry in range(np.uint64(first_entry[sites[element]]), np.uint64(first_entry[sites[element] + 1])):
+                promise[partner[entry]] += importance[element] * share[entry]
+        for element in own:
+            for site in partner[first_entry[sites[element]] : first_entry[sites[element] + 1]]:
+                if promise[site] >= least:
+                    key = keys[element] - site_key[sites[element]] + site_key[site]
+                    if position_of(known, key) == ABSENT:
+                        _write(offers[count], key, promise[site], element, site, NO_MODE, NO_MODE)
+                        count += 1
+                promise[site] = 0.0
+    return len(auxiliaries.first) - 1, count
+
+
+@inlined
+def _squared(number: complex) -> float:
+    return number.real**2 + number.imag**2
+
+
+@inlined
+def _write(offer: Any, key: np.uint64, promise: float, origin: int, site: int, removed: int, added: int) -> None:
+    offer.key, offer.promise = key, promise
+    offer.origin, offer.site, offer.removed, offer.added = origin, site, removed, added

@@ -14,11 +14,13 @@ import numpy as np
 from hpcdadhops.hops.fixed.list_tables import Operator, Terms
 from hpcdadhops.hops.intervals import IMAGINARY, has_mean_field
 from hpcdadhops.hops.selected.hopping import Hops, find_hops
-from hpcdadhops.hops.selected.lattice import Index, Lattice, Moves
-from hpcdadhops.hops.selected.rates import fastest_rates, line_widths, squared_couplings
+from hpcdadhops.hops.selected.index import ABSENT, Index
+from hpcdadhops.hops.selected.lattice import Lattice, columns_of, occupied_modes
+from hpcdadhops.hops.selected.links import Outside, find_links
+from hpcdadhops.hops.selected.rates import fastest_rates
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.stability import STABLE_TURN
-from hpcdadhops.model.elements import NO_MODE, Elements
+from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
@@ -30,88 +32,72 @@ def list_operator(
     problem: Problem, lattice: Lattice, elements: Elements, equation: int, admit: Callable[[int], None]
 ) -> Operator:
     """Of one interval, with the step as the unit of time. `admit` may refuse the number of hops."""
-    unit, keys = problem.propagation.step * problem.step_share / HBAR, lattice.auxiliary_keys(elements)
-    index, decay = Index(keys + lattice.site_key[elements.site]), lattice.total_decay(elements)
-    hops = find_hops(elements.site, keys, lattice.region.couplings, admit)
+    unit, traits = problem.propagation.step * problem.step_share / HBAR, lattice.traits(elements)
+    keys, site, decay = traits["key"].copy(), columns_of(elements)[0], traits["decay"].copy()
+    index, hops = Index(keys), find_hops(site, keys - lattice.rules.site_key[site], lattice.region.couplings, admit)
+    width = _line_widths(problem, lattice, site, traits) if elements.leaky else np.zeros(0)
+    outside = Outside(width, 0 * decay, _following(problem, lattice, equation), 0 * decay)
     imaginary, fixed, varying = _hopping_terms(lattice, hops, unit)
-    missing = []
-    for moves in lattice.moves(elements):
-        target = index.find(lattice.keys_after(keys, moves))
-        found = target >= 0
-        fixed.append(Terms(moves.origin[found], target[found], unit * moves.coefficient[found]))
-        if elements.leaky or problem.signal.is_thermal:
-            missing.append(moves.part(~found))
+    fixed += find_links(lattice, elements, keys, index, outside)
     if has_mean_field(equation, problem.propagation.equation == "dyadic"):
-        pulls = lattice.pulls(elements)
-        parent = index.find(lattice.keys_after(keys, pulls))
-        origin, _, mode, _, coefficient, parent = (column[parent >= 0] for column in (*pulls, parent))
-        varying.append(Terms(parent, origin, unit * coefficient * lattice.coupling(mode), mode // lattice.terms))
-        lifts = origin, parent, unit * coefficient * lattice.lift(mode), mode // lattice.terms
-        varying.append(Terms(*(column[lifts[2] != 0] for column in lifts)))
+        varying += _mean_field_terms(lattice, elements, keys, index)
     if elements.leaky:
-        decay = decay + _leaks(problem, lattice, elements, hops, missing)
+        leak = outside.leak + (lattice.squared_couplings[site] - hops.squared).clip(0) / width
+        decay += _within_the_step(problem, leak, fastest_rates(problem, traits))
     if elements.loss is not None and equation != IMAGINARY:
-        decay = decay + elements.loss
-    if problem.signal.is_thermal:
-        time = -0.5j * problem.signal.beta + TYPICAL_TIME * problem.propagation.duration / HBAR * (
-            equation != IMAGINARY
-        )
-        decay = decay + _closure(lattice, elements, missing, time)
-    return Operator(elements.site, unit * decay, _by_row(imaginary), _by_row(fixed), _by_row(varying))
+        decay += elements.loss
+    return Operator(site, unit * (decay + outside.closure), imaginary, fixed, varying, unit)
 
 
 def _hopping_terms(lattice: Lattice, hops: Hops, unit: float) -> tuple[list[Terms], list[Terms], list[Terms]]:
-    """−iV, as terms with imaginary, complex or varying coefficients."""
-    region = lattice.region
+    """−iV, as terms with imaginary, complex or varying coefficients. The factors of the last have the unit in them."""
+    region, count = lattice.region, lattice.region.couplings.nnz
     if not region.slides:
-        terms = [Terms(hops.row, hops.column, (-1j * unit * region.couplings.data)[hops.entry])]
+        terms = [Terms(hops.row, hops.column, -1j * region.couplings.data, pick=hops.entry)]
         return ([], terms, []) if region.is_complex else (terms, [], [])
-    real_part, count = lattice.sites + hops.entry, len(hops.entry)
-    varying = [Terms(hops.row, hops.column, np.full(count, -1j), real_part)]
-    if region.is_complex:
-        varying.append(Terms(hops.row, hops.column, np.full(count, 1 + 0j), real_part + region.couplings.nnz))
-    return [], [], varying
+    factors = lattice.sites + np.arange(region.varying_couplings).reshape(1 + region.is_complex, count)
+    parts = zip(factors, (-1j / unit, 1 / unit), strict=False)
+    return [], [], [Terms(hops.row, hops.column, np.full(count, part), factor, hops.entry) for factor, part in parts]
 
 
-def _by_row(parts: list[Terms]) -> Terms:
-    nothing = np.zeros(0, np.int32)
-    if len(parts) == 1 and (np.diff(parts[0].row) >= 0).all():
-        return parts[0]
-    row, column, coefficient, factor = (
-        np.concatenate([nothing, *(part[field] for part in parts if part[field] is not None)]) for field in range(4)
-    )
-    order = np.argsort(row, kind="stable")
-    return Terms(row[order], column[order], coefficient[order] + 0j, factor[order] if len(factor) else factor)
+def _mean_field_terms(lattice: Lattice, elements: Elements, keys: Array, index: Index) -> list[Terms]:
+    """Those with ⟨L⟩, which join an element to those with one quantum fewer, whatever its site."""
+    child, mode, quanta = occupied_modes(elements)
+    parent = index.find(keys[child] - lattice.rules.mode_key[mode])
+    child, mode, quanta, parent = (column[parent != ABSENT] for column in (child, mode, quanta, parent))
+    coefficient, bath = 1j * np.sqrt(quanta), mode // lattice.terms
+    lifts = child, parent, coefficient * lattice.lift[mode], bath
+    return [
+        Terms(parent, child, coefficient * lattice.rules.coupling[mode], bath),
+        Terms(*(column[lifts[2] != 0] for column in lifts)),
+    ]
 
 
-def _closure(lattice: Lattice, elements: Elements, missing: list[Moves], time: complex) -> Array:
-    """What the quanta that the list lacks would do, if they followed as they do for a lone pigment at this time.
+def _following(problem: Problem, lattice: Lattice, equation: int) -> Array:
+    """For the closure of a thermal list: the quanta that it lacks follow as they do for a lone pigment at this time.
 
     That is ∫ α dt of their modes. It keeps the energy of the relaxed state right however short the list is. Without it
     a missing part in a hundred of a vibration's quanta moves a cold line by a good share of its width.
     """
-    total = np.zeros(len(elements), complex)
-    for moves in (each.part((each.added != NO_MODE) & (each.removed == NO_MODE)) for each in missing):
-        quanta = 1 + np.count_nonzero(elements.quanta[moves.origin] == moves.added[:, None], axis=1)
-        rate = lattice.decay(moves.added)
-        np.add.at(total, moves.origin, moves.coefficient**2 / quanta * np.expm1(-rate * time) / rate)
-    return total
+    if not problem.signal.is_thermal:
+        return np.zeros(0, complex)
+    time = -0.5j * problem.signal.beta + TYPICAL_TIME * problem.propagation.duration / HBAR * (equation != IMAGINARY)
+    rate = lattice.rules.decay
+    return np.expm1(-rate * time) / np.where(rate == 0, 1, rate)  # the padding of a shorter bath has no rate
 
 
-def _leaks(problem: Problem, lattice: Lattice, elements: Elements, hops: Hops, missing: list[Moves]) -> Array:
-    """The golden-rule rate at which each element would lose amplitude to all its neighbours outside the list.
+def _line_widths(problem: Problem, lattice: Lattice, site: Array, traits: Array) -> Array:
+    """The rate at which amplitude would leave each element, for all others alike.
 
+    With it the golden rule gives the rate at which an element would lose amplitude to its neighbours outside the list.
     On the list alone that amplitude is reflected, and the truth lies about as far from either treatment as they do
     from each other. Every neighbour counts, however faint, so a multitude of tiny ones does not go unseen.
     """
-    count = len(elements)
-    width = line_widths(problem, lattice, elements) + lattice.total_decay(elements).real
-    width += HBAR / problem.propagation.duration
-    kept = np.bincount(hops.row, (np.abs(lattice.region.couplings.data) ** 2)[hops.entry], count)
-    leak = (squared_couplings(lattice)[elements.site] - kept).clip(0) / width + 0j
-    for moves in missing:
-        change = lattice.decay(moves.added) - lattice.decay(moves.removed)
-        np.add.at(leak, moves.origin, np.abs(moves.coefficient) ** 2 / (width[moves.origin] + change))
+    variance = lattice.squared_couplings[site] + problem.sigma.mean() ** 2 + traits["variance"]
+    return np.sqrt(variance) + traits["decay"].real + HBAR / problem.propagation.duration
+
+
+def _within_the_step(problem: Problem, leak: Array, rates: Array) -> Array:
     highest = HBAR / problem.propagation.step
-    room = np.maximum(STABLE_TURN * highest - fastest_rates(problem, lattice, elements), LEAST_ROOM * highest)
+    room = np.maximum(STABLE_TURN * highest - rates, LEAST_ROOM * highest)
     return leak * (room / np.maximum(np.abs(leak), room))

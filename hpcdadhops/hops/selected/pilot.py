@@ -7,13 +7,13 @@ and otherwise has trajectories like those of the run.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from hpcdadhops.hops.fixed.lanes import lanes_for, most_lanes
-from hpcdadhops.hops.footprint import real_type
+from hpcdadhops.hops.cores import Core, Cores, in_parts
+from hpcdadhops.hops.fixed.lanes import most_lanes
+from hpcdadhops.hops.footprint import lanes_for, real_type, thread_bytes
 from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.lattice import Lattice
@@ -22,6 +22,7 @@ from hpcdadhops.hops.stability import least_precision
 from hpcdadhops.hops.system import SAMPLE
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.scheme import Scheme
 from hpcdadhops.signals.readouts import Leg, Squares
 from hpcdadhops.signals.starts import DARK, bright_starts
 
@@ -32,8 +33,8 @@ MOST_CHEAPNESS = 20.0  # by which the importance in a short interval is raised o
 
 
 class Pilot:
-    def __init__(self, problem: Problem, lattice: Lattice, halt: Array, memory: float) -> None:
-        self._lattice, self._halt, self._memory = lattice, halt, memory
+    def __init__(self, problem: Problem, lattice: Lattice, cores: Cores) -> None:
+        self._lattice, self._cores = lattice, cores
         signal, steps = problem.signal, np.array([count for count in problem.interval_steps if count])
         # An element is worth having where its importance pays for the steps in which it is propagated.
         self._cheapness = (steps[0] / steps).clip(1.0, MOST_CHEAPNESS)
@@ -48,7 +49,7 @@ class Pilot:
             is_late = np.arange(steps[0]) >= steps[0] // 2
             weights[0] = (np.eye(steps[0])[-1] + is_late / is_late.sum()) / 2
         precision = least_precision(signal, problem.environment)
-        self._problem = problem.with_propagation(
+        self._problem = replace(problem, scheme=Scheme()).with_propagation(
             equation="dyadic" if signal.needs_noise else "noise-free", precision=precision
         )
         self._step_weights = np.concatenate(weights)
@@ -58,59 +59,74 @@ class Pilot:
     def __call__(self, elements: Elements) -> Array:
         """As [element], or as [interval, element] if the intervals have lists of their own."""
         problem = replace(self._problem, elements=elements)
-        width = lanes_for(len(self._samples), np.float32) if problem.signal.starts_from_clusters else 0
-        propagator = Propagator(problem, self._halt, lattice=self._lattice, memory=self._memory, width=width)
         if problem.signal.starts_from_clusters:
-            return self._of_amplitudes(propagator)
-        shares = self._thermal_shares(propagator) if problem.signal.is_thermal else self._noisy_shares(propagator)
+            return self._of_amplitudes(problem)
+        shares = self._thermal_shares(problem) if problem.signal.is_thermal else self._noisy_shares(problem)
         population = shares[:, : self._lattice.sites].sum(axis=0)
         visited = population.sum() ** 2 / (population**2).sum() if population.any() else 1.0  # sites
         importance = (visited * shares).clip(max=1.0)
         return importance[0] if elements.waits is None else importance * self._cheapness[:, None]
 
-    def _of_amplitudes(self, propagator: Propagator) -> Array:
+    def _of_amplitudes(self, problem: Problem) -> Array:
         """The mean of |ψ|² over time, where the start has a mean |ψ_n|² of 1."""
-
-        def mean_square(starting_sites: int, everywhere: bool) -> Array:
-            return (
-                starting_sites
-                * propagator.mean_squares(Leg(self._samples), self._step_weights, everywhere)[0][0]
-                @ self._weights
-            )
-
+        starts = [(self._lattice.sites, True)] + [(problem.clusters.first[1], False)] * self._lattice.region.slides
+        parts = in_parts(len(self._samples), LANES // 2, self._cores.count // len(starts))
+        lanes = [(self._samples[part], self._step_weights, self._weights[part]) for part in parts]
+        arguments = [(problem, *each, *start) for start in starts for each in lanes]
+        found = self._cores.spread(_mean_square, arguments, thread_bytes(problem))
         with np.errstate(over="ignore", invalid="ignore"):
-            importance = mean_square(self._lattice.sites, True)
-            if self._lattice.region.slides:
-                importance = np.sqrt(importance * mean_square(self._problem.clusters.first[1], False))
+            of_starts = np.reshape(found, (len(starts), len(parts), -1)).sum(axis=1)
+            importance = of_starts[0] if len(starts) == 1 else np.sqrt(of_starts[0] * of_starts[1])
         # A list that is far too short may blow up. What has grown is then kept, and its neighbours mend it.
         return np.nan_to_num(importance, nan=1.0).clip(max=1.0)
 
-    def _noisy_shares(self, propagator: Propagator) -> Array:
+    def _noisy_shares(self, problem: Problem) -> Array:
         """Each trajectory counts once: where a narrow mode is left excited, ψ⁰ may long be a tiny part of it."""
-        batches = self._batches(propagator, Leg(self._samples))
-        return sum((shares @ self._weights[which] for which, shares, _ in batches), np.zeros(1))
+        return self._summed(problem, Leg(self._samples), self._weights[:, None])[0][..., 0]
 
-    def _thermal_shares(self, propagator: Propagator) -> Array:
+    def _thermal_shares(self, problem: Problem) -> Array:
         """The larger of those in the partition function and in the emission. A start counts by what it adds."""
-        reader, found, samples = Squares(self._problem), [], len(self._samples)
-        for leg, strength in zip(
-            reader.legs(self._samples), (np.ones(self._lattice.sites), reader.axes[1]), strict=True
-        ):
-            belongs = np.kron(np.eye(samples), strength[:, None])  # [start, sample]
-            sums, totals = np.zeros(1), np.zeros(samples)
-            for which, shares, rows in self._batches(propagator, leg):
-                sizes = belongs[which] * np.nan_to_num(np.abs(rows[:, 0, :1]), posinf=1.0).clip(min=1e-300)
-                sums, totals = sums + shares @ sizes, totals + sizes.sum(axis=0)
+        reader, found = Squares(problem), []
+        strengths = np.ones(self._lattice.sites), reader.axes[1]
+        for leg, strength in zip(reader.legs(self._samples), strengths, strict=True):
+            sums, totals = self._summed(problem, leg, np.kron(np.eye(len(self._samples)), strength[:, None]))
             found.append(sums @ (self._weights / totals))
         return np.maximum(*found)
 
-    def _batches(self, propagator: Propagator, leg: Leg) -> Iterator[tuple[slice, Array, Array]]:
-        """The share of |ψ|² that each element has, as [interval, element, start], and what the starts have recorded."""
-        width = most_lanes(real_type(self._problem.propagation))
-        for which in (slice(first, first + width) for first in range(0, len(leg.starts), width)):
-            squares, rows = propagator.mean_squares(leg._replace(starts=leg.starts[which]), self._step_weights)
-            squares = np.nan_to_num(squares.astype(float), nan=1.0, posinf=1.0, copy=False)
-            yield which, squares / squares.sum(axis=1, keepdims=True).clip(min=np.finfo(float).tiny), rows
+    def _summed(self, problem: Problem, leg: Leg, weights: Array) -> tuple[Array, Array]:
+        """`_summed_shares`, on all cores."""
+        parts = in_parts(len(leg.starts), most_lanes(real_type(problem.propagation)), self._cores.count)
+        arguments = [
+            (problem, leg._replace(starts=leg.starts[part]), self._step_weights, weights[part]) for part in parts
+        ]
+        sums, totals = zip(*self._cores.spread(_summed_shares, arguments, thread_bytes(problem)), strict=True)
+        return sum(sums[1:], sums[0]), sum(totals[1:], totals[0])
+
+
+def _mean_square(
+    core: Core, problem: Problem, samples: Array, step_weights: Array, weights: Array, sites: int, everywhere: bool
+) -> Array:
+    """Of a start on so many sites."""
+    propagator = Propagator(problem, core, width=lanes_for(problem, len(samples)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return sites * propagator.mean_squares(Leg(samples), step_weights, everywhere)[0][0] @ weights
+
+
+def _summed_shares(core: Core, problem: Problem, leg: Leg, step_weights: Array, weights: Array) -> tuple[Array, Array]:
+    """The share of |ψ|² that each element has, as [interval, element, sum], and the weight in each sum.
+
+    `weights` are [start, sum]. Those of a thermal start are multiplied by its C(0).
+    """
+    propagator, width = Propagator(problem, core), most_lanes(real_type(problem.propagation))
+    sums, totals = np.zeros(1), np.zeros(1)
+    for which in (slice(first, first + width) for first in range(0, len(leg.starts), width)):
+        squares, rows = propagator.mean_squares(leg._replace(starts=leg.starts[which]), step_weights)
+        squares, sizes = np.nan_to_num(squares.astype(float), nan=1.0, posinf=1.0, copy=False), weights[which]
+        if problem.signal.is_thermal:
+            sizes = sizes * np.nan_to_num(np.abs(rows[:, 0, :1]), posinf=1.0).clip(min=1e-300)
+        shares = squares / squares.sum(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+        sums, totals = sums + shares @ sizes, totals + sizes.sum(axis=0)
+    return sums, totals
 
 
 def _samples_by_polarization(problem: Problem, lattice: Lattice) -> tuple[Array, Array]:

@@ -9,19 +9,20 @@ import h5py
 import numpy as np
 
 from hpcdadhops.ensemble.budget import SOURCES, Budget
-from hpcdadhops.ensemble.inputs import FIXED, Inputs
+from hpcdadhops.ensemble.inputs import FIXED, Inputs, describe_scheme
 from hpcdadhops.ensemble.record import Journal, Record, Statistics
 from hpcdadhops.ensemble.tally import Finished
 from hpcdadhops.io.results.storage import replace_file
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid
+from hpcdadhops.model.scheme import Scheme
 from hpcdadhops.model.signal import CIRCULAR, LINEAR
 from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
 from hpcdadhops.signals.readouts import DISPLACEMENT, THERMAL_POPULATIONS
 
 FORMAT = "hpcdadhops result"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _ESTIMATE_UNITS = {"correlation": "{}", "correlation_error": "{}", "spectrum": "{} fs", "spectrum_error": "{} fs"}
 _CHANNEL_UNITS = {ABSORPTION: "dipole^2", FLUORESCENCE: "dipole^2", CIRCULAR: "dipole^2 angstrom", LINEAR: "dipole^2"}
 _INPUT_UNITS = {
@@ -43,6 +44,7 @@ _LATER_INPUTS = {
     "aggregate.dipoles_in_debye": False,
     f"signal.{CIRCULAR}": False,
     f"signal.{LINEAR}": False,
+    **describe_scheme(Scheme()),
 }
 
 
@@ -151,7 +153,7 @@ def _write_choices(file: h5py.File, record: Record) -> None:
     file.create_group("budget").attrs.update(budget.pop("errors") | budget)
     if record.accuracy:
         file.attrs["total_error"] = record.total_error
-    for name in ("site", "quanta", "patch", "waits"):
+    for name in ("site", "quanta", "patch", "waits", "short"):
         if (values := getattr(record.elements, name, None)) is not None:
             _put(file, f"basis/{name}", values, compress=True)
     for number, (label, entry) in enumerate(record.journal.items()):
