@@ -149,6 +149,12 @@ class Problem:
         assert self.elements is not None
         return replace(self, elements=self.elements.short_list)
 
+    def without_short_list(self) -> Self:
+        """With one draw to a sample."""
+        if self.elements is None or self.elements.short is None:
+            return self
+        return replace(self, elements=replace(self.elements, short=None), scheme=replace(self.scheme, draws=1))
+
     def with_propagation(self, **changes: Any) -> Self:
         """The changes are not validated, and nothing that was derived from the old values is made again."""
         return replace(self, propagation=self.propagation.model_copy(update=changes))

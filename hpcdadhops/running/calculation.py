@@ -184,7 +184,8 @@ class Calculation:
             except BasisLimitError:
                 raise
             except PropagationError:
-                problem, self._stored = with_step(plan.problem, SHORTER * plan.problem.propagation.step), None
+                problem, self._stored = plan.problem.without_short_list(), None  # which may be the one that failed
+                problem = with_step(problem, SHORTER * problem.propagation.step)
             log.warning(f"a trajectory diverged, so the run restarts with a step of {problem.propagation.step:.3g} fs")
             plan = self._new_plan(problem, plan.record.budget, time.monotonic() - started)
         return self._propagated(plan)

@@ -133,7 +133,11 @@ class Template:
         ):  # which would jump with them
             first = replace(request.aggregate, couplings=self._parameters.couplings)
             problem = replace(problem, clusters=make_clusters(first, problem.sampling))
-        return request, replace(problem, elements=earlier.elements, scheme=scheme_of(earlier.inputs), reused=self._mark)
+        problem = replace(problem, elements=earlier.elements, scheme=scheme_of(earlier.inputs), reused=self._mark)
+        if problem.groups > 1 and (draws := problem.scheme.draws) > 1:  # whose clusters would be summed as one
+            count = changes.get("trajectories", draws * earlier.trajectories)
+            problem = problem.without_short_list().with_sampling(trajectories=count)
+        return request, problem
 
     def known_doubt(self, parameters: Parameters, signal: Signal) -> str | None:
         """What the test of a like aggregate has left; None if there has been none."""

@@ -39,6 +39,7 @@ PROBED = 0.02  # of the difference; halfway through imaginary time, two good fit
 # Of signs: the first whose list stays within so many elements, or else one. Among as many sites, all that they share
 # cancels exactly. For the CD of a ring of 27, whose true error was under 1%, 1, 4 and 16 showed 6%, 2.3% and 0.2%.
 QUICK_PATTERNS, CLOSE_PATTERNS = {4: 20_000}, {32: 150_000, 16: 150_000, 8: 150_000, 4: 500_000}
+SHORT_ENOUGH = 100_000  # elements × terms × sites, up to which the close check keeps the run's own list
 LONGER_LIST = 10  # times the elements of the run's own list, that the close check may have in any case
 LOOSE = 1e-3  # the tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
 CLOSER_LIST = 100  # times tighter, in the close check with noise; assumed
@@ -54,11 +55,14 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
             other = ladder.at(replace(problem, environment=better), tolerance)
             step = min(other.propagation.step, problem.propagation.step)
             return Pair(problem.with_propagation(step=step), other.with_propagation(step=step), SAFETY)
-        loose, affordable = max(LOOSE, problem.propagation.basis_tolerance), LONGER_LIST * len(problem.elements or ())
-        limits = (
-            {count: max(most, affordable) for count, most in CLOSE_PATTERNS.items()} if is_close else QUICK_PATTERNS
-        )
-        problem = _damped(ladder.at(problem, loose).with_propagation(equation="noise-free"))
+        elements, limits = len(problem.elements or ()), QUICK_PATTERNS
+        if is_close:
+            limits = {count: max(most, LONGER_LIST * elements) for count, most in CLOSE_PATTERNS.items()}
+        terms = sum(len(bath.g) for bath in (*problem.environment.correlations, *better.correlations))
+        # For a strong bath a loose list can show several times the error, so a short one is not loosened.
+        if not (is_close and elements * terms * problem.aggregate.sites <= SHORT_ENOUGH):
+            problem = ladder.at(problem, max(LOOSE, problem.propagation.basis_tolerance))
+        problem = _damped(problem.with_propagation(equation="noise-free"))
         other = _with_difference(problem, better, request.baths.group_of_site, limits)
         return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY / PROBED)
 

@@ -21,7 +21,7 @@ from hpcdadhops.search.trials import Trials, digest
 FEWEST = {"noise-free": 8, "dyadic": 64}  # samples
 MOST_AT_FIRST, FIRST_SECONDS = 256, {"noise-free": 0.02, "dyadic": 0.2}
 MOST_OF_A_SHORT_RUN, SHORT_RUN_SECONDS = 4096, 5.0
-GROWTH = 4
+GROWTH, DEAR_SECONDS = 4, 0.1  # a trial without noise that takes longer is only doubled
 WELL_KNOWN = 1.5  # the upper bound over the lower; without noise a tighter setting then costs less than a longer trial
 SHORT_TRIAL, LONG_TRIAL = 0.1, 3.0  # times the samples that the run itself will need
 ANNOUNCED_SECONDS = 5.0
@@ -35,6 +35,7 @@ class Pair(NamedTuple):
     own: Problem
     other: Problem
     safety: float = 1.0  # the error of `own`, over their difference
+    fewest_samples: int = 0  # if it needs fewer than usual
 
     @property
     def seconds(self) -> float:
@@ -72,7 +73,7 @@ def compare(trials: Trials, pair: Pair, allowed: float, most_samples: float = ma
     """With more samples, up to the most, while noise leaves it open whether the error is within what is allowed."""
     own, other = pair.own, replace(pair.other, grid=pair.own.grid)
     brief = 2 ** math.floor(math.log2(FIRST_SECONDS[own.propagation.equation] / pair.seconds))
-    samples = max(FEWEST[own.propagation.equation], int(min(MOST_AT_FIRST, brief)))
+    samples = max(pair.fewest_samples or FEWEST[own.propagation.equation], int(min(MOST_AT_FIRST, brief)))
     while True:
         found = _trial(trials, Pair(own, other, pair.safety), samples)
         more = _more_samples(own, found, samples, allowed)
@@ -112,7 +113,8 @@ def _more_samples(problem: Problem, found: Comparison, samples: int, allowed: fl
         in_the_run = found.samples_for(accuracy)
         more, most = math.ceil(samples * (2 if samples < SHORT_TRIAL * in_the_run else 1.4)), LONG_TRIAL * in_the_run
     else:
-        more, most = GROWTH * samples, min(MOST_OF_A_SHORT_RUN, SHORT_RUN_SECONDS / sample_seconds(problem))
+        growth = 2 if samples * sample_seconds(problem) > DEAR_SECONDS and not problem.signal.needs_noise else GROWTH
+        more, most = growth * samples, min(MOST_OF_A_SHORT_RUN, SHORT_RUN_SECONDS / sample_seconds(problem))
     return more if more <= max(second_trial, most) else 0
 
 

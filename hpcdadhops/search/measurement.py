@@ -93,7 +93,8 @@ def _measured(trials: Trials, pair: Pair, terms: Terms) -> Error:
 
     if is_open() and brief and terms.growth and (growth := terms.growth(pair, brief)) < math.inf:
         known = min(known, growth * compare(trials, brief, allowed / growth, affordable(brief)).error.upper)
-    if is_open():
+    # Without noise a tighter setting is the better buy, once the error seems too large.
+    if is_open() and not (terms.may_fail_early and not pair.own.signal.needs_noise and found.error.size > allowed):
         found = compare(trials, pair, allowed, affordable(pair))
     seen = found.error.standing_out
     return Error(max(seen, min(found.error.upper, known)), seen, found)

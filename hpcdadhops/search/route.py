@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 from hpcdadhops.ensemble.budget import Budget
-from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
+from hpcdadhops.ensemble.inputs import describe_inputs
+from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL, fewest_draws
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CLUSTERS, PULSE, THERMAL
@@ -55,6 +56,8 @@ class Route:
         self._next = first_problem(request, trials, outline, averaging)
         self._ladder = self._choose_ladder()
         trials.begin(self._next)
+        # With noise, or with the count given, the statistics keep their usual share.
+        self._fewest_draws = fewest_draws(describe_inputs(self._next)) if self._chooses_scheme(self._next) else 1
         self._fit = FitError(request, trials, self._ladder, self._next, self._next.environment.fit_error)
         self.sources = Sources(trials)
         self.problem: Problem | None = None  # that the budget is of
@@ -107,10 +110,9 @@ class Route:
 
     def problem_to_run(self, target_error: float) -> Problem:
         """With the scheme that reaches that statistical error soonest."""
-        problem, ladder, given = self.problem, self._ladder, self._given
+        problem, ladder = self.problem, self._ladder
         assert problem and self.comparison
-        is_free = problem.scheme.averages_common_shift and not ("trajectories" in given or given.get("contributions"))
-        if not (is_free and isinstance(ladder, ListLadder)) or self.budget.obstacle:
+        if not (self._chooses_scheme(problem) and isinstance(ladder, ListLadder)) or self.budget.obstacle:
             return problem
         return with_cheapest_scheme(self._trials, problem, ladder.importance, self.comparison.spread, target_error)
 
@@ -140,6 +142,15 @@ class Route:
         if not self.problem:
             return 0.0
         return self._trial_seconds(self.problem) * self._trend()[1] ** self._rungs_ahead
+
+    @property
+    def _tries_step_early(self) -> bool:
+        """On a quick ladder the list mostly decides the step, and one trial at the end will do."""
+        return self._step_error is None and not self._ladder.is_quick
+
+    def _chooses_scheme(self, problem: Problem) -> bool:
+        given = self._given
+        return problem.scheme.averages_common_shift and not ("trajectories" in given or given.get("contributions"))
 
     def _trial_seconds(self, problem: Problem) -> float:
         return (QUICK_TRIAL_BATCHES if self._ladder.is_quick else TRIAL_BATCHES) * batch_seconds(problem)
@@ -183,13 +194,13 @@ class Route:
         near, doubt = allowed * gain ** (NEAR * self._ladder.is_quick), 3.0 if services.count >= SPARE_CORES else 1.3
         # Copies, made now, since the search goes on changing its own.
         sources, fit, ladder = copy.copy(self.sources), copy.copy(self._fit), copy.copy(self._ladder)
-        if expected < doubt * (RECOGNISABLE if self._step_error is None else allowed):
+        if expected < doubt * (RECOGNISABLE if self._tries_step_early else allowed):
             self._scouts.enter_context(services.ahead(lambda: sources.step(problem, self._shares.step)))
         if expected < doubt * near:
             self._scouts.enter_context(
                 services.ahead(lambda: fit.measure(problem, self._shares.tolerated_fit, allowed))
             )
-        if expected * doubt > 2 * near and not ladder.is_at_end:
+        if expected * doubt > 2 * near and not ladder.is_at_end and (self._history or services.count >= SPARE_CORES):
             self._scouts.enter_context(services.ahead(lambda: ladder.tighter(problem, 1)))
 
     def _try(self) -> None:
@@ -204,7 +215,7 @@ class Route:
             self._measure_fit(problem, basis)
         has_passed = self._passes(basis)
         is_last = has_passed or is_stuck
-        if is_last or (self._step_error is None and basis.bound < RECOGNISABLE):
+        if is_last or (self._tries_step_early and basis.bound < RECOGNISABLE):
             self._settle_step(is_last)
             self._set_budget(self._next, basis.bound)
         self.is_settled = is_last
@@ -291,8 +302,9 @@ class Route:
         return self._next.propagation.step < before
 
     def _allowed_for_basis(self) -> float:
-        is_exact = self.comparison is not None and not self.comparison.spread
-        return self._shares.for_basis(self.budget.errors, is_exact)
+        found = self.comparison
+        free_noise = found.margin * found.spread / math.sqrt(self._fewest_draws) if found else math.inf
+        return self._shares.for_basis(self.budget.errors, free_noise)
 
     def _trend(self) -> tuple[float, float]:
         """By how much the last rung lowered the error, and raised the cost."""

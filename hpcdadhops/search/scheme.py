@@ -18,7 +18,7 @@ from hpcdadhops.search.comparison import Pair, compare
 from hpcdadhops.search.cost import sample_seconds
 from hpcdadhops.search.trials import Trials
 
-SHORT_SHARES = (1 / 12, 1 / 4)  # of the elements, that a short list may have
+SHORT_SHARES = (1 / 16, 1 / 8, 1 / 4)  # of the elements, that a short list may have
 DRAWS = (4, 8, 16)
 LONG_RUN_SECONDS = 0.5  # nominal; a shorter run does not repay the trials, or the import of Sobol's numbers
 # In stick spectra of 7, 27 and 60 sites, even points gained a factor of 4, 1.6 and 1 in variance with 8 in a block.

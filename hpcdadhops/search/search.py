@@ -34,7 +34,7 @@ LONGER = 1.4
 MOST_ATTEMPTS = 5
 PATCH_SHARE = 0.05  # of the accuracy
 CHEAP_SECONDS = 5.0  # nominal; a route that promises to cost less is followed without a look at the other
-RIVAL_SHARE = 0.1
+RIVAL_SHARE, FAR_BEHIND = 0.1, 10.0
 FEW_SAMPLES_MARGIN = 1.09  # Student's t over the normal quantile for 16 samples, at which such a run may end
 TAIL_OF_BASIS = 0.15
 TIGHTEST_FIT, LOOSEST_FIT = 1e-4, 0.2
@@ -60,6 +60,7 @@ class Search:
         self._never_decays = lifetime is None
         if self._never_decays and "duration" not in request.given and "window" not in request.given:
             request = replace(request, spectrum=request.spectrum.model_copy(update={"window": "cosine"}))
+        self._outrun = set[str]()  # the averagings that were far behind in the last race
         self._request, self._outlines = request, dict[float, Outline]()
         self._duration = ENDLESS_LINE_DURATION if lifetime is None else lifetime / (1 - LAST_SHARE)
         settles = request.signal.waits_to_settle
@@ -79,6 +80,7 @@ class Search:
             if not better or attempt == MOST_ATTEMPTS:
                 break
             assert route.problem
+            averagings = [each for each in averagings if each not in self._outrun or route.budget.obstacle]
             outline, averagings = better, sorted(averagings, key=route.problem.averaging.__ne__)  # the winner first
         assert route.problem and route.comparison
         errors = budget.errors | ({"waiting": 0.0} if self._request.signal.is_thermal else {})
@@ -144,12 +146,17 @@ class Search:
         """To its end, or until a trial shows that the outline will not do."""
         waiting, routes = list(averagings), list[Route]()
         with contextlib.ExitStack() as scouts:
-            if self._trials.services.ranks > 1:  # in threads, the fit would take the interpreter from the leader's
+            # In threads, a rival's fit would take the interpreter from the leader's.
+            if self._trials.services.ranks > 1 or not fit_tolerances(self._request, outline.fit_tolerance):
                 for averaging in waiting[1:]:
                     scouts.enter_context(self._trials.services.ahead(partial(self._first_trial, outline, averaging)))
             while True:
                 leader = self._next_to_advance(outline, routes, waiting)
                 scouts.callback(leader.recall_scouts)
+                to_beat = FAR_BEHIND * leader.remaining_seconds() or math.inf
+                self._outrun = {
+                    route.first_problem.averaging for route in routes if route.remaining_seconds() > to_beat
+                }
                 if leader.is_settled:
                     return leader
                 try:

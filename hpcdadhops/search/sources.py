@@ -13,6 +13,7 @@ from hpcdadhops.search.trials import Trials
 
 ORDER = {"noise-free": 4, "dyadic": 2}  # the power of the step with which its error surely falls
 STEP_SAFETY = {"noise-free": 1.1, "dyadic": 4 / 3}  # half the step leaves a sixteenth, or with rough noise a quarter
+FEWEST_FOR_THE_STEP = 4  # samples without noise, since the step errs much alike under every disorder
 STANDS_OUT = 2.5  # times the allowed error: a basis that is so far off can show how its error grows
 FIT_SECONDS = 0.1  # nominal, of the own half of a noisy trial beside a better fit
 MILD_GROWTH = 1.3  # that is not worth measuring more closely
@@ -26,7 +27,7 @@ def with_half_the_step(problem: Problem) -> Pair:
         fine = replace(fine, steps_as_one=2)
     elif equation == "dyadic":
         problem = replace(problem, noise_refinement=2)
-    return Pair(problem, fine, STEP_SAFETY[equation])
+    return Pair(problem, fine, STEP_SAFETY[equation], FEWEST_FOR_THE_STEP * (equation == "noise-free"))
 
 
 def with_half_the_wait(problem: Problem) -> Pair:

@@ -11,7 +11,7 @@ from hpcdadhops.search.fit_error import FitError
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.outline import fit_request_of
 from hpcdadhops.search.route import RECOGNISABLE
-from hpcdadhops.search.search import ERROR_OVER_REMAINDER, PATCH_SHARE
+from hpcdadhops.search.search import ERROR_OVER_REMAINDER, FEW_SAMPLES_MARGIN, PATCH_SHARE
 from hpcdadhops.search.shares import USUAL_BASIS, Shares
 from hpcdadhops.search.sources import Sources
 from hpcdadhops.search.trials import Trials
@@ -23,7 +23,8 @@ PATCH_RUNG = 3.0
 def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy: float) -> Budget:
     """The `accuracy` says only how closely they are worth measuring."""
     is_claimed = bool(problem.propagation.accuracy)
-    problem = problem.with_propagation(accuracy=accuracy)  # so that noisy trials are as long as those of a search
+    of_few_samples = FEW_SAMPLES_MARGIN if problem.scheme.draws > 1 else 1.0
+    problem = problem.without_short_list().with_propagation(accuracy=accuracy)  # as in the trials of a search
     propagation, shares = problem.propagation, Shares(accuracy, chooses_waiting=problem.signal.waits_to_settle)
     ladder = (
         DepthLadder(problem, {}, propagation.adaptive)
@@ -53,7 +54,7 @@ def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy
     return Budget(
         errors,
         found["basis"].doubt or found["step"].doubt or of_fit.doubt,
-        margin=trial.margin if trial else LEAST_MARGIN,
+        margin=of_few_samples * (trial.margin if trial else LEAST_MARGIN),
     )
 
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support.models import ROOT, calculate, chain, every_element, helix, problem, random_aggregate, trajectories
+from support.models import MODE, ROOT, calculate, chain, every_element, helix, problem, random_aggregate, trajectories
 
 import hpcdadhops as hd
 from hpcdadhops.ensemble.inputs import scheme_of
@@ -17,6 +17,7 @@ from hpcdadhops.model.scheme import Scheme
 
 SIGMA = np.array([70.0, 110.0, 90.0])
 CD = {"circular_dichroism": True}
+GEOMETRY = {key: helix(3)[key] for key in ("dipoles", "positions")}
 SCHEMES = {
     "common shift": Scheme(averages_common_shift=True),
     "axes together": Scheme(sums_axes=True),
@@ -125,3 +126,21 @@ def test_a_stored_run_goes_on_under_its_own_scheme(tmp_path, name, scheme):
     more = hd.run(run_file, output=output, changes={"sampling.trajectories": count + 8, "sampling.target_error": 1e-6})
     assert more.trajectories == count + 8 and scheme_of(more._record.inputs) == scheme
     assert 0 < abs(more.spectrum - old.spectrum).sum() / old.spectrum.sum() < 3 * old.spectral_error
+
+
+def test_a_result_with_a_short_list_can_be_reused_and_tested():
+    earlier = hd.Result.load(ROOT / "tests" / "data" / "format-5-short-list.h5")
+    model = (
+        hd.Aggregate(-300.0 * (np.eye(24, k=1) + np.eye(24, k=-1))),
+        hd.Bath("exponentials", g=[2e5], gamma=["60+600j"]),
+    )
+    again = hd.absorption(*model, sigma=300.0, reuse=earlier, accuracy=0.05, trajectories=16)
+    assert again._record.inputs["scheme.draws"] == 8 and again.budget["basis"] < 0.01
+    assert abs(again.spectrum - earlier.spectrum).sum() / earlier.spectrum.sum() < again.total_error
+
+
+def test_contributions_are_never_mixed_within_a_sample():
+    record = calculate(trimer(Scheme(draws=4), samples=16, cluster_size=1))
+    aggregate = hd.Aggregate(15000 * np.eye(3) - 100 * (np.eye(3, k=1) + np.eye(3, k=-1)), **GEOMETRY)
+    found = hd.absorption(aggregate, hd.Bath(**MODE), sigma=SIGMA, **CD, reuse=hd.Result(record), contributions=True)
+    assert found._record.inputs["scheme.draws"] == 1 and found.trajectories == 64

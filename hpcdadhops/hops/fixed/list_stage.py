@@ -14,7 +14,7 @@ from hpcdadhops.hops.integrator import States
 from hpcdadhops.hops.processor import prefetch
 from hpcdadhops.hops.simd import Array, Pack, multiply_add
 
-BEYOND_THE_CACHE = 100_000  # elements; in a shorter list, prefetching costs more than it gains
+BEYOND_THE_CACHE = 1_500_000  # bytes of one state; prefetching cost a fifth at 600 kB, and gained as much at 2.3 MB
 # In rows. Links reach far ahead, in an order that the processor cannot foresee.
 LINKS_AHEAD, ROWS_AHEAD = 2 * STRETCH, 32
 Sums = tuple[Pack, Pack]  # plain and turned
@@ -34,9 +34,10 @@ def list_stage(
 ) -> None:
     source, target, last = states[index], states[(index + 1) % 4], index == 3
     hops, fixed, varying = tables.hops, tables.fixed, tables.varying
+    is_long = tables.elements * source.itemsize > BEYOND_THE_CACHE
     for part in range(np.uint64(first // SLICE), np.uint64(stop // SLICE)):
         row, following = np.uint64(SLICE) * part, part + np.uint64(1)
-        if tables.elements > BEYOND_THE_CACHE:
+        if is_long:
             _prefetch_rows(states, source, target, np.int64(row), last)
         a, b = _diagonal(tables, sites, source, row), _diagonal(tables, sites, source, row + np.uint64(1))
         c, d = (

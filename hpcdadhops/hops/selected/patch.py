@@ -39,16 +39,17 @@ def find_reach(aggregate: AggregateModel, duration: float, allowed: float, has_t
         aggregate = _without_obstacles(aggregate)
     probes = (np.arange(1, 2 * PROBES + 1) * _GOLDEN % 1 * sites).astype(int)
     within = _within_light_cone(aggregate, duration)
-    spreads = [_spread(aggregate, probe, within, duration) for probe in probes]
     reached = np.zeros(sites)
-    reached[within] = np.max([np.abs(spread).max(axis=0) for spread in spreads[:PROBES]], axis=0)
-    reached = np.maximum(reached, np.roll(reached[::-1], 1))  # a probe at an edge sees one side only
-    faintest_first = np.argsort(reached)
-    distances = np.sort(faintest_first[np.cumsum(reached[faintest_first]) > allowed / 4])
-    if len(distances) > LARGEST_SHARE * sites:
-        return None
+    for probe in probes[:PROBES]:
+        reached[within] = np.maximum(reached[within], np.abs(_spread(aggregate, probe, within, duration)).max(axis=0))
+        reached = np.maximum(reached, np.roll(reached[::-1], 1))  # a probe at an edge sees one side only
+        faintest_first = np.argsort(reached)
+        distances = np.sort(faintest_first[np.cumsum(reached[faintest_first]) > allowed / 4])
+        if len(distances) > LARGEST_SHARE * sites:  # further probes could only add to them
+            return None
     errors = []
-    for probe, spread in zip(probes[PROBES:], spreads[PROBES:], strict=True):
+    for probe in probes[PROBES:]:
+        spread = _spread(aggregate, probe, within, duration)
         spread[:, np.searchsorted(within, distances)] -= _spread(aggregate, probe, distances, duration)
         errors.append(np.abs(spread).sum(axis=1).max())
     return Reach(distances, float(np.mean(errors))) if np.mean(errors) <= allowed else None

@@ -6,11 +6,11 @@ from hpcdadhops.hops.selected.growth import MOST_ROUNDS, SETTLED, Selection, Sel
 from hpcdadhops.hops.selected.rates import stable_rate
 from hpcdadhops.hops.simd import Array
 
-# Tuned on IsiA and photosystem I at 77 K, for the least work at a given error.
+# Tuned on IsiA, photosystem I and the PBI chain, for the least work at a given error.
 PROMISED = 2.0  # times the tolerance, for a neighbour to be tried
 NEARLY_SETTLED = 1.0  # the share of the list that a round may add beyond what was known to be wanted
 SHORT_LIST = 1500  # elements, whose pilots cost so little that nothing is spared
-TOO_FAST = 0.03  # of the importance that is left out anyway, which the step may refuse before it is shortened
+TOO_FAST = 0.1  # of the importance that is left out anyway, which the step may refuse before it is shortened
 
 
 class QuickSelector(Selector):
