@@ -103,6 +103,7 @@ class Calculation:
     def _take_up_search(self, stored: Record) -> None:
         if JOURNAL_KIND in stored.journal:
             self._trials.journal, self._trials.best = dict(stored.journal), stored
+            self._entries_stored = len(stored.journal)
         else:
             log.warning("an earlier release stopped while it chose the settings, so that search starts again")
 

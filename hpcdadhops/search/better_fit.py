@@ -39,9 +39,11 @@ PROBED = 0.02  # of the difference; halfway through imaginary time, two good fit
 # Of signs: the first whose list stays within so many elements, or else one. Among as many sites, all that they share
 # cancels exactly. For the CD of a ring of 27, whose true error was under 1%, 1, 4 and 16 showed 6%, 2.3% and 0.2%.
 QUICK_PATTERNS, CLOSE_PATTERNS = {4: 20_000}, {32: 150_000, 16: 150_000, 8: 150_000, 4: 500_000}
-SHORT_ENOUGH = 100_000  # elements × terms × sites, up to which the close check keeps the run's own list
+FILLED = 0.6  # of those limits, that is aimed at; a list grows as the inverse square root of its tolerance
 LONGER_LIST = 10  # times the elements of the run's own list, that the close check may have in any case
-LOOSE = 1e-3  # the tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
+LOOSE = (
+    1e-3  # the loosest tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
+)
 CLOSER_LIST = 100  # times tighter, in the close check with noise; assumed
 
 
@@ -58,15 +60,26 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
         elements, limits = len(problem.elements or ()), QUICK_PATTERNS
         if is_close:
             limits = {count: max(most, LONGER_LIST * elements) for count, most in CLOSE_PATTERNS.items()}
-        terms = sum(len(bath.g) for bath in (*problem.environment.correlations, *better.correlations))
-        # For a strong bath a loose list can show several times the error, so a short one is not loosened.
-        if not (is_close and elements * terms * problem.aggregate.sites <= SHORT_ENOUGH):
-            problem = ladder.at(problem, max(LOOSE, problem.propagation.basis_tolerance))
+        tolerance = _affordable_tolerance(problem, better, *next(iter(limits.items())))
+        if tolerance > problem.propagation.basis_tolerance:
+            problem = ladder.at(problem, tolerance)
         problem = _damped(problem.with_propagation(equation="noise-free"))
         other = _with_difference(problem, better, request.baths.group_of_site, limits)
         return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY / PROBED)
 
     return [Check("one with a better fit of the bath", partial(pair, is_close=each)) for each in (False, True)]
+
+
+def _affordable_tolerance(problem: Problem, better: Environment, most_patterns: int, most_elements: int) -> float:
+    """A loose list can show several times the error, so a short one is loosened only as far as it must be."""
+    terms = sum(len(bath.g) for bath in (*problem.environment.correlations, *better.correlations))
+    size = len(problem.elements or ()) * terms * _patterns(problem.aggregate.sites, most_patterns)
+    tolerance = problem.propagation.basis_tolerance * (size / (FILLED * most_elements)) ** 2
+    return min(float(f"{tolerance:.1g}"), LOOSE)
+
+
+def _patterns(sites: int, most: int) -> int:
+    return min(most, 2 ** math.ceil(math.log2(sites)))
 
 
 def _better_environment(request: Request, trials: Trials, problem: Problem) -> Environment:
@@ -86,7 +99,9 @@ def _with_difference(problem: Problem, better: Environment, group_of_site: Array
         _times(PROBED, better.correlations[kind]) + _times(-PROBED, own.correlations[kind]) for kind in kinds
     ]
     size = len(elements) * sum(len(difference.g) for difference in differences)
-    signs = _signs(len(sites), next((count for count, most in limits.items() if size * count <= most), 1))
+    signs = _signs(
+        len(sites), next((count for count, most in limits.items() if size * _patterns(len(sites), count) <= most), 1)
+    )
     baths = [(pattern, number) for pattern in signs for number in range(len(groups))]
     entries = [Entries(sites, sites, sites, np.ones(len(sites)))]
     for bath, (pattern, number) in enumerate(baths, len(sites)):
@@ -128,7 +143,7 @@ def _times(factor: float, terms: Exponentials) -> Exponentials:
 
 def _signs(sites: int, most: int) -> Array:
     """As [pattern, site], with squares that sum to 1 on each site."""
-    patterns = min(most, 2 ** math.ceil(math.log2(sites)))
+    patterns = _patterns(sites, most)
     # Raw bits, since NumPy promises that these stay the same.
     flips = 1.0 - 2 * (np.random.PCG64(0).random_raw(sites) >> np.uint64(63))
     hadamard = (-1.0) ** np.bitwise_count(np.arange(patterns)[:, None] & np.arange(sites))

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.inputs import describe_inputs
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL, fewest_draws
+from hpcdadhops.hops.selected.quick_growth import SHORT_LIST
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CLUSTERS, PULSE, THERMAL
@@ -144,6 +145,11 @@ class Route:
         return self._trial_seconds(self.problem) * self._trend()[1] ** self._rungs_ahead
 
     @property
+    def _fits_early(self) -> bool:
+        """So that the last climb knows what the fit leaves it. On a short list the trial of the fit shows too much."""
+        return self._ladder.is_quick and len(self._next.elements or ()) >= SHORT_LIST
+
+    @property
     def _tries_step_early(self) -> bool:
         """On a quick ladder the list mostly decides the step, and one trial at the end will do."""
         return self._step_error is None and not self._ladder.is_quick
@@ -196,7 +202,7 @@ class Route:
         sources, fit, ladder = copy.copy(self.sources), copy.copy(self._fit), copy.copy(self._ladder)
         if expected < doubt * (RECOGNISABLE if self._tries_step_early else allowed):
             self._scouts.enter_context(services.ahead(lambda: sources.step(problem, self._shares.step)))
-        if expected < doubt * near:
+        if expected < doubt * (near if self._fits_early else allowed):
             self._scouts.enter_context(
                 services.ahead(lambda: fit.measure(problem, self._shares.tolerated_fit, allowed))
             )
@@ -211,7 +217,7 @@ class Route:
             basis = self._judge_basis(problem, may_fail_early=True)
         self._history.append(Rung(self._rung, basis.bound, batch_seconds(problem)))
         is_stuck = ladder.is_at_end or bool(basis.doubt) or (bool(restraint) and not self._is_improving())
-        if is_stuck or self._passes(basis) or (ladder.is_quick and self._rungs_needed() <= NEAR):
+        if is_stuck or self._passes(basis) or (self._fits_early and self._rungs_needed() <= NEAR):
             self._measure_fit(problem, basis)
         has_passed = self._passes(basis)
         is_last = has_passed or is_stuck

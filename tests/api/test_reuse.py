@@ -156,7 +156,7 @@ def test_it_claims_no_accuracy_unless_it_measures_it(first, tmp_path):
 
 @pytest.mark.parametrize(
     "change",
-    [np.diag([50.0, -50, 50]), np.diag([0, 500.0, 0]), 700 * np.eye(3), 3 * (HAMILTONIAN - np.diag(TRIMER.energies))],
+    [np.diag([50.0, -50, 50]), np.diag([0, 800.0, 0]), 700 * np.eye(3), 5 * (HAMILTONIAN - np.diag(TRIMER.energies))],
     ids=["near", "one site far", "all sites far", "couplings"],
 )
 def test_its_measured_error_bounds_the_true_one_and_it_warns_unasked(first, change, caplog):

@@ -14,6 +14,7 @@ from support.models import DRUDE, ISHIZAKI, MODE, PBI, carry_out, chain, documen
 
 import hpcdadhops as hd
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
+from hpcdadhops.hops.selected.pilot import Pilot
 from hpcdadhops.io.results.hdf5 import read_record, write_record
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.running.job import warn_of_shortcomings
@@ -163,7 +164,7 @@ STATED_LIST = {"duration": 100.0, "step": 0.5, "basis_tolerance": 1e-4}
 SHARING_EVERY_TRIAL = (
     sys.executable,
     "-c",
-    "import hpcdadhops.running.calculation as c, hpcdadhops.cli.main as m; c.SHARED_SECONDS = 0; m.main()",
+    "import hpcdadhops.search.trials as t, hpcdadhops.cli.main as m; t.TASK_SECONDS = 1e-9; m.main()",
 )
 SEARCHES = {
     "accuracy": {"bath": BROAD, "disorder": SAMPLED, "propagation": {"accuracy": 0.02}},
@@ -172,26 +173,25 @@ SEARCHES = {
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-def test_stopping_at_every_trial_changes_nothing_and_repeats_no_work(tmp_path, search):
-    asked, path, notes = request(**SEARCHES[search]), tmp_path / "a.h5", []
-    whole = carry_out(asked, hooks=Hooks(note=notes.append))
-    record, selected, stops = None, [], 0
+def test_stopping_at_every_trial_changes_nothing_and_repeats_no_work(tmp_path, monkeypatch, search):
+    asked, path, pilots, measure = request(**SEARCHES[search]), tmp_path / "a.h5", [], Pilot.__call__
+    monkeypatch.setattr(Pilot, "__call__", lambda *arguments: pilots.append(1) or measure(*arguments))
+    whole, record, stops = carry_out(asked), None, 0
+    needed, pilots[:] = len(pilots), []
     while not (record and record.is_finished):
+        assert stops < 100
         saved = []
 
         def save(state, saved=saved):
             saved.append(write_record(path, state))
 
-        stop = Hooks(
-            lambda saved=saved: "signal" if saved else None, checkpoint=save, checkpoint_seconds=0, note=selected.append
-        )
+        stop = Hooks(lambda saved=saved: "signal" if saved else None, checkpoint=save, checkpoint_seconds=0)
         carry_out(asked, record, stop if not record or not record.budget.is_final else Hooks(checkpoint=save))
         record, stops = read_record(path), stops + 1
     assert stops > 4 and not record.journal and record.budget.errors == pytest.approx(whole.budget.errors)
     assert np.array_equal(record.elements.quanta, whole.elements.quanta) and record.trajectories == whole.trajectories
     assert abs(record.estimate.correlation - whole.estimate.correlation).max() < 1e-10
-    lists = [note for note in notes if "basis_tolerance" in note]
-    assert len([note for note in selected if "basis_tolerance" in note]) <= 2 * len(lists)
+    assert len(pilots) <= 2 * needed
 
 
 @pytest.mark.parametrize("search", SEARCHES)

@@ -113,6 +113,6 @@ def test_a_long_step_folds_no_noise_back_to_where_a_cold_bath_has_little():
 def test_half_the_step_sees_the_same_noise(signal):
     of = problem(aggregate=chain(1), bath=DRUDE, signal=SIGNALS[signal] | {"excitation": 1}, propagation={"step": 3.0})
     white = replace(of.environment.correlations[0], markovian=20 + 0j)
-    coarse, fine, _ = with_half_the_step(replace(of, environment=replace(of.environment, correlations=(white,))))
+    coarse, fine, *_ = with_half_the_step(replace(of, environment=replace(of.environment, correlations=(white,))))
     halves = integrated_noise(fine, 3)
     assert halves[:, ::2] + halves[:, 1::2] == pytest.approx(integrated_noise(coarse, 3), abs=1e-12)
