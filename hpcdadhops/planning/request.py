@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -35,6 +36,7 @@ from hpcdadhops.signals.lone_pigment import error_of_terms
 log = logging.getLogger(__name__)
 
 HOPELESS_FIT = 4.0  # times the tolerance; a fit that misses it by less draws a warning
+_LONE_ERRORS: WeakKeyDictionary[Environment, dict[Any, float]] = WeakKeyDictionary()  # a search asks often
 _NO_CONSTRAINTS = {"accuracy", "trajectories", "target_error", "seed", "max_basis", "window"}
 
 
@@ -105,15 +107,18 @@ class Request:
         if not (is_fitted and self.signal.has_spectrum):
             return 0.0
         time, environment, in_bath = problem.time, problem.environment, problem.averaging == "bath"
-        key, known = (environment, time.tobytes(), problem.grid.window, problem.signal.intervals), self._lone_errors
+        key = (
+            time.tobytes(),
+            hash(self.sigma.tobytes()),
+            self.baths.definition,
+            problem.grid.window,
+            problem.signal.intervals,
+        )
+        known = _LONE_ERRORS.setdefault(environment, {})
         if key not in known:
             window = window_at(time, time[-1], problem.grid.window)
             known[key] = error_of_terms(self.baths, environment, self.sigma, in_bath, problem.signal, time, window)
         return known[key]
-
-    @cached_property
-    def _lone_errors(self) -> dict[Any, float]:
-        return {}
 
     def problem(self, environment: Environment, **choices: Any) -> Problem:
         """The choices fill in what was not given."""

@@ -39,7 +39,7 @@ PROBED = 0.02  # of the difference; halfway through imaginary time, two good fit
 # Of signs: the first whose list stays within so many elements, or else one. Among as many sites, all that they share
 # cancels exactly. For the CD of a ring of 27, whose true error was under 1%, 1, 4 and 16 showed 6%, 2.3% and 0.2%.
 QUICK_PATTERNS, CLOSE_PATTERNS = {4: 20_000}, {32: 150_000, 16: 150_000, 8: 150_000, 4: 500_000}
-FILLED = 0.6  # of those limits, that is aimed at; a list grows as the inverse square root of its tolerance
+AIMED_ELEMENTS = (6_000, 25_000)  # of the quick and the close check, as far as the tolerance of the list decides that
 LONGER_LIST = 10  # times the elements of the run's own list, that the close check may have in any case
 LOOSE = (
     1e-3  # the loosest tolerance of the list; on FMO, IsiA and photosystem I tighter ones found the same within a third
@@ -60,7 +60,7 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
         elements, limits = len(problem.elements or ()), QUICK_PATTERNS
         if is_close:
             limits = {count: max(most, LONGER_LIST * elements) for count, most in CLOSE_PATTERNS.items()}
-        tolerance = _affordable_tolerance(problem, better, *next(iter(limits.items())))
+        tolerance = _affordable_tolerance(problem, better, max(limits), AIMED_ELEMENTS[is_close])
         if tolerance > problem.propagation.basis_tolerance:
             problem = ladder.at(problem, tolerance)
         problem = _damped(problem.with_propagation(equation="noise-free"))
@@ -70,11 +70,12 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
     return [Check("one with a better fit of the bath", partial(pair, is_close=each)) for each in (False, True)]
 
 
-def _affordable_tolerance(problem: Problem, better: Environment, most_patterns: int, most_elements: int) -> float:
+def _affordable_tolerance(problem: Problem, better: Environment, most_patterns: int, aimed_elements: int) -> float:
     """A loose list can show several times the error, so a short one is loosened only as far as it must be."""
     terms = sum(len(bath.g) for bath in (*problem.environment.correlations, *better.correlations))
     size = len(problem.elements or ()) * terms * _patterns(problem.aggregate.sites, most_patterns)
-    tolerance = problem.propagation.basis_tolerance * (size / (FILLED * most_elements)) ** 2
+    # A list grows as the inverse square root of its tolerance.
+    tolerance = problem.propagation.basis_tolerance * (size / aimed_elements) ** 2
     return min(float(f"{tolerance:.1g}"), LOOSE)
 
 

@@ -42,7 +42,7 @@ def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy
     fit = fit_request_of(problem)
     of_fit = FitError(request, trials, ladder, problem, request.fit_error_of(problem.environment, fit))
     if is_claimed and trial:  # a better fit takes longer than all the rest, which a mere warning is not worth
-        of_fit.measure(problem, shares.fit, basis)
+        of_fit.measure(problem, shares.tolerated_fit, basis)
     errors = {
         "fit": of_fit.bound(trial.concentration if trial else 1.0),
         "duration": max(ERROR_OVER_REMAINDER * decay.remainder_at(propagation.duration), seen),
