@@ -29,7 +29,7 @@ from hpcdadhops.parallel.world import World
 from hpcdadhops.signals.readouts import counting_channel
 
 CHUNK_BYTES = 2**21  # of finished trajectories
-AHEAD = 1.25  # times the samples that are expected to be needed, which may be handed out
+AHEAD = 1.05  # times the samples that are expected to be needed, which may be handed out
 REFRESH_COST_RATIO = 200  # the bootstrap behind the progress display may take one part in this of the time
 
 
@@ -116,7 +116,8 @@ class Scheduler:
         needed = (
             expected_total(self._record, self._sampling) if self._record.trajectories >= FEWEST_OF_SEVERAL_DRAWS else 0
         )
-        self._horizon = math.ceil(AHEAD * max(needed, self._decision)) + self._first_slot[-1] * self._granule
+        # A thread that is held back can help the others of its rank, while a whole rank would be idle.
+        self._horizon = max(int(AHEAD * needed), self._decision) + (self._world.size - 1) * self._granule
         held_back, self._held_back = self._held_back, set()
         for slot in 2 * sorted(held_back):
             self._give(slot)

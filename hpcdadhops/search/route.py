@@ -14,7 +14,7 @@ from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CLUSTERS, PULSE, THERMAL
 from hpcdadhops.planning.request import Request
-from hpcdadhops.search.comparison import Comparison
+from hpcdadhops.search.comparison import FEWEST, Comparison
 from hpcdadhops.search.cost import batch_seconds, sample_seconds
 from hpcdadhops.search.depth_ladder import DepthLadder, asks_for_depth
 from hpcdadhops.search.fit_error import FitError
@@ -200,8 +200,14 @@ class Route:
         near, doubt = allowed * gain ** (NEAR * self._ladder.is_quick), 3.0 if services.count >= SPARE_CORES else 1.3
         # Copies, made now, since the search goes on changing its own.
         sources, fit, ladder = copy.copy(self.sources), copy.copy(self._fit), copy.copy(self._ladder)
+
+        def try_the_step() -> None:
+            if ladder.is_quick:  # whose trial of the basis then shares its own run with that of the step
+                self._trials.run(problem, FEWEST["noise-free"])
+            sources.step(problem, self._shares.step)
+
         if expected < doubt * (RECOGNISABLE if self._tries_step_early else allowed):
-            self._scouts.enter_context(services.ahead(lambda: sources.step(problem, self._shares.step)))
+            self._scouts.enter_context(services.ahead(try_the_step))
         if expected < doubt * (near if self._fits_early else allowed):
             self._scouts.enter_context(
                 services.ahead(lambda: fit.measure(problem, self._shares.tolerated_fit, allowed))
