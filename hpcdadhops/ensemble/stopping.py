@@ -15,7 +15,7 @@ from hpcdadhops.model.signal import THERMAL
 
 # Assumed values. The fewest draws from which an error is believed, where:
 FEWEST_TO_TELL = 2 * BLOCKS  # rare starts or rare noise may matter
-FEWEST_THERMAL = 128  # each is a whole spectrum, but a rare deep site may emit it all. With 40, one run in four misled
+FEWEST_THERMAL = 128  # each is a whole spectrum, but a rare deep site may emit it all, so 40 can mislead
 FEWEST_OF_A_WHOLE = 64  # each is a whole spectrum, and a smooth function of the disorder
 FEWEST_OF_A_LARGE_WHOLE = 32  # each is also a mean over many sites
 FEWEST_OF_SEVERAL_DRAWS = 16  # samples

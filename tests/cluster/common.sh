@@ -58,6 +58,7 @@ begin() {
     scratch=$(mktemp -d)
     cd "$scratch" || exit 1
     export PYTHONPATH=$repository
+    unset OMP_NUM_THREADS  # which would lower the share of every rank
     # With stated settings, so that a run lasts as long as its number of trajectories says.
     hpcdadhops example dimer | sed '/^accuracy/d' > run.toml
     printf 'duration = 300.0\nstep = 2.0\ndepth = 5\n[sampling]\ntrajectories = 5000\n' >> run.toml

@@ -30,7 +30,7 @@ def full_stage(
     """Apply Runge–Kutta stage `index` to these rows of `states`, in real time only."""
     for mode in range(len(sites.pull) if tables.has_mean_field and prepares else 0):
         put(sites.pull, mode, tables.downward[mode] * get(sites.factors, tables.mode_site[mode]))
-    auxiliaries = first // sites.size, stop // sites.size
+    auxiliaries = np.uint32(first) // np.uint32(sites.size), np.uint32(stop) // np.uint32(sites.size)
     # Two copies of the loops, since the code for displaced modes takes registers even where it is skipped.
     if tables.has_mean_field and len(tables.link_lift):
         _all_rows(tables, sites, states, index, weight, auxiliaries, True)
@@ -49,7 +49,8 @@ def _all_rows(
     lifts: bool,
 ) -> None:
     source, target, last, share = states[index], states[(index + 1) % 4], index == 3, tables.stage_weights[index]
-    for auxiliary in range(max(auxiliaries[0], 0), auxiliaries[1]):  # which spares the tests for a negative index
+    for unsigned in range(np.uint32(auxiliaries[0]), np.uint32(auxiliaries[1])):
+        auxiliary = np.int64(np.uint32(unsigned))  # which spares the tests for a negative index
         _gather_row(tables, sites, auxiliary, states, source, target, weight, last, lifts)
         _add_parents(tables, sites.size, auxiliary, source, target, share)
 

@@ -49,7 +49,7 @@ def _stage_for(
     return implementation
 
 
-@inlined
+@compiled
 def share(intervals: Array, work: Workspace, board: Array, number: int, job: int) -> None:
     """Do a job of interval `number` on all its blocks, with any helpers that are there."""
     blocks = len(work.bases.tables[number].blocks) - 1
