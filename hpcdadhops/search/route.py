@@ -14,7 +14,7 @@ from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CLUSTERS, PULSE, THERMAL
 from hpcdadhops.planning.request import Request
-from hpcdadhops.search.comparison import FEWEST, Comparison
+from hpcdadhops.search.comparison import Comparison
 from hpcdadhops.search.cost import batch_seconds, sample_seconds
 from hpcdadhops.search.depth_ladder import DepthLadder, asks_for_depth
 from hpcdadhops.search.fit_error import FitError
@@ -22,6 +22,7 @@ from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.measurement import Error
 from hpcdadhops.search.outline import Outline, first_problem, with_clusters_of, with_step
 from hpcdadhops.search.scheme import first_scheme, with_cheapest_scheme
+from hpcdadhops.search.scouting import Outlook, send_scouts
 from hpcdadhops.search.shares import TOLERATED, Shares
 from hpcdadhops.search.sources import Sources
 from hpcdadhops.search.trials import Trials
@@ -41,7 +42,6 @@ TRIAL_BATCHES, QUICK_TRIAL_BATCHES = 30, 12  # that a trial costs with its selec
 WITH_A_SHORT_LIST = 0.5  # of its cost, that a run with sampled disorder has on PBI, the tube and photosystem I
 AIM, SHORTEST_CLIMB = 0.85, 0.4  # a quick ladder heads for this share of the allowed error, by at least so many rungs
 NEAR = 1.7  # rungs from its end, where a quick ladder heads for that
-SPARE_CORES = 4  # with so many, scouts also do what is unlikely to be wanted
 SHORT_TRIAL_SECONDS = 2.0  # nominal; after a shorter one, a rung may be climbed without a trial
 
 
@@ -190,30 +190,19 @@ class Route:
         self._shorten_step(self._ladder.wanted_step)
 
     def _send_scouts(self) -> None:
-        """To what will probably follow the trial of the basis. Those that were sent before have done their work."""
-        services, problem, allowed = self._trials.services, self._next, self._allowed_for_basis()
+        """Those that were sent before have done their work."""
         self.recall_scouts()
-        if services.count == 1:
-            return
-        gain = self._trend()[0]
-        expected = self._history[-1].error / gain ** (self._rung - self._history[-1].number) if self._history else 1.0
-        near, doubt = allowed * gain ** (NEAR * self._ladder.is_quick), 3.0 if services.count >= SPARE_CORES else 1.3
-        # Copies, made now, since the search goes on changing its own.
-        sources, fit, ladder = copy.copy(self.sources), copy.copy(self._fit), copy.copy(self._ladder)
-
-        def try_the_step() -> None:
-            if ladder.is_quick:  # whose trial of the basis then shares its own run with that of the step
-                self._trials.run(problem, FEWEST["noise-free"])
-            sources.step(problem, self._shares.step)
-
-        if expected < doubt * (RECOGNISABLE if self._tries_step_early else allowed):
-            self._scouts.enter_context(services.ahead(try_the_step))
-        if expected < doubt * (near if self._fits_early else allowed):
-            self._scouts.enter_context(
-                services.ahead(lambda: fit.measure(problem, self._shares.tolerated_fit, allowed))
-            )
-        if expected * doubt > 2 * near and not ladder.is_at_end and (self._history or services.count >= SPARE_CORES):
-            self._scouts.enter_context(services.ahead(lambda: ladder.tighter(problem, 1)))
+        allowed, gain, last = self._allowed_for_basis(), self._trend()[0], self._history[-1:]
+        near = allowed * gain ** (NEAR * self._ladder.is_quick)
+        outlook = Outlook(
+            expected=last[0].error / gain ** (self._rung - last[0].number) if last else None,
+            allowed=allowed,
+            step_below=RECOGNISABLE if self._tries_step_early else allowed,
+            fit_below=near if self._fits_early else allowed,
+            whole_rung_above=2 * near,
+        )
+        state = self.sources, self._fit, self._ladder
+        self._scouts = send_scouts(self._trials, self._shares, self._next, outlook, state)
 
     def _try(self) -> None:
         problem, ladder = self._next, self._ladder

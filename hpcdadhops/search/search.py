@@ -23,7 +23,8 @@ from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.list_ladder import FIRST_TRIAL
 from hpcdadhops.search.outline import Outline, fit_tolerances, with_count
-from hpcdadhops.search.route import SPARE_CORES, Route
+from hpcdadhops.search.route import Route
+from hpcdadhops.search.scouting import SPARE_CORES
 from hpcdadhops.search.shares import SYSTEMATIC_WITH_NOISE, TOLERATED, WELL_OVER, Shares
 from hpcdadhops.search.trials import Trials
 from hpcdadhops.search.waiting import settling

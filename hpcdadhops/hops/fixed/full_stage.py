@@ -8,7 +8,7 @@ import numpy as np
 from hpcdadhops.hops.compiling import inlined
 from hpcdadhops.hops.fixed.full_tables import BLOCK, BlockedCouplings, FullTables
 from hpcdadhops.hops.fixed.lanes import add_product, get, imaginary_parts, plus_i_times, put, real_parts, zero_like
-from hpcdadhops.hops.fixed.sites import Sites, finish_element
+from hpcdadhops.hops.fixed.sites import Index, Sites, finish_element
 from hpcdadhops.hops.integrator import States
 from hpcdadhops.hops.simd import Array, Pack, multiply_add
 
@@ -45,7 +45,7 @@ def _all_rows(
     states: States,
     index: int,
     weight: Pack,
-    auxiliaries: tuple[int, int],
+    auxiliaries: tuple[Index, Index],
     lifts: bool,
 ) -> None:
     source, target, last, share = states[index], states[(index + 1) % 4], index == 3, tables.stage_weights[index]
@@ -59,7 +59,7 @@ def _all_rows(
 def _gather_row(
     tables: FullTables,
     sites: Sites,
-    auxiliary: int,
+    auxiliary: Index,
     states: States,
     source: Array,
     target: Array,
@@ -137,7 +137,7 @@ def _add_multiple(sums: Block, factor: Pack, source: Array, at: int) -> Block:
 
 
 @inlined
-def _add_parents(tables: FullTables, sites: int, auxiliary: int, source: Array, target: Array, weight: float) -> None:
+def _add_parents(tables: FullTables, sites: int, auxiliary: Index, source: Array, target: Array, weight: float) -> None:
     """Add Σ_m k_m upward_m L_m ψ^(k−e_m), which touches one site for each m."""
     hierarchy = tables.hierarchy
     for link in range(hierarchy.first_link[auxiliary], hierarchy.first_link[auxiliary + 1]):
