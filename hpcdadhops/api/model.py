@@ -14,14 +14,15 @@ from hpcdadhops.io.run_file.aggregate import read_aggregate
 from hpcdadhops.io.run_file.bath import parse_entry
 from hpcdadhops.model.arrays import Array, describe_shape, detached, finite_array
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.spectral_density import density_at
 from hpcdadhops.model.units import EnergyUnit, SiteEnergyUnit
 
 
 class Aggregate:
     """The pigments: their Hamiltonian, their transition dipoles and their positions.
 
-    The arguments are the keys of the table `[aggregate]`. Give a `hamiltonian`, a `chain` or a `structure`, or a
-    `hamiltonian` together with a `structure`. Wherever a run file names a file, you may pass an array instead.
+    The arguments are the keys of the table `[aggregate]`. Give a `hamiltonian`, `snapshots`, a `chain` or a
+    `structure`. The first two may go with a `structure`. Wherever a run file names a file, you may pass an array.
 
     Args:
         hamiltonian: A Hermitian matrix in cm⁻¹, of shape (sites, sites). It may be a SciPy sparse array.
@@ -30,6 +31,11 @@ class Aggregate:
         energies: Site energies that replace the diagonal of the Hamiltonian.
         chain: A chain with couplings between neighbours, from the keys `sites`, `coupling`, `energy` and `ring`.
         structure: The keys of `[aggregate.structure]`, which read the pigments from a PDB or mmCIF file.
+        snapshots: The frames of a molecular dynamics run, from the keys `hamiltonians`, of shape (frames, sites,
+            sites),
+            and perhaps `dipoles` and `positions`. Name a large one by its file, which is then not held whole.
+        pigments: For each site, the number of the pigment that it occupies, or a list of several.
+        lifetime: The lifetime of the excited state in fs: one for all sites, or one each. It may be `inf`.
         unit: The unit of the site energies and the couplings, if it is not cm⁻¹.
         energy_unit: The unit of the site energies alone.
         coupling_unit: The unit of the couplings alone.
@@ -56,6 +62,9 @@ class Aggregate:
         energies: Numbers | None = None,
         chain: Mapping[str, Any] | None = None,
         structure: Mapping[str, Any] | None = None,
+        snapshots: Mapping[str, Any] | None = None,
+        pigments: Sequence[int | Sequence[int]] | None = None,
+        lifetime: Numbers | None = None,
         unit: SiteEnergyUnit | None = None,
         energy_unit: SiteEnergyUnit | None = None,
         coupling_unit: EnergyUnit | None = None,
@@ -68,7 +77,7 @@ class Aggregate:
         """A copy with other site energies. It reads no file again, so it suits the loop of a fit.
 
         Args:
-            energies: The diagonal of the Hamiltonian in cm⁻¹, of shape (sites,).
+            energies: The diagonal of the Hamiltonian in cm⁻¹, of shape (sites,). With snapshots it is their mean.
         """
         with concerning("energies"):
             diagonal = finite_array(energies)
@@ -116,7 +125,7 @@ class Aggregate:
 
 
 class Bath:
-    """The vibrations and the solvent that each site feels. Every site has a bath of its own.
+    """The vibrations and the solvent that each site feels. Every site has a copy of its own, or as `operators` say.
 
     A bath is defined by its spectral density J(ω) and a temperature, or directly by its correlation function
     α(t) = Σ g exp(−γt/ħ). The arguments are the keys of the table `[bath]`, and each `type` takes some of them.
@@ -127,6 +136,7 @@ class Bath:
     | `"brownian"` | `reorganization`, `gamma`, `frequency`, `temperature` |
     | `"modes"` | `file`, `columns`, `temperature`, and perhaps `damping` and `unit` |
     | `"table"` | `file`, `convention`, `temperature`, and perhaps `columns` and `unit` |
+    | `"trajectory"` | `file`, `interval`, `temperature`, and perhaps `memory`, `columns` and `unit` |
     | `"exponentials"` | `g`, `gamma` |
     | `"ishizaki"` | `reorganization`, `gamma`, `nu`, `temperature` |
     | `"drude-high-t"` | `reorganization`, `gamma`, `markov_gamma`, `temperature` |
@@ -139,16 +149,23 @@ class Bath:
         gamma: The damping in cm⁻¹. For `"exponentials"` it is the list of the complex rates γ.
         temperature: The temperature in K.
         frequency: The frequency of a Brownian mode in cm⁻¹.
-        file: A file or an array with a row for each mode, or for each frequency at which J is given.
-        columns: For `"modes"`, what each column holds. For `"table"`, which two columns to read.
+        file: A file or an array with a row for each mode, for each frequency at which J is given, or for each
+            frame of a trajectory.
+        columns: For `"modes"`, what each column holds. For `"table"`, which two columns to read, and for
+            `"trajectory"`, which one.
         convention: What the second column of a table holds.
         damping: The damping of all modes in cm⁻¹, if no column holds it.
         unit: The unit of the energies in `file`, if it is not cm⁻¹.
+        interval: The time between the frames of a trajectory, in fs.
+        memory: The time in fs over which the correlation of its gaps is tapered. The default is 500.
         g: The list of the complex amplitudes g in cm⁻².
         nu: The frequency ν of Ishizaki's form in cm⁻¹.
         markov_gamma: The rate of the fast term of `"drude-high-t"` in cm⁻¹.
         sites: The sites that have this bath, counted from 1. By default all have it.
         residues: The same, by residue name.
+        operators: One for each independent copy of the bath, as rows of (site, site, weight), or a file of them.
+            `"shared"` is one copy for all the sites, and `"bonds"` one for the coupling of each pair.
+        scale: The factor of the spectral density, for each site or operator.
         tolerance: The spectral error allowed to the sum of exponentials that is fitted to the bath.
         max_rate: The fastest rate that this sum may have, in cm⁻¹.
 
@@ -163,7 +180,7 @@ class Bath:
     @public
     def __init__(
         self,
-        type: Literal["drude", "brownian", "modes", "table", "exponentials", "ishizaki", "drude-high-t"],
+        type: Literal["drude", "brownian", "modes", "table", "trajectory", "exponentials", "ishizaki", "drude-high-t"],
         *,
         reorganization: float | None = None,
         gamma: ArrayLike | None = None,
@@ -174,16 +191,32 @@ class Bath:
         convention: Literal["J", "J/pi", "huang-rhys"] | None = None,
         damping: float | None = None,
         unit: EnergyUnit | None = None,
+        interval: float | None = None,
+        memory: float | None = None,
         g: ArrayLike | None = None,
         nu: float | None = None,
         markov_gamma: float | None = None,
         sites: Sequence[int] | None = None,
         residues: Sequence[str] | None = None,
+        operators: Literal["shared", "bonds"] | Sequence[ArrayLike] | Numbers | None = None,
+        scale: Numbers | None = None,
         tolerance: float | None = None,
         max_rate: float | None = None,
     ) -> None:
         self._keys = detached(stated(locals()))
         parse_entry(self._keys, "bath")
+
+    def spectral_density(self, frequency: ArrayLike) -> Array:
+        """J(ω) in cm⁻¹, before any `scale`. The reorganisation energy is (1/π) ∫ J/ω dω.
+
+        Args:
+            frequency: The frequencies ω in cm⁻¹.
+        """
+        with concerning("frequency"):
+            omega = finite_array(frequency)
+        with concerning("bath"):
+            correlation = parse_entry(self._keys, "bath").correlation(Path())
+        return density_at(correlation, omega.ravel()).reshape(omega.shape)
 
     def __repr__(self) -> str:
         keys = ", ".join(f"{key}={value!r}" for key, value in self._keys.items())

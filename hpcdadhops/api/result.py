@@ -70,6 +70,9 @@ class Result:
             and for more than 500 sites.
         group_names: The names of the groups of sites.
         group_populations: Their populations, of shape (groups, times), or None. It has a `group_populations_error`.
+        lost: What has decayed through each site, of shape (sites, times). It has a `lost_error`. It is None where
+            `populations` is, or if no site has a lifetime.
+        group_lost: The same for the groups. It has a `group_lost_error`.
         mean_squared_displacement: How far the excitation has spread, of shape (times,), or None. It has a
             `mean_squared_displacement_error`.
         displacement_unit: The unit of that displacement.
@@ -109,6 +112,8 @@ class Result:
         self.group_names: tuple[str, ...] = tuple(found.members) if found else ()
         groups = found.groups if found and found.members else None
         self.group_populations, self.group_populations_error = _copied(groups)
+        self.lost, self.lost_error = _copied(found.lost if found else None)
+        self.group_lost, self.group_lost_error = _copied(found.lost_in_groups if found else None)
         displacement = found.displacement if found else None
         self.mean_squared_displacement, self.mean_squared_displacement_error = _copied(displacement)
         self.displacement_unit: str | None = found.displacement_unit if found and displacement else None

@@ -22,6 +22,7 @@ def absorption(
     bath: Bath | Sequence[Bath],
     *,
     sigma: Numbers = 0.0,
+    correlation: Numbers | None = None,
     polarization: Literal["isotropic"] | ArrayLike = "isotropic",
     circular_dichroism: bool = False,
     linear_dichroism: ArrayLike | None = None,
@@ -70,6 +71,8 @@ def absorption(
         aggregate: The pigments.
         bath: The bath of each site. The baths of a list add up.
         sigma: The standard deviation of the site energies in cm⁻¹: one for all sites, or of shape (sites,).
+        correlation: How those energies vary together: a matrix of shape (sites, sites), or `{"length": 10.0}` for
+            exp(−r / length) in Å. By default they are independent.
         polarization: `"isotropic"`, or the direction of the light's field.
         circular_dichroism: Whether to compute circular dichroism too. The aggregate must have positions.
         linear_dichroism: An axis such as `[0, 0, 1]`, about which to compute linear dichroism too.
@@ -126,6 +129,7 @@ def fluorescence(
     waiting: float | Literal["equilibrium"] | None = None,
     excitation: Literal["sites", "pulse"] | int | None = None,
     sigma: Numbers = 0.0,
+    correlation: Numbers | None = None,
     polarization: Literal["isotropic"] | ArrayLike = "isotropic",
     range: Sequence[float] | None = None,
     points: int | None = None,
@@ -193,6 +197,7 @@ def populations(
     excitation: Literal["sites", "pulse"] | int | None = None,
     groups: Groups | None = None,
     sigma: Numbers = 0.0,
+    correlation: Numbers | None = None,
     polarization: Literal["isotropic"] | ArrayLike = "isotropic",
     accuracy: float | None = None,
     reuse: Result | None = None,
@@ -235,7 +240,7 @@ def populations(
 
     Returns:
         A result with `time` in fs, of shape (times,), and `populations` of shape (sites, times). With `groups` it
-            also has `group_populations`, of shape (groups, times).
+            also has `group_populations`, of shape (groups, times). With a `lifetime` it has what was `lost`.
 
     Raises:
         InputError: Before any work, if an argument cannot be used.

@@ -53,9 +53,9 @@ def make_environment(
     jobs, held = dict[int, FitJob](), np.zeros(len(sigma))
     for group, members in enumerate(baths.groups):
         if lines and any(baths.parts[part].is_fitted for part in members):
-            sites = baths.group_of_site == group
-            held[sites] = sigma[sites].min() * request.holds_disorder  # inside a fit it seldom needs a term of its own
-            jobs[group] = _job_of_group(baths, group, states(), lines, sigma[sites].min(), request)
+            jobs[group] = _job_of_group(baths, group, states(), lines, sigma, request)
+            if request.holds_disorder:  # inside a fit it seldom needs a term of its own
+                held[baths.operators.correlation_of_site == group] = sigma[baths.operators.example_of(group, sigma)]
     found, totals, fits, starts = dict(zip(jobs, fitting(list(jobs.values())), strict=True)), [], [], []
     for group, members in enumerate(baths.groups):
         parts = [baths.parts[part] for part in members]
@@ -67,9 +67,7 @@ def make_environment(
         totals.append(total)
         fits.append(fit)
         starts.append(start)
-    environment = Environment(
-        tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts)
-    )
+    environment = Environment(tuple(totals), baths.operators, baths.definition, tuple(fits), tuple(starts))
     return _with_static_terms(environment, sigma**2 - held**2) if request.holds_disorder else environment
 
 
@@ -78,15 +76,13 @@ def fit_error_of(
 ) -> float:
     """The spectral error that terms which were fitted for another aggregate are expected to cause in this one."""
     lines, error = _lines_while_they_last(baths, states, sigma, request.duration), 0.0
+    is_own = baths.operators.are_own
     for group, members in enumerate(baths.groups):
-        site = np.where(baths.group_of_site == group, sigma, np.inf).argmin()  # it has no static term beside the fit
-        target = _target(baths, group, members, states, lines, sigma[site], request)
-        error += target.misfit(environment.correlations[environment.operators.correlation_of_site[site]]).aggregate
+        # Its example has no static term beside the fit.
+        number = environment.operators.correlation[baths.operators.example_of(group, sigma)] if is_own else group
+        target = _target(baths, group, members, states, lines, sigma, request)
+        error += target.misfit(environment.correlations[number]).aggregate
     return error
-
-
-def describe_bath(bath_of_site: Array, number: int) -> str:
-    return f"bath of site {np.argmax(bath_of_site == number) + 1}" if bath_of_site.any() else "bath"
 
 
 def _with_static_terms(environment: Environment, variance: Array) -> Environment:
@@ -113,7 +109,7 @@ def _lines_while_they_last(baths: Baths, states: BrightStates, sigma: Array, dur
     while True:
         lines = exact_lines(baths, states, sigma, span)
         monomers = [
-            _monomer(baths, group, lines, sigma[baths.group_of_site == group].min())
+            _monomer(baths, baths.operators.example_of(group, sigma), lines, sigma)
             for group in range(len(baths.groups))
         ]
         alive = np.flatnonzero(np.vstack([lines.exponents, *monomers]).real.min(axis=0) < DEAD)
@@ -124,8 +120,9 @@ def _lines_while_they_last(baths: Baths, states: BrightStates, sigma: Array, dur
         span = min(duration, 3 * span)
 
 
-def _monomer(baths: Baths, group: int, lines: Lines, sigma: float) -> Array:
-    return sum((lines.line_shapes[part] for part in baths.groups[group]), (sigma * lines.time / HBAR) ** 2 / 2 + 0j)
+def _monomer(baths: Baths, site: int, lines: Lines, sigma: Array) -> Array:
+    static = (sigma[site] * lines.time / HBAR) ** 2 / 2
+    return baths.operators.strengths_on(site) @ baths.of_groups(lines.line_shapes) + static
 
 
 def _target(
@@ -134,18 +131,20 @@ def _target(
     members: Sequence[int],
     states: BrightStates,
     lines: Lines,
-    sigma: float,
+    sigma: Array,
     request: FitRequest,
 ) -> Target:
     """The lines to be reproduced by terms that stand for these `members` of the group."""
-    time = lines.time
-    static = request.holds_disorder * (sigma * time / HBAR) ** 2 / 2
+    time, site = lines.time, baths.operators.example_of(group, sigma)
+    strengths = baths.operators.strengths_on(site)
+    weight = strengths[group] * np.count_nonzero(strengths)  # since the errors of a site's baths add up
+    static = request.holds_disorder * (sigma[site] * time / HBAR) ** 2 / 2
     with np.errstate(over="ignore"):
-        exact = np.exp(-np.vstack([_monomer(baths, group, lines, sigma), lines.exponents]))
+        exact = np.exp(-np.vstack([_monomer(baths, site, lines, sigma), lines.exponents]))
     return Target(
         time,
         sum(lines.line_shapes[part] for part in members) + static,
-        np.vstack([np.ones(len(time)), lines.memories[group]]),
+        np.vstack([np.full(len(time), weight), lines.memories[group]]),
         exact,
         states.strength,
         window_at(time, request.duration, request.window),
@@ -154,14 +153,15 @@ def _target(
 
 
 def _job_of_group(
-    baths: Baths, group: int, states: BrightStates, lines: Lines, sigma: float, request: FitRequest
+    baths: Baths, group: int, states: BrightStates, lines: Lines, sigma: Array, request: FitRequest
 ) -> FitJob:
     members = [part for part in baths.groups[group] if baths.parts[part].is_fitted]
-    parts, memory = [baths.parts[part] for part in members], lines.memories[group]
+    parts = [baths.parts[part] for part in members]
     target = _target(baths, group, members, states, lines, sigma, request)
     tolerance = tolerance_of(parts)
     # The errors of the groups add up, so each gets the share that its sites have in the bright states.
-    share = max(float(states.relevance @ memory[:, 0].real), 0.1 / len(baths.groups))
+    felt = [float(states.relevance @ memory[:, 0].real) for memory in lines.memories]
+    share = max(felt[group] / max(sum(felt), 1.0), 0.1 / len(baths.groups))
     allowed, widest = Misfit(tolerance, share * tolerance), max(baths.widest_frequency, 1.3 * states.widest_gap)
     return within_rates(partial(fit_exponentials, target, allowed), parts, widest, request, group)
 

@@ -81,6 +81,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="default: 15; 0 for none",
     )
     check.add_argument("--sites", action="store_true", help="list every site with its label, energy and dipole")
+    check.add_argument("--density", type=Path, metavar="FIGURE.png", help="draw the spectral density of each bath")
 
     converge = command("converge", "write a run file that states cheap settings for an accuracy")
     _add_run_file(converge)

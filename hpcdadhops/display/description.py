@@ -6,8 +6,10 @@ from hpcdadhops.display.progress import counted
 from hpcdadhops.display.report import describe_basis, describe_excitation
 from hpcdadhops.ensemble.inputs import describe_inputs, describe_request
 from hpcdadhops.ensemble.sampling import Sampler
+from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.bath import NO_BATH, Exponentials, Fit
 from hpcdadhops.model.baths import Baths, Part
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.units import HBAR
@@ -28,9 +30,10 @@ def model_rows(request: Request) -> list[tuple[str, str]]:
         ("couplings", f"{len(couplings) // 2}, the strongest {couplings.max(initial=0):.4g} cm-1"),
         ("band", f"{aggregate.band[0]:.6g} to {aggregate.band[1]:.6g} cm-1"),
         ("dipole lengths", f"{lengths.min():.4g} to {lengths.max():.4g}{in_debye * aggregate.dipoles_in_debye}"),
-        ("disorder", f"sigma up to {request.sigma.max():g} cm-1"),
+        ("disorder", f"sigma up to {request.sigma.max():g} cm-1{_describe_correlation(aggregate)}"),
         ("polarization", "isotropic" if request.polarization is None else str(request.polarization.round(4))),
     ]
+    rows += _optional_rows(aggregate)
     if request.signal.circular:
         rows.append(("circular dichroism", "left less right"))
     if request.signal.axis is not None:
@@ -38,14 +41,51 @@ def model_rows(request: Request) -> list[tuple[str, str]]:
     return rows + _excited_state_rows(request) + _bath_rows(request.baths)
 
 
+def _describe_correlation(aggregate: AggregateModel) -> str:
+    if not aggregate.correlation:
+        return ""
+    length = aggregate.correlation.length
+    return f", correlated over {length:g} angstrom" if length else ", correlated by a matrix"
+
+
+def _optional_rows(aggregate: AggregateModel) -> list[tuple[str, str]]:
+    rows = []
+    if aggregate.pigments is not None:
+        shared = int(np.count_nonzero(aggregate.pigments.sum(axis=1) > 1))
+        rows.append(("pigments", f"{aggregate.pigments.shape[1]}; {counted(shared, 'site')} on several at once"))
+    if frames := aggregate.snapshots:
+        varying = [
+            "energies",
+            "couplings",
+            *(key for key in ("dipoles", "positions") if getattr(frames, key) is not None),
+        ]
+        rows.append(
+            (
+                "snapshots",
+                f"{counted(aggregate.frames, 'frame')} of {', '.join(varying)}, whose typical values are above",
+            )
+        )
+    if aggregate.lifetimes is not None:
+        finite = aggregate.lifetimes[np.isfinite(aggregate.lifetimes)]
+        rows.append(("lifetimes", f"{finite.min():g} to {finite.max():g} fs, on {counted(len(finite), 'site')}"))
+    return rows
+
+
+def _extent(operators: Operators, correlation: int) -> str:
+    count = int(np.count_nonzero(operators.correlation == correlation))
+    return f"on {counted(count, 'site')}" if operators.are_own else f"through {counted(count, 'operator')}"
+
+
 def _bath_rows(baths: Baths) -> list[tuple[str, str]]:
     rows = []
-    for members, sites in zip(baths.groups, np.bincount(baths.group_of_site).tolist(), strict=True):
+    for group, members in enumerate(baths.groups):
         parts = [baths.parts[member] for member in members]
         reorganization = sum(part.stated.reorganization for part in parts)
         terms = sum((given for part in parts if (given := part.exact_terms)), NO_BATH)
         extent = "" if any(part.is_fitted for part in parts) else f"{counted(len(terms.g), 'term')} "
-        rows.append(("bath", f"{extent}on {counted(sites, 'site')}, reorganisation energy {reorganization:.1f} cm-1"))
+        rows.append(
+            ("bath", f"{extent}{_extent(baths.operators, group)}, reorganisation energy {reorganization:.1f} cm-1")
+        )
         rows += [("", _describe_entry(part)) for part in parts]
     return rows
 
@@ -79,8 +119,7 @@ def problem_rows(problem: Problem) -> list[tuple[str, str]]:
     """The terms that are propagated, and how."""
     environment, propagation, rows = problem.environment, problem.propagation, []
     for number, (bath, fit) in enumerate(zip(environment.correlations, environment.fits, strict=True)):
-        sites = np.count_nonzero(environment.operators.correlation_of_site == number)
-        rows.append(("bath terms", f"{counted(len(bath.g), 'term')} on {counted(int(sites), 'site')}"))
+        rows.append(("bath terms", f"{counted(len(bath.g), 'term')} {_extent(environment.operators, number)}"))
         if fit:
             rows.append(("", f"fitted: {describe_fit(fit, problem.signal)}"))
         rows += [

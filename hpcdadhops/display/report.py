@@ -3,9 +3,10 @@
 import math
 
 from hpcdadhops.display.progress import clock, counted, percent
+from hpcdadhops.display.trapping import trapping_rows
 from hpcdadhops.ensemble.budget import SOURCES, Budget
 from hpcdadhops.ensemble.caveats import STATES
-from hpcdadhops.ensemble.inputs import REUSED, SETTLES, WAITING, Inputs
+from hpcdadhops.ensemble.inputs import FRAMES, REUSED, SETTLES, WAITING, Inputs
 from hpcdadhops.ensemble.populations import Series
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.elements import Elements
@@ -78,7 +79,7 @@ def describe_excitation(inputs: Inputs) -> str:
 
 def whole_report(record: Record) -> str:
     """What `info` prints."""
-    text = "\n".join(f"{name:29}{value}" for name, value in info_rows(record).items())
+    text = "\n".join(f"{name:28} {value}" for name, value in info_rows(record).items())
     return f"{text}\n\n{as_table(budget_rows(record))}" if record.accuracy else text
 
 
@@ -91,6 +92,8 @@ def info_rows(record: Record) -> dict[str, object]:
         "sites": len(inputs["aggregate.energies"]),
         "bath terms": inputs["bath.g"].shape[1],
     }
+    if inputs[FRAMES]:
+        rows["snapshots"] = counted(inputs[FRAMES], "frame")
     if inputs["bath.fit_error"].any() and record.signal == ABSORPTION:
         rows["bath fit"] = f"the monomer's line is {inputs['bath.fit_error'].max():.2%} from exact"
     if "basis" in record.budget.errors:
@@ -153,7 +156,7 @@ def _population_rows(record: Record) -> dict[str, str]:
     if found.displacement:
         value, error = (values[-1] for values in found.displacement)
         rows["displacement at the end"] = f"{value:.4g} ± {error:.3g} {found.displacement_unit}"
-    return rows
+    return rows | trapping_rows(record)
 
 
 def _fullest(names: list[str], series: Series) -> str:

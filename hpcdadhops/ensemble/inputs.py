@@ -20,6 +20,8 @@ Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 FIXED, WAITING, SETTLES = "search.fixed", "signal.waiting", "signal.waits_to_settle"
 CELL_OF_SITE, DISPLACEMENT_UNIT, HOP = "cells.of_site", "cells.displacement_unit", "cells.hop"
 COPIES = "aggregate.copies"  # which results of earlier releases lack
+FRAMES, SNAPSHOTS = "snapshots.frames", "aggregate.snapshots"  # their number or 0, and their digest
+CORRELATION, DAMPING = "disorder.correlation", "aggregate.damping"
 _GROUPS = "signal.groups"
 _FIT_ENDS, _FIT_SIZES = "bath.fit_ends", "bath.fit_sizes"  # see `Environment.starts`; earlier releases lack them
 
@@ -87,6 +89,7 @@ def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> 
     positions = {"aggregate.positions": aggregate.positions} if signal.circular else {}
     return (
         positions
+        | ({} if aggregate.lifetimes is None else {DAMPING: aggregate.damping})
         | _describe_start_and_waiting(signal)
         | ({} if signal.has_spectrum else _describe_cells(aggregate, signal))
         | {
@@ -100,6 +103,9 @@ def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> 
             "aggregate.dipoles_in_debye": aggregate.dipoles_in_debye,
             COPIES: aggregate.copies,
             "bath.definition": definition,
+            FRAMES: aggregate.frames if aggregate.snapshots else 0,
+            SNAPSHOTS: aggregate.snapshots.digest if aggregate.snapshots else "",
+            CORRELATION: aggregate.correlation.digest if aggregate.correlation else "",
             "disorder.sigma": sigma,
             "field.polarization": "isotropic" if model.polarization is None else model.polarization,
             f"signal.{CIRCULAR}": signal.circular,
@@ -201,6 +207,8 @@ def _describe_baths(stored: str, given: str, differing: list[str]) -> list[str]:
             elif new["type"] == "exponentials":
                 lists = [f"{name}.{terms}" for terms in ("g", "gamma") if f"bath.{terms}" in differing]
                 described.append(" or ".join(lists) or f"{name}.g or {name}.gamma")
+            elif new["type"] == "trajectory" and len(keys) == 1:
+                described.append(f"{name}.file (its numbers, or their unit or columns)")
             elif new["type"] in ("modes", "table") and "damping" not in keys:
                 readers = "unit or columns" if new["type"] == "modes" else "unit, columns or convention"
                 described.append(f"{name}.file (its numbers, or their {readers})")
@@ -220,6 +228,8 @@ def _describe(key: str, stored: Any, given: Any) -> str:
         return _GROUPS
     if key == DISPLACEMENT_UNIT:
         return "whether and in what unit there is a displacement"
+    if key in (FRAMES, SNAPSHOTS, DAMPING):
+        return "aggregate.lifetime" if key == DAMPING else SNAPSHOTS
     if key.startswith("scheme."):
         return "what a sample is made of"
     if key.startswith("clusters."):

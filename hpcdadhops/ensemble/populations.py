@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.ensemble.bootstrap import RESAMPLES
-from hpcdadhops.ensemble.inputs import CELL_OF_SITE, DISPLACEMENT_UNIT, HOP, Inputs, groups_of
+from hpcdadhops.ensemble.inputs import CELL_OF_SITE, DAMPING, DISPLACEMENT_UNIT, HOP, Inputs, groups_of
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.cells import MOST_CELLS
 from hpcdadhops.model.errors import InputError
@@ -52,7 +52,7 @@ class Populations:
         self._cell_of_site = inputs[CELL_OF_SITE]
         self._cells = int(self._cell_of_site.max()) + 1
         self.are_of_sites = len(self._cell_of_site) <= MOST_CELLS
-        self.members = groups_of(inputs)
+        self.members, self.decays = groups_of(inputs), DAMPING in inputs
         self.displacement_unit: str = inputs[DISPLACEMENT_UNIT]  # empty if there is no displacement
 
     @cached_property
@@ -69,9 +69,28 @@ class Populations:
         """The mean squared one, as [time]."""
         return self._scatter(self._sums[:, self._cells]).series if self.displacement_unit else None
 
+    @cached_property
+    def lost(self) -> Series | None:
+        """What has decayed through each site; None if nothing decays, or the sites are not kept."""
+        return self._scatter(self._lost).series if self.decays and self.are_of_sites else None
+
+    @cached_property
+    def lost_in_groups(self) -> Series | None:
+        return self._scatter(self._holds(self.members) @ self._lost).series if self.decays and self.members else None
+
+    @cached_property
+    def left(self) -> Series:
+        """The sum of all populations, as [time]."""
+        return self._scatter(self._sums[:, : self._cells].sum(axis=1)).series
+
+    @property
+    def _lost(self) -> Array:
+        first = self._cells + bool(self.displacement_unit)
+        return self._sums[:, first : first + self._cells * self.decays]
+
     def summed_over(self, groups: dict[str, Array]) -> Series:
         """Block by block, since the errors of the sites in a group are far from independent."""
-        return self._scatter(self._sums_over(groups)).series
+        return self._scatter(self._holds(groups) @ self._sums[:, : self._cells]).series
 
     @property
     def displacement_scale(self) -> float:
@@ -80,7 +99,11 @@ class Populations:
 
     def judged(self, displacement_scale: float) -> Scatter:
         """Every row whose error counts, on one scale."""
-        rows = [self._sums[:, : self._cells * self.are_of_sites], self._sums_over(self.members)]
+        rows = []
+        for cells in [self._sums[:, : self._cells]] + [self._lost] * self.decays:
+            rows += [cells[:, : self._cells * self.are_of_sites], self._holds(self.members) @ cells]
+        if self.decays:
+            rows.append(self._lost.sum(axis=1, keepdims=True))
         if self.displacement_unit:
             rows.append(self._sums[:, self._cells, None] / displacement_scale)
         return self._scatter(np.concatenate(rows, axis=1))
@@ -107,7 +130,8 @@ class Populations:
             largest = np.maximum(largest, np.abs(deviations).max(axis=1))
         return largest
 
-    def _sums_over(self, groups: dict[str, Array]) -> Array:
+    def _holds(self, groups: dict[str, Array]) -> Array:
+        """As [group, cell]."""
         sizes, holds = np.bincount(self._cell_of_site), np.zeros((len(groups), self._cells))
         for row, (name, sites) in zip(holds, groups.items(), strict=True):
             row[self._cell_of_site[sites]] = 1
@@ -116,7 +140,7 @@ class Populations:
                     f"{name}: the run kept the populations of its own groups only, since it has more than "
                     f"{MOST_CELLS} sites; put this group in signal.groups and run again"
                 )
-        return holds @ self._sums[:, : self._cells]
+        return holds
 
     def _scatter(self, sums: Array) -> Scatter:
         total = self._weights.sum() or math.nan

@@ -1,10 +1,10 @@
 """Drawing (cluster, polarisation, noise, disorder) tuples. Sample i depends only on the seed and on i.
 
-A start, which is a cluster with a polarisation, is drawn in proportion to its share A² of C(0), so every sample has the
-same weight and dark starts never come up. Only a dim start that matters to a dichroism is drawn more often, and weighs
-less. Sample i belongs to block i mod BLOCKS. Each block walks through the starts in golden-ratio strides from a random
-point of its own: it covers them evenly, yet blocks are independent, which keeps the bootstrap honest however few
-samples a cluster gets.
+A start, which is a cluster with a polarisation and any frame, is drawn in proportion to its share A² of C(0), so every
+sample has the same weight and dark starts never come up. Only a dim start that matters to a dichroism is drawn more
+often, and weighs less. Sample i belongs to block i mod BLOCKS. Each block walks through the starts in golden-ratio
+strides from a random point of its own: it covers them evenly, yet blocks are independent, which keeps the bootstrap
+honest however few samples a cluster gets.
 
 Eq. 32 of Gera et al. (2023) is this Monte Carlo sum with clusters drawn uniformly.
 
@@ -32,9 +32,13 @@ class Sampler:
         starts, self._scheme = bright_starts(problem), problem.scheme
         self.strength = float(starts.share.sum())  # C(0)
         # What is drawn is one start, or all of a cluster's.
-        choice = starts.cluster if self._scheme.sums_axes else np.arange(len(starts.share))
+        choice = (
+            starts.frame * len(problem.clusters) + starts.cluster
+            if self._scheme.sums_axes
+            else np.arange(len(starts.share))
+        )
         order = np.argsort(choice, kind="stable")
-        self._cluster, self._polarization, share = (column[order] for column in starts)
+        self._cluster, self._polarization, share, self._frame = (column[order] for column in starts)
         self._first = np.flatnonzero(np.diff(choice[order], prepend=-1, append=-1))
         total, chance = (np.add.reduceat(each, self._first[:-1]) for each in (share, chances(problem, starts)[order]))
         self.starts = len(total)
@@ -65,6 +69,7 @@ class Sampler:
         number = point * np.uint64(BLOCKS) + block  # of the draw; with one to a sample, the sample's index
         trajectories["index"], trajectories["point"], trajectories["weight"] = index, point, self._weight[start]
         trajectories["cluster"], trajectories["polarization"] = self._cluster[start], self._polarization[start]
+        trajectories["frame"] = self._frame[start]
         trajectories["noise_key"] = subkey(self._noise_stream, number)
         trajectories["disorder_key"] = subkey(self._disorder_stream, block if self._scheme.is_even else number)
         return trajectories

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hpcdadhops.ensemble.inputs import Inputs
+from hpcdadhops.ensemble.inputs import CORRELATION, FRAMES, Inputs
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.sampling import BLOCKS
 from hpcdadhops.model.settings import Sampling
@@ -42,11 +42,13 @@ def fewest_draws(inputs: Inputs) -> int:
     """Few only with an accuracy, so that a run which states its settings ends where it always did."""
     if not inputs.get("propagation.accuracy") or inputs["propagation.equation"] != "noise-free":
         return FEWEST_TO_TELL
+    if inputs[FRAMES] > 1:  # of which a rare one may be quite unlike the rest
+        return FEWEST_TO_TELL
     if inputs.get("signal.excitation") == THERMAL:
         return FEWEST_THERMAL
     if inputs["sampling.cluster_size"] != "all":
         return FEWEST_TO_TELL
-    if np.count_nonzero(inputs["aggregate.dipoles"].any(axis=1)) >= SELF_AVERAGING_SITES:
+    if np.count_nonzero(inputs["aggregate.dipoles"].any(axis=1)) >= SELF_AVERAGING_SITES and not inputs[CORRELATION]:
         return FEWEST_OF_A_LARGE_WHOLE
     return FEWEST_OF_A_WHOLE if inputs["scheme.averages_common_shift"] else FEWEST_TO_TELL
 

@@ -1,20 +1,23 @@
 """Where an aggregate feels its baths: the lines of its bright exciton states, to second order in the baths.
 
 State a decays as exp(−Φ_a), with Φ_a(t) = ∫₀ᵗ (t − s) α(s) K_a(s) ds / ħ² and K_a(s) = Σ_b O_ab exp(i(E_a − E_b)s/ħ),
-where O_ab = Σ_n |c_na|² |c_nb|². So each state samples the bath at its own gaps, and for its own lifetime. A lone
+where O_ab = Σ |L_ab|² over the baths. So each state samples the bath at its own gaps, and for its own lifetime. A lone
 pigment has K = 1, and then Φ is exact. These lines guide the fit and the choice of a duration, and no more.
 
 A state that is dark in absorption may be bright in a dichroism, and lines of either sign may all but cancel there.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from hpcdadhops.model.aggregate import AggregateModel
+from hpcdadhops.estimates.overlaps import overlaps
+from hpcdadhops.model.aggregate import AggregateModel, connections
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.signal import CIRCULAR, Signal
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.dichroism import yardsticks
@@ -38,13 +41,22 @@ class Dichroism(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BrightStates:
-    site: Array  # those that were diagonalised
-    population: Array  # [site, state]: |c|²
+    pieces: list[tuple[Array, Array]]  # the sites that were diagonalised together, and their states as [site, state]
+    damping: Array  # [site], of the whole aggregate
     energy: Array  # [state]
     line: Array  # the states that stand for all the bright ones
     strength: Array  # [line], of absorption, summing to 1
     signed_weight: Array  # [dichroism, state], whose moduli sum to 1
     dichroic_share: Array  # [dichroism, line], summing to 1
+
+    @cached_property
+    def site(self) -> Array:
+        return np.concatenate([sites for sites, _ in self.pieces])
+
+    @cached_property
+    def population(self) -> Array:
+        """|c|² as [site, state]."""
+        return _side_by_side([np.abs(vectors) ** 2 for _, vectors in self.pieces])
 
     @property
     def relevance(self) -> Array:
@@ -66,14 +78,36 @@ class BrightStates:
         order = np.argsort(gaps)
         return float(gaps[order[np.searchsorted(np.cumsum(weight[order]), 0.99 * weight.sum())]])
 
-    def memory(self, site_weight: Array, time: Array) -> Array:
-        """K as [line, time], with each site's share of O times its weight."""
-        overlap = (self.population[:, self.line].T * site_weight[self.site]) @ self.population
+    def overlaps_on_sites(self, weight: Array) -> Array:
+        """O as [line, state], for a bath of this weight on each site."""
+        return (self.population[:, self.line].T * weight[self.site]) @ self.population
+
+    def overlaps_of_groups(self, operators: Operators, groups: int) -> list[Array]:
+        if operators.are_own:
+            return [self.overlaps_on_sites(operators.correlation == group) for group in range(groups)]
+        first, found = 0, []
+        for sites, vectors in self.pieces:
+            rows = self.line[(first <= self.line) & (self.line < first + len(sites))] - first
+            found.append(overlaps(operators, groups, sites, vectors, rows).transfer)
+            first += len(sites)
+        return [_side_by_side(list(blocks)) for blocks in zip(*found, strict=True)]
+
+    def memory(self, overlap: Array, time: Array) -> Array:
+        """K as [line, time]."""
         gaps = self.energy[self.line, None] - self.energy
-        overlap[np.abs(gaps) * time[1] > UNRESOLVED_TURN * HBAR] = 0
+        overlap = overlap * (np.abs(gaps) * time[1] <= UNRESOLVED_TURN * HBAR)
         felt, centre = np.flatnonzero(overlap.any(axis=0)), self.energy[self.line].mean()
         phases = np.exp(-1j * np.outer(self.energy[felt] - centre, time / HBAR))
         return np.exp(1j * np.outer(self.energy[self.line] - centre, time / HBAR)) * (overlap[:, felt] @ phases)
+
+
+def _side_by_side(blocks: list[Array]) -> Array:
+    """Along the diagonal."""
+    ends = np.cumsum([block.shape for block in blocks], axis=0)
+    whole = np.zeros(ends[-1])
+    for block, (bottom, right) in zip(blocks, ends, strict=True):
+        whole[bottom - block.shape[0] : bottom, right - block.shape[1] : right] = block
+    return whole
 
 
 def exponents(memory: Array, line_shape: Array) -> Array:
@@ -87,13 +121,15 @@ def exponents(memory: Array, line_shape: Array) -> Array:
     return result
 
 
-def bright_states(aggregate: AggregateModel, polarization: Array | None, signal: Signal) -> BrightStates:
+def bright_states(
+    aggregate: AggregateModel, operators: Operators, polarization: Array | None, signal: Signal
+) -> BrightStates:
     from scipy import linalg  # slow to import, and many runs never need it
 
     amplitudes = aggregate.dipoles if polarization is None else (aggregate.dipoles @ polarization)[:, None]
     brightness = (amplitudes**2).sum(axis=1)
-    pieces, sizes = _pieces(aggregate, brightness), yardsticks(signal, aggregate)
-    populations, energies, weights = [], [], []
+    pieces, sizes = _pieces(connections(aggregate, operators), brightness), yardsticks(signal, aggregate)
+    solved, energies, weights = [], [], []
     for sites in pieces:
         energy, vectors = linalg.eigh(
             aggregate.couplings[sites][:, sites].toarray() + np.diag(aggregate.energies[sites])
@@ -102,15 +138,14 @@ def bright_states(aggregate: AggregateModel, polarization: Array | None, signal:
         if signal.is_thermal:
             strength = (strength + FAINT_EMITTER * strength.mean()) * np.exp(-signal.beta * (energy - energy[0]))
         signed = [_dichroic_weights(name, signal, aggregate, sites, vectors) / size for name, size in sizes.items()]
-        populations.append(np.abs(vectors) ** 2)
+        solved.append((sites, vectors))
         energies.append(energy)
         weights.append(np.array([strength, *signed]) / strength.sum() / len(pieces))
     energy, weight = np.concatenate(energies), np.hstack(weights)
     dichroic = weight[1:][np.abs(weight[1:]).sum(axis=1) > FAINT]  # the others vanish by symmetry
     dichroic /= np.abs(dichroic).sum(axis=1, keepdims=True)
     line, shares = representatives(energy, np.vstack([weight[0], np.abs(dichroic)]))
-    population = linalg.block_diag(*populations)
-    return BrightStates(np.concatenate(pieces), population, energy, line, shares[0], dichroic, shares[1:])
+    return BrightStates(solved, aggregate.damping, energy, line, shares[0], dichroic, shares[1:])
 
 
 def _dichroic_weights(name: str, signal: Signal, aggregate: AggregateModel, sites: Array, vectors: Array) -> Array:
@@ -141,16 +176,16 @@ def _evenly_by_weight(rank: Array, weight: Array, count: int) -> Array:
     return order[np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)]
 
 
-def _pieces(aggregate: AggregateModel, brightness: Array) -> list[Array]:
-    reached = reached_sites(aggregate, brightness)
-    return [reached] if len(reached) <= MOST_DIAGONALISED else pieces_of(abs(aggregate.couplings), brightness)
+def _pieces(strength: sparse.csr_array, brightness: Array) -> list[Array]:
+    reached = reached_sites(strength, brightness)
+    return [reached] if len(reached) <= MOST_DIAGONALISED else pieces_of(strength, brightness)
 
 
-def reached_sites(aggregate: AggregateModel, brightness: Array) -> Array:
-    """Those that light reaches, directly or through couplings."""
+def reached_sites(strength: sparse.csr_array, brightness: Array) -> Array:
+    """Those that light reaches, directly or through the `connections` between them."""
     from scipy.sparse.csgraph import connected_components
 
-    component = connected_components(abs(aggregate.couplings), directed=False)[1]
+    component = connected_components(strength, directed=False)[1]
     return np.flatnonzero(np.bincount(component, brightness)[component])
 
 

@@ -58,7 +58,9 @@ class Emitters:
     def pair_disorder(self) -> Array:
         """About the variance of each pair's gap."""
         network = self.network
-        return network.pair_dephasing.sum(axis=0) * (self.disorder / network.own.sum(axis=0))[network.upper]
+        return (
+            network.pair_dephasing.sum(axis=0) * (self.disorder / network.own.sum(axis=0).clip(min=1e-9))[network.upper]
+        )
 
     def homogeneous_decay(self) -> Array:
         """−ln |line| without the disorder, as [state, time]."""

@@ -29,8 +29,9 @@ def exact_lines(baths: Baths, states: BrightStates, sigma: Array, span: float) -
     turns = max(baths.widest_frequency / BATH_TURN, states.widest_gap / GAP_TURN) * span / HBAR
     time = np.linspace(0, span, int(np.clip(turns, FEWEST_TIMES, MOST_TIMES)))
     line_shapes = [part.correlation.line_shape(time) for part in baths.parts]
-    memories = [states.memory(baths.group_of_site == group, time) for group in range(len(baths.groups))]
-    total = exponents(states.memory(sigma**2, time), (time / HBAR) ** 2 / 2)
+    memories = [states.memory(each, time) for each in states.overlaps_of_groups(baths.operators, len(baths.groups))]
+    total = exponents(states.memory(states.overlaps_on_sites(sigma**2), time), (time / HBAR) ** 2 / 2)
+    total += np.outer(states.damping[states.site] @ states.population[:, states.line], time / HBAR)
     for group, memory in zip(baths.groups, memories, strict=True):
         total += exponents(memory, sum((line_shapes[part] for part in group), np.zeros(len(time))))
     return Lines(time, line_shapes, memories, total)

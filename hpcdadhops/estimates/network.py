@@ -16,9 +16,11 @@ import numpy as np
 from scipy import sparse
 
 from hpcdadhops.estimates.bright_states import UNRESOLVED_TURN
+from hpcdadhops.estimates.overlaps import overlaps
 from hpcdadhops.estimates.pieces import Patch
 from hpcdadhops.estimates.probe import alpha_steps, on_line_shape
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.units import HBAR
 
 # Assumed or set by trial, for a rough model that steers the fit and the first settings.
@@ -34,7 +36,7 @@ UNCOUPLED = 1e-24
 
 
 class Surroundings(NamedTuple):
-    group_of_site: Array
+    operators: Operators
     time: Array
     line_shape: Array  # [group, time]
     reorganization: Array  # [group]
@@ -63,23 +65,19 @@ class Network:
         self._smoothing = np.exp(-0.5 * (self.time / min(lifetime, memory / MEMORY)) ** 2)
         self.alpha = alpha_steps(baths.line_shape[:, : len(self.time)], self.time)
         self._groups = np.eye(len(baths.reorganization))
-        self.own = np.array([self._own(acts) for acts in self._groups])  # O_aa as [group, state]
+        self.overlaps = [overlaps(baths.operators, len(self._groups), each.sites, each.vectors) for each in patches]
+        self.own = np.hstack([each.shaking.diagonal(0, 1, 2) for each in self.overlaps])  # Σ L_aa² as [group, state]
         self.energy = np.concatenate([patch.energy for patch in patches]) - baths.reorganization @ self.own
         for acts, alpha in zip(self._groups, self.alpha, strict=True):
             self.energy += (self.memories(acts) @ (self._smoothing * alpha)).imag
         self._find_pairs()
         self._find_rates()
 
-    def overlaps(self, patch: Patch, acts: Array) -> Array:
-        """O_ab over the sites of the groups that `acts` marks."""
-        population = patch.population
-        return (population.T * acts[self.baths.group_of_site[patch.sites]]) @ population
-
     def memories(self, acts: Array) -> Array:
         """Σ O_ab exp(i(E_a − E_b)t/ħ) over the other states b, as [a, time]."""
         memories = []
-        for patch in self.patches:
-            overlap, phases = self.overlaps(patch, acts), np.exp(-1j * np.outer(patch.energy, self.tau))
+        for patch, found in zip(self.patches, self.overlaps, strict=True):
+            overlap, phases = np.tensordot(acts, found.transfer, 1), np.exp(-1j * np.outer(patch.energy, self.tau))
             overlap[np.abs(patch.energy[:, None] - patch.energy) * self.tau[1] > UNRESOLVED_TURN] = 0
             np.fill_diagonal(overlap, 0)
             memories.append(phases.conj() * (overlap @ phases))
@@ -149,28 +147,23 @@ class Network:
         on_reorganization = (on_dephasing @ (1j * self.tau)).real - functional.on_energies @ (acts @ self.own)
         return on_dephasing + on_line_shape(on_alpha, self.time), on_reorganization
 
-    def _own(self, acts: Array) -> Array:
-        groups = self.baths.group_of_site
-        return np.concatenate([acts[groups[patch.sites]] @ patch.population**2 for patch in self.patches])
-
     def _find_pairs(self) -> None:
-        upper, lower, strength, overlap, crossed = [], [], [], [], []
-        for patch, states in zip(self.patches, self.states, strict=True):
-            overlaps = np.array([self.overlaps(patch, acts) for acts in self._groups])
-            coupled = overlaps.sum(axis=0) if self.of_excitons else np.abs(patch.coupling) ** 2
+        upper, lower, strength, overlap, shaking, crossed = [], [], [], [], [], []
+        for patch, states, found in zip(self.patches, self.states, self.overlaps, strict=True):
+            coupled = found.transfer.sum(axis=0) if self.of_excitons else np.abs(patch.coupling) ** 2
             a, b = np.nonzero(np.triu(coupled > UNCOUPLED, 1))
             is_above = self.energy[states][a] > self.energy[states][b]
             upper.append(np.where(is_above, a, b) + states.start)
             lower.append(np.where(is_above, b, a) + states.start)
             strength.append(coupled[a, b])
-            overlap.append(overlaps[:, a, b])
-            weighted = (patch.vectors * patch.population).conj().T @ patch.vectors
-            crossed.append(np.abs(weighted - weighted.conj().T)[a, b] ** 2)
+            overlap.append(found.transfer[:, a, b])
+            shaking.append(found.shaking[:, a, b])
+            crossed.append(found.crossed[a, b])
         first = np.cumsum([0, *map(len, upper)])
         self.pairs = [slice(*ends) for ends in pairwise(first)]
         self.upper, self.lower, self.strength, self._crossed = map(np.concatenate, (upper, lower, strength, crossed))
         self.overlap = np.hstack(overlap)  # [group, pair]
-        self.pair_dephasing = (self.own[:, self.upper] + self.own[:, self.lower] - 2 * self.overlap).clip(min=0)
+        self.pair_dephasing = (self.own[:, self.upper] + self.own[:, self.lower] - 2 * np.hstack(shaking)).clip(min=0)
 
     def _channels(self, gap: Array) -> Array:
         """Like pairs get one number, so that the cost does not grow as the square of the sites."""

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hpcdadhops.estimates.bright_states import pieces_of, reached_sites, strongly_bound_piece
-from hpcdadhops.model.aggregate import AggregateModel
+from hpcdadhops.model.aggregate import AggregateModel, connections
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.signal import PULSE, Signal
@@ -67,8 +68,12 @@ class Experiment:
         return brightness / brightness.sum()
 
     @cached_property
+    def connections(self) -> sparse.csr_array:
+        return connections(self.aggregate, self.baths.operators)
+
+    @cached_property
     def reached(self) -> Array:
-        return reached_sites(self.aggregate, self.excited)
+        return reached_sites(self.connections, self.excited)
 
     @cached_property
     def centre(self) -> float:
@@ -84,7 +89,7 @@ class Experiment:
         """Of a large aggregate: typical ones, one about its lowest site, and one about a site that is excited."""
         if self.is_whole:
             return [self._piece(self.reached, 1.0, 1.0)]
-        aggregate, strength, count = self.aggregate, abs(self.aggregate.couplings), len(self.reached)
+        aggregate, strength, count = self.aggregate, self.connections, len(self.reached)
         is_local = isinstance(self.signal.excitation, int)
         everywhere = np.bincount(self.reached, minlength=aggregate.sites)
         typical = pieces_of(strength, everywhere if is_local else self.excited)
@@ -104,7 +109,7 @@ class Experiment:
     @property
     def reaches_beyond_pieces(self) -> bool:
         """Otherwise they are whole complexes, which exchange nothing."""
-        couplings = self.aggregate.couplings
+        couplings = self.connections
         return any(couplings[piece.sites].nnz > couplings[piece.sites][:, piece.sites].nnz for piece in self.pieces)
 
     def patches(self, pieces: list[Piece], *, of_excitons: bool, scale: float = 1.0, seed: int = 0) -> list[Patch]:

@@ -15,7 +15,7 @@ from hpcdadhops.estimates.kinetics import halving_propagators
 from hpcdadhops.estimates.network import Network
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.estimates.probe import Probe
-from hpcdadhops.estimates.survey import LONGEST_WAIT, relaxed_surroundings, sums_of_groups, survey
+from hpcdadhops.estimates.survey import LONGEST_WAIT, relaxed_surroundings, survey
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.signal import SITES
@@ -98,7 +98,7 @@ def _unrelaxed_phase(baths: Baths, waiting: float, time: Array) -> Array:
     """The phase that the emission has beyond its full Stokes shift after `waiting`, as [group, time]."""
     early, given = time[:PHASE_TIMES], [part.correlation for part in baths.parts]
     phases = [aged_phase(bath, waiting, early) + bath.reorganization * early / HBAR for bath in given]
-    return np.pad(sums_of_groups(baths, phases), ((0, 0), (0, len(time) - len(early))), "edge")
+    return np.pad(baths.of_groups(phases), ((0, 0), (0, len(time) - len(early))), "edge")
 
 
 class _Kinetics:
@@ -177,7 +177,7 @@ def _adiabaticity(baths: Baths, network: Network) -> Array:
     if network.of_excitons:
         return np.zeros(len(network.strength))
     probe = Probe(network.time[:3], 3, np.zeros(0), np.array([1.0, 2.0]) * HBAR / LONGEST_WAIT)
-    laplace = probe.read(sums_of_groups(baths, [probe.of(part.correlation) for part in baths.parts])).laplace.imag
+    laplace = probe.read(baths.of_groups([probe.of(part.correlation) for part in baths.parts])).laplace.imag
     delay = np.abs(laplace[:, 1] - laplace[:, 0]) / probe.kappa[0] @ network.pair_dephasing  # Σ λ/γ
     trapping = (network.baths.reorganization @ network.pair_dephasing) ** 2
     return 4 * np.pi * network.strength * delay * trapping / (trapping**2 + (4 * network.strength) ** 2)

@@ -31,17 +31,12 @@ class Survey(NamedTuple):
     site_lifetime: float
 
 
-def sums_of_groups(baths: Baths, of_parts: list[Array]) -> Array:
-    nothing = np.zeros_like(of_parts[0])
-    return np.array([sum((of_parts[part] for part in group), nothing) for group in baths.groups])
-
-
 def relaxed_surroundings(baths: Baths, time: Array) -> Surroundings:
     given = [part.correlation for part in baths.parts]
     resolved = [each.resolved_by(time[1]) if isinstance(each, SpectralDensity) else each for each in given]
-    line_shapes = sums_of_groups(baths, [each.line_shape(time) for each in resolved])
-    reorganization = sums_of_groups(baths, [np.array(each.reorganization) for each in given])
-    return Surroundings(baths.group_of_site, time, line_shapes, reorganization)
+    line_shapes = baths.of_groups([each.line_shape(time) for each in resolved])
+    reorganization = baths.of_groups([np.array(each.reorganization) for each in given])
+    return Surroundings(baths.operators, time, line_shapes, reorganization)
 
 
 def populations_after(network: Network, time: float) -> Array:
@@ -78,8 +73,6 @@ def survey(experiment: Experiment, waiting: float, horizon: float, duration: flo
 
 def emitting_states(experiment: Experiment) -> BrightStates:
     """By their shares of the emission. As for absorption, the disorder is left to the lines."""
-    from scipy.linalg import block_diag
-
     ordered = replace(experiment, sigma=0 * experiment.sigma)
     waiting = LONGEST_WAIT if experiment.signal.waiting is None else experiment.signal.waiting
     found, patches = survey(ordered, waiting, LONGEST_WAIT), ordered.patches(ordered.excited_pieces, of_excitons=True)
@@ -87,8 +80,16 @@ def emitting_states(experiment: Experiment) -> BrightStates:
     weight = _relevance(ordered, Emitters(network, ordered.sigma), waiting)
     energy = np.concatenate([patch.energy for patch in patches])
     line, (strength,) = representatives(energy, weight[None] / weight.sum())
-    sites, population = np.concatenate([p.sites for p in patches]), block_diag(*(p.population for p in patches))
-    return BrightStates(sites, population, energy, line, strength, np.zeros((0, len(energy))), np.zeros((0, len(line))))
+    pieces = [(patch.sites, patch.vectors) for patch in patches]
+    return BrightStates(
+        pieces,
+        experiment.aggregate.damping,
+        energy,
+        line,
+        strength,
+        np.zeros((0, len(energy))),
+        np.zeros((0, len(line))),
+    )
 
 
 def _time_step(baths: Baths, patches: list[Patch]) -> float:

@@ -45,12 +45,16 @@ def _fixed(problem: Problem, system: System, memory: float) -> tuple[Region, Bas
     elements, couplings = problem.elements, problem.aggregate.couplings
     if elements is None:
         assert not problem.propagation.basis_tolerance, "the basis must be selected first"
+        if problem.needs_list:
+            return _listed_bases(
+                problem, Lattice(problem, None).complete_list(problem.propagation.depth), system, memory
+            )
         return make_region(problem), _full_bases(system, real_type(problem.propagation))
     if not problem.reused or elements.leaky:
         return _listed_bases(problem, elements, system, memory)
     # The site energies are not in the tables, so a fit needs one set. It goes with the last result that has the list.
     entries = [array.tobytes() for array in (couplings.data, couplings.indices, couplings.indptr)]
-    key = problem.environment, problem.propagation, problem.signal.intervals, entries
+    key = problem.environment, problem.propagation, problem.signal.intervals, entries, problem.needs_list
     kept = _OF_REUSED_LIST.get(elements)
     if not kept or kept[0] != key:
         kept = _OF_REUSED_LIST[elements] = key, _listed_bases(problem, elements, system, memory)

@@ -30,7 +30,7 @@ def lanes(problem: Problem) -> int:
     if problem.signal.is_thermal or problem.scheme.sums_axes:  # whose every sample has several starts
         return widest
     samples = problem.sampling.trajectories * problem.scheme.draws
-    if problem.is_repeatable and len(problem.clusters) <= most_lanes(np.float32):
+    if problem.is_repeatable and len(problem.clusters) * problem.aggregate.frames <= most_lanes(np.float32):
         samples = min(samples, len(bright_starts(problem).share))
     return lanes_for(problem, samples)
 
@@ -56,7 +56,8 @@ def thread_bytes(problem: Problem) -> float:
         return ADAPTIVE_THREAD_BYTES
     elements = problem.elements
     sites = problem.aggregate.sites if elements is None or elements.patch is None else len(elements.patch)
-    return float(element_bytes(problem) * (5 * element_count(problem) + _drive_points(problem) * sites))
+    baths = sites * max(1, problem.environment.operators.baths / problem.aggregate.sites)
+    return float(element_bytes(problem) * (5 * element_count(problem) + _drive_points(problem) * baths))
 
 
 def element_bytes(problem: Problem) -> int:

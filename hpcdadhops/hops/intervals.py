@@ -8,6 +8,7 @@ import numpy as np
 from hpcdadhops.hops.compiling import inlined
 from hpcdadhops.hops.integrator import power_of_two
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.aggregate import is_symmetric
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import Equation, Readout
 
@@ -43,10 +44,11 @@ def without_last_steps(intervals: Array) -> Array:
 
 def can_be_halved(problem: Problem) -> bool:
     """Whether the start is also the one state that is read out, and the equation is linear and symmetric."""
-    signal, elements = problem.signal, problem.elements
+    signal, elements, operators = problem.signal, problem.elements, problem.environment.operators
     is_its_own_readout = signal.starts_from_clusters and not signal.dichroisms and len(problem.clusters) == 1
-    is_symmetric = elements is not None and elements.patch is None and np.isrealobj(problem.aggregate.couplings)
-    return is_its_own_readout and is_symmetric and problem.propagation.equation == "noise-free"
+    is_whole_list = elements is not None and elements.patch is None
+    is_linear = problem.propagation.equation == "noise-free"
+    return is_its_own_readout and is_whole_list and is_linear and is_symmetric(problem.aggregate, operators)
 
 
 def halved(intervals: Array) -> Array:

@@ -15,11 +15,11 @@ from hpcdadhops.hops.fixed.lanes import lane_array, most_lanes
 from hpcdadhops.hops.fixed.trajectory import propagate_fixed
 from hpcdadhops.hops.fixed.workspace import fixed_workspace
 from hpcdadhops.hops.footprint import USUAL_NARROW, real_type
+from hpcdadhops.hops.given import Draws
 from hpcdadhops.hops.intervals import can_be_halved, halved, without_last_steps
 from hpcdadhops.hops.noise.common import common_dephasing
-from hpcdadhops.hops.noise.disorder import independent_normals, mean_over_common_shift, sobol_normals
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.system import SAMPLE, USAGE, Status, markovian_damping
+from hpcdadhops.hops.system import SAMPLE, USAGE, Status, shared_damping
 from hpcdadhops.hops.team import new_board
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
@@ -52,6 +52,7 @@ class Propagator:
             problem.sampling.roulette and self.system.stochastic and not problem.signal.needs_noise,
         )
         self.work = self._new_workspace()
+        self._draws = Draws(problem, self.work.placement) if self._fixed else None
         self._shared_damping = self._damping_of_all_sites()
         self._is_halved = can_be_halved(problem)
         nothing = Leg(np.zeros(0, SAMPLE))
@@ -68,17 +69,14 @@ class Propagator:
         if self._shared_damping[-1] != 1:
             recorded[-1][:] *= self._shared_damping
         with np.errstate(all="ignore"):
-            rows = self._reader.as_channels(list(recorded))
+            rows = self._reader.as_channels(samples, list(recorded))
         if problem.signal.is_thermal or self._is_halved:
             # The kernels cannot tell from ψ⁰ here, but no spectrum of one sign has a C(t) far above C(0).
             is_sound = np.abs(rows[:, 0]).max(axis=1) < MOST_GROWTH * np.abs(rows[:, 0, 0])
             if not is_sound.all():
                 self._recover(Status.DIVERGED, samples["index"][is_sound.argmin()] + 1)
-        if problem.signal.is_thermal or problem.scheme.averages_common_shift:
-            factor = mean_over_common_shift(
-                problem.sigma[self._sites_of(samples)], self._normals(samples), problem.time
-            )
-            rows[:, : 1 + len(problem.signal.dichroisms)] *= factor[:, None]
+        if self._draws and (problem.signal.is_thermal or problem.scheme.averages_common_shift):
+            rows[:, : 1 + len(problem.signal.dichroisms)] *= self._draws.mean_over_common_shift(samples)[:, None]
         return rows, usages[0] if len(usages) == 1 else self._outputs(Leg(samples))[1]
 
     def _before_compiling(self) -> None:
@@ -89,7 +87,7 @@ class Propagator:
         (rows, usage), done, intervals = self._outputs(leg), 0, self.system.intervals
         intervals = halved(intervals) if self._is_halved else intervals
         while done < len(rows):
-            rest = leg._replace(starts=leg.starts[done:])
+            rest = leg._replace(starts=leg.starts[done : done + self._draws.most_at_once if self._draws else None])
             status, whole = self._run(self._arguments(self.work, rest, rows[done:], usage[done:], intervals))
             done += whole
             if status != Status.FINISHED:
@@ -114,11 +112,9 @@ class Propagator:
         importance = lane_array(sum(sizes), self._lanes, real_type(self._propagation))
         if self._problem.signal.has_spectrum:
             weights[intervals["first"][-1] :] *= self._shared_damping[1:] ** 2
-        if self._problem.signal.is_thermal:
-            sigma = self._problem.sigma[None]
-            weights[intervals["first"][-1] :] *= (
-                mean_over_common_shift(sigma, 0 * sigma, self._problem.time)[0, 1:].real ** 2
-            )
+        if self._draws and self._problem.signal.is_thermal:
+            blurring = self._draws.mean_over_common_shift(leg.starts[:1], as_drawn=False)
+            weights[intervals["first"][-1] :] *= blurring[0, 1:].real ** 2
         placement = work.placement._replace(starts_everywhere=everywhere)
         work = work._replace(importance=importance, placement=placement, step_weights=weights)
         rows, usage = self._outputs(leg)
@@ -134,11 +130,11 @@ class Propagator:
 
     def _damping_of_all_sites(self) -> Array:
         """The factor of the signal that the kernels leave out."""
+        problem = self._problem
         if self.system.drops_common_noise:
-            return common_dephasing(self._problem, self.work.sites.size)
-        if self._problem.signal.is_thermal:
-            return np.ones(self._problem.times)
-        return np.exp(-markovian_damping(self._problem).min() * self._problem.time / HBAR)
+            return common_dephasing(problem, self.work.sites.size)
+        rate = problem.aggregate.damping.min() if problem.signal.is_thermal else shared_damping(problem)
+        return np.exp(-rate * problem.time / HBAR)
 
     def _outputs(self, leg: Leg) -> tuple[Array, Array]:
         steps, usage = self.system.steps, np.zeros(len(leg.starts), USAGE)
@@ -156,24 +152,11 @@ class Propagator:
     ) -> tuple[Any, ...]:
         samples, intervals = leg.starts, self.system.intervals if intervals is None else intervals
         system = self.system._replace(intervals=intervals if leg.is_whole else without_last_steps(intervals))
-        weights = self._reader.weights(samples["cluster"], samples["polarization"])
+        weights = self._reader.weights(samples)
         common = work, samples, weights, rows, usage, self._core.halt
-        if self._propagation.adaptive:
+        if not self._draws:
             return system, self.settings, *common
-        normals = self._normals(samples) if self._problem.scheme.is_even and len(samples) else np.zeros((0, 0))
-        return system, *common, normals, new_board(), np.zeros(0, np.int64)
-
-    def _sites_of(self, samples: Array) -> Array:
-        """Those of the aggregate that a fixed basis covers, as [sample, site]."""
-        clusters, placement = self._problem.clusters, self.work.placement
-        origin = clusters.sites[clusters.first[samples["cluster"]]] * placement.slides
-        return (origin[:, None] + placement.distance) % self._problem.aggregate.sites
-
-    def _normals(self, samples: Array) -> Array:
-        """The disorder of those sites."""
-        if self._problem.scheme.is_even:
-            return sobol_normals(samples["disorder_key"], samples["point"], self.work.sites.size)
-        return independent_normals(samples["disorder_key"], self._sites_of(samples))
+        return system, *common, self._draws.given(samples), new_board(), np.zeros(0, np.int64)
 
     def _new_workspace(self) -> Any:
         real = real_type(self._propagation)

@@ -17,6 +17,7 @@ class CellTable(NamedTuple):
     time_of_step: Array  # the column of the output, or UNRECORDED
     cell_of_site: Array  # the row
     cells: int  # and so the row of the displacement
+    first_lost: int  # the row of what has decayed in the first cell; 0 if nothing decays
     coordinates: Array  # [site, 3]; empty unless the displacement is recorded
     period: float
 
@@ -24,11 +25,12 @@ class CellTable(NamedTuple):
 def cell_table(problem: Problem) -> CellTable:
     nowhere = np.zeros((0, 3))
     if problem.signal.has_spectrum:
-        return CellTable(np.zeros(0, np.int64), np.zeros(0, np.int32), 0, nowhere, 0.0)
+        return CellTable(np.zeros(0, np.int64), np.zeros(0, np.int32), 0, 0, nowhere, 0.0)
     cells, time_of_step = problem.cells, np.full(problem.propagation.steps + 1, UNRECORDED)
     time_of_step[problem.recorded_steps] = np.arange(problem.times)
     coordinates = nowhere if cells.coordinates is None else np.array(cells.coordinates, float, order="C")
-    return CellTable(time_of_step, cells.of_site.astype(np.int32), cells.number, coordinates, cells.period)
+    first_lost = (cells.number + (cells.coordinates is not None)) * (problem.aggregate.lifetimes is not None)
+    return CellTable(time_of_step, cells.of_site.astype(np.int32), cells.number, first_lost, coordinates, cells.period)
 
 
 @inlined

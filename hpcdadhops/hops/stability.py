@@ -17,7 +17,7 @@ STABLE_TURN = 2.6  # Runge–Kutta is stable up to this much rate × step, along
 def longest_stable_step(aggregate: AggregateModel, environment: Environment, sigma: Array, depth: int) -> float:
     """The step, in fs, beyond which Runge–Kutta amplifies some auxiliary at some edge of the band."""
     edges = np.array(aggregate.band) - aggregate.energy_offset + 3 * sigma.max() * np.array([-1, 1])
-    decays = np.append(depth * environment.padded_terms()[1].ravel(), 0)
+    decays = np.append(depth * environment.padded_terms()[1].ravel(), 0) + aggregate.damping.max()
     rates = (-1j * edges[:, None] - decays).ravel() / HBAR
     fastest = np.abs(rates).max()
     if not fastest:
@@ -32,12 +32,13 @@ def longest_stable_step(aggregate: AggregateModel, environment: Environment, sig
 def fastest_stable_rate(aggregate: AggregateModel, sigma: Array, step: float, depth: int) -> float:
     """The largest |γ|, in cm⁻¹, that is sure to be stable at this step and depth."""
     turning = max(abs(edge - aggregate.energy_offset) for edge in aggregate.band) + 3 * sigma.max()
-    return float(STABLE_TURN * HBAR / step - turning) / max(depth, 1)
+    return float(STABLE_TURN * HBAR / step - turning - aggregate.damping.max()) / max(depth, 1)
 
 
 def longest_accurate_step(aggregate: AggregateModel, environment: Environment, sigma: Array) -> float:
     """A step, in fs, that turns the fastest phase of ψ⁰ by 0.7. Runge–Kutta then loses 0.1% of it in each step."""
     spread = max(abs(edge - aggregate.energy_offset) for edge in aggregate.band) + line_width(environment, sigma)
+    spread += aggregate.damping.max()
     # No hierarchy makes the step follow classical noise, and half the step on the same noise would not show that.
     rate = max(spread / 0.7, np.abs(environment.padded_classical_terms()[1]).max())
     return float(HBAR / rate) if rate else math.inf

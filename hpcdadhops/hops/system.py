@@ -35,6 +35,7 @@ SAMPLE = np.dtype(
         ("noise_key", np.uint64),
         ("disorder_key", np.uint64),
         ("point", np.int64),  # its place among the draws of its block
+        ("frame", np.int64),  # of the snapshots
     ]
 )
 Sample = Any  # one record of that type
@@ -76,7 +77,7 @@ class Couplings(NamedTuple):
 
 class System(NamedTuple):
     energy: Array
-    loss: Array  # Markovian damping, beyond what all sites share
+    loss: Array  # see `damping_rates`; without what `shared_damping` takes
     sigma: Array
     site_vectors: Array  # see `signals`
     correlation: Array  # [bath]
@@ -103,15 +104,13 @@ def build_system(problem: Problem) -> System:
     partner = np.array([pair_terms(*bath) for bath in zip(g, gamma, strict=True)])
     stochastic = propagation.equation == "dyadic"
     couplings, markovian = aggregate.couplings, problem.environment.markovian(aggregate.sites)
-    damping, operators = markovian_damping(problem), problem.environment.operators
-    # Only a list has links between any two elements, and only the noise-free equation has no ⟨L⟩.
-    assert operators.are_own or (problem.elements is not None and not stochastic)
+
     return System(
         energy=(aggregate.energies - aggregate.energy_offset + markovian.imag) * unit,
-        loss=(damping - damping.min()) * unit,
+        loss=(damping_rates(problem) - shared_damping(problem)) * unit,
         sigma=problem.sigma * unit,
-        site_vectors=reader_of(problem).site_vectors(),
-        correlation=operators.correlation.astype(np.int32),
+        site_vectors=reader_of(problem).site_vectors(np.zeros(1, np.int64))[0],
+        correlation=problem.environment.operators.correlation.astype(np.int32),
         cluster_first=problem.clusters.first.astype(np.int64),
         cluster_sites=problem.clusters.sites.astype(np.int64),
         couplings=Couplings(
@@ -130,9 +129,15 @@ def build_system(problem: Problem) -> System:
     )
 
 
-def markovian_damping(problem: Problem) -> Array:
-    """The damping rate in cm⁻¹, as [site]. A density matrix feels white noise in its place."""
-    return problem.environment.markovian(problem.aggregate.sites).real * (not problem.signal.needs_noise)
+def damping_rates(problem: Problem) -> Array:
+    """Of ψ in cm⁻¹, as [site]: by the lifetimes and the baths. A density matrix feels white noise in place of these."""
+    of_baths = problem.environment.markovian(problem.aggregate.sites).real * (not problem.signal.needs_noise)
+    return of_baths + problem.aggregate.damping
+
+
+def shared_damping(problem: Problem) -> float:
+    """The part that only multiplies a linear signal, and so is left out of the propagation."""
+    return 0.0 if problem.signal.needs_noise else float(damping_rates(problem).min())
 
 
 @inlined
@@ -147,12 +152,12 @@ def amplitude_on(site_vectors: Array, weights: Array, site: int) -> float:
 @compiled
 def fill_drive(system: System, sample: Sample, site: int, space: NoiseSpace, out: Array) -> None:
     """Write z* − iE of one site, disorder included, at each of its `drive_points` to `out`."""
-    fill_shifted_drive(system, sample, site, disorder(sample.disorder_key, site), space, out)
+    steady = steady_drive(system, site, disorder(sample.disorder_key, site), 0.0)
+    correlation, key = system.correlation[site] if system.stochastic else 0, subkey(sample.noise_key, np.uint64(site))
+    fill_noise(system.noise, correlation, key, steady, space, out)
 
 
-@compiled
-def fill_shifted_drive(system: System, sample: Sample, site: int, normal: float, space: NoiseSpace, out: Array) -> None:
-    """With the site's energy shifted by so many of its σ."""
-    energy = system.energy[site] + system.sigma[site] * normal
-    steady, key = complex(-system.loss[site], -energy), subkey(sample.noise_key, np.uint64(site))
-    fill_noise(system.noise, system.correlation[site] if system.stochastic else 0, key, steady, space, out)
+@inlined
+def steady_drive(system: System, site: int, normal: float, shift: float) -> complex:
+    """−iE, with the site's energy moved by so many of its σ and by the `shift`."""
+    return complex(-system.loss[site], -(system.energy[site] + system.sigma[site] * normal + shift))

@@ -8,7 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from hpcdadhops.model.arrays import Array, describe_place, describe_shape, finite_array
+from hpcdadhops.model.correlation import Correlation
 from hpcdadhops.model.errors import InputError
+from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.snapshots import Snapshots
+from hpcdadhops.model.units import HBAR
 
 MAX_SITES = 10_000_000
 SHORTEST_HOP = 1.0  # Å
@@ -29,10 +33,41 @@ class AggregateModel:
     chains: tuple[str, ...] = ()  # the chain of each site, likewise
     frame: float | None = None  # the `energy_offset` of an earlier calculation, which this one keeps
     copies: int = 1  # of these sites in the whole assembly, if it is `cyclic`
+    lifetimes: Array | None = None  # [site] in fs, of which some may be infinite
+    pigments: sparse.csr_array | None = None  # [site, pigment]: which each occupies; by default one of its own
+    snapshots: Snapshots | None = None  # of which the energies, couplings and dipoles here are typical
+    correlation: Correlation | None = None  # of the static disorder
 
     @property
     def sites(self) -> int:
         return len(self.energies)
+
+    @property
+    def frames(self) -> int:
+        return len(self.snapshots.hamiltonians) if self.snapshots else 1
+
+    @property
+    def damping(self) -> Array:
+        """ħ/2τ of each site in cm⁻¹, which is the negative imaginary part of its energy."""
+        return np.zeros(self.sites) if self.lifetimes is None else HBAR / (2 * self.lifetimes)
+
+    def dipoles_of(self, frames: Array) -> Array:
+        """As [frame, site, 3], with one frame for all where they are alike."""
+        stack = self.snapshots.dipoles if self.snapshots else None
+        return self.dipoles[None] if stack is None else stack[frames]
+
+    def positions_of(self, frames: Array) -> Array:
+        """Likewise."""
+        assert self.positions is not None
+        stack = self.snapshots.positions if self.snapshots else None
+        return self.positions[None] if stack is None else stack[frames]
+
+    def moments_of(self, frames: Array) -> Array:
+        """Σ μ μᵀ, as [frame, 3, 3]."""
+        if not self.snapshots or self.snapshots.dipoles is None:
+            return np.broadcast_to(self.dipole_moments, (len(frames), 3, 3))
+        dipoles = self.dipoles_of(frames)
+        return np.einsum("fna,fnb->fab", dipoles, dipoles)
 
     @property
     def energy_offset(self) -> float:
@@ -76,6 +111,9 @@ class AggregateModel:
     @cached_property
     def band(self) -> tuple[float, float]:
         """The lowest and highest eigenvalue of H; for a large aggregate, a close estimate."""
+        if self.snapshots:
+            shifts = self.energies - self.snapshots.mean_energies
+            return self.snapshots.band[0] + float(shifts.min()), self.snapshots.band[1] + float(shifts.max())
         offset = self.energy_offset
         centred = self.couplings + sparse.diags_array(self.energies - offset)
         if self.sites <= 500:
@@ -162,3 +200,13 @@ def site_dipoles(dipoles: Any, sites: int) -> Array:
     if not array.any():
         raise InputError("every dipole is zero, so nothing absorbs")
     return np.broadcast_to(array, (sites, 3)).copy()
+
+
+def connections(aggregate: AggregateModel, operators: Operators) -> sparse.csr_array:
+    """Positive between the sites that a coupling or a bath joins."""
+    return abs(aggregate.couplings) + operators.links(np.ones(operators.correlation.max() + 1), aggregate.sites)
+
+
+def is_symmetric(aggregate: AggregateModel, operators: Operators) -> bool:
+    """Whether the propagator is, so that G_mn = G_nm."""
+    return np.isrealobj(aggregate.couplings) and operators.are_real

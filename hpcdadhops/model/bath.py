@@ -37,6 +37,10 @@ class Exponentials:
         classical = both or self.classical or other.classical
         return self.of([*self.g, *other.g], [*self.gamma, *other.gamma], self.markovian + other.markovian, classical)
 
+    def scaled(self, factor: float) -> "Exponentials":
+        classical = self.classical and self.classical.scaled(factor)
+        return Exponentials(factor * self.g, self.gamma, factor * self.markovian, classical)
+
     @property
     def variance(self) -> float:
         """α(0), in cm⁻²."""

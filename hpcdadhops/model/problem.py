@@ -130,6 +130,12 @@ class Problem:
         return self.propagation.equation == "noise-free" and not self.sigma.any()
 
     @property
+    def needs_list(self) -> bool:
+        """Whether the model has what only the kernel of a list can follow. A full basis is then written as one."""
+        aggregate = self.aggregate
+        return bool(not self.environment.operators.are_own or aggregate.snapshots)
+
+    @property
     def groups(self) -> int:
         """The number of parts of C(t) that are summed apart."""
         return len(self.clusters) if self.sampling.contributions else 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.bath import NO_BATH, Exponentials
+from hpcdadhops.model.bath import NO_BATH, SHARPEST, Exponentials
 from hpcdadhops.model.units import BOLTZMANN, HBAR
 
 NARROWEST = 0.01  # cm⁻¹; a mode with less damping is taken as its two poles, which are all that matters of it
@@ -101,6 +101,14 @@ class SpectralDensity:
         points, weights = np.polynomial.legendre.leggauss(4)
         half = np.diff(edges)[:, None] / 2
         return (edges[:-1, None] + half * (1 + points)).ravel(), (half * weights).ravel()
+
+
+def density_at(bath: SpectralDensity | Exponentials, frequency: Array) -> Array:
+    """J, which is odd. Of exponentials it is the odd part of the power spectrum."""
+    terms = bath if isinstance(bath, Exponentials) else bath.sharp
+    terms = Exponentials(terms.g, terms.gamma + SHARPEST * (terms.gamma.real == 0))
+    smooth = 0.0 if isinstance(bath, Exponentials) else np.sign(frequency) * bath.value(np.abs(frequency))
+    return smooth + (terms.power_spectrum(frequency) - terms.power_spectrum(-frequency)) / 2
 
 
 def thermal_factor(frequency: Array, temperature: float) -> Array:

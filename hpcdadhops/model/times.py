@@ -19,7 +19,8 @@ USUAL_UNSETTLED = 0.003  # the spectral error that an open waiting time may leav
 
 def stokes_shift(environment: Environment) -> float:
     """The most by which the hierarchy lowers the energy of a site, in cm⁻¹."""
-    return 2 * max(0.0, *(bath.reorganization + bath.markovian.imag for bath in environment.correlations))
+    shifts = np.array([bath.reorganization + bath.markovian.imag for bath in environment.correlations])
+    return 2 * max(0.0, float(environment.operators.diagonal_sum(shifts).max()))
 
 
 def filled_span(duration: float, signal: Signal) -> float:

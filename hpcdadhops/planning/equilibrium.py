@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcdadhops.estimates.pieces import MOST_SITES
 from hpcdadhops.estimates.relaxation import Transfer
+from hpcdadhops.model.aggregate import is_symmetric
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.settings import DEFAULT_ACCURACY
 from hpcdadhops.model.spectral_density import SpectralDensity
@@ -19,6 +20,7 @@ COLDEST = 10.0  # K; below this the mirror terms of a vibration leave the range 
 COLDEST_UNASKED = 30.0  # K; at 12 K the lists of a lone pigment with λ = 50 cm⁻¹ did not converge
 LARGEST = 2000  # sites, each of which needs a propagation of the whole
 IN_TIME = 200_000.0  # fs: well within the nanosecond that an excited state lives
+EARLY_IN_LIFE = 0.2  # the same share of a lifetime that is given
 UNSETTLED = 0.15  # of the accuracy, that may be left by then
 _SHARED_KEYS = {"accuracy", "duration", "window", "seed", "precision", "max_basis"}  # that say nothing of trajectories
 
@@ -38,6 +40,11 @@ def with_its_route(request: Request) -> tuple[Request, str]:
         assumption = _describe(request.relaxation.slowest)
         log.info(f"No waiting time is given, so the aggregate is taken to be in equilibrium: {assumption}.")
         return in_equilibrium(request), assumption
+    if request.signal.waits_to_settle and request.aggregate.lifetimes is not None:
+        raise InputError(
+            "signal.waiting: this key is required, since with aggregate.lifetime the emission fades and never settles. "
+            "Give the time in fs after the excitation"
+        )
     if not request.signal.is_thermal:
         return request, ""
     assumption = _describe(request.relaxation.slowest)
@@ -64,8 +71,10 @@ def _obstacle(request: Request) -> str:
         return f"needs one temperature, and the baths have {found or 'none'}"
     if temperatures[0] < COLDEST:
         return f"needs {COLDEST:g} K or more, and the bath has {temperatures[0]:g} K"
-    if np.iscomplexobj(request.aggregate.couplings):
-        return "needs a real Hamiltonian"
+    if not is_symmetric(request.aggregate, request.baths.operators):
+        return "needs a real Hamiltonian" + " and real bath operators" * (not request.baths.operators.are_real)
+    if np.ptp(request.aggregate.damping):
+        return "needs the same aggregate.lifetime on all sites, since a trap keeps the others from equilibrium"
     if request.aggregate.sites > LARGEST:
         return (
             f"costs as the square of the sites and takes up to {LARGEST:,}, and there are {request.aggregate.sites:,}"
@@ -79,8 +88,10 @@ def _obstacle(request: Request) -> str:
 
 def _is_in_time(request: Request) -> bool:
     relaxation = request.relaxation
-    is_settled = relaxation.remaining(IN_TIME) <= UNSETTLED * (request.accuracy or DEFAULT_ACCURACY)
-    return is_settled and (relaxation.slowest is None or relaxation.slowest.time <= IN_TIME)
+    lifetimes = request.aggregate.lifetimes
+    in_time = IN_TIME if lifetimes is None else min(IN_TIME, EARLY_IN_LIFE * float(lifetimes.min()))
+    is_settled = relaxation.remaining(in_time) <= UNSETTLED * (request.accuracy or DEFAULT_ACCURACY)
+    return is_settled and (relaxation.slowest is None or relaxation.slowest.time <= in_time)
 
 
 def _describe(slowest: Transfer | None) -> str:

@@ -40,9 +40,9 @@ def make_problem(
         clusters = make_clusters(aggregate, sampling)
     if not signal.starts_from_clusters:
         clusters = excited_clusters(aggregate.sites, signal.excitation)
-    if needs_lone_sites(signal, aggregate) and np.diff(clusters.first).max() > 1:
+    if needs_lone_sites(signal, aggregate, environment.operators) and np.diff(clusters.first).max() > 1:
         raise InputError(
-            f"signal.{CIRCULAR}: with a complex Hamiltonian it needs clusters of one site; "
+            f"signal.{CIRCULAR}: with a complex Hamiltonian or bath operator it needs clusters of one site; "
             f"set sampling.cluster_size = 1, and list no clustering"
         )
     most_points = MAX_CONTRIBUTION_POINTS // (1 + len(signal.dichroisms))
@@ -60,6 +60,7 @@ def make_problem(
     problem = Problem(aggregate, environment, sigma, polarization, clusters, propagation, sampling, grid, signal=signal)
     # Before the range, which an unstable step would be blamed for not resolving.
     _require_stable_step(problem)
+    _require_known_loss(problem)
     return replace(
         problem, grid=grid.changed(spectrum, aggregate.energy_offset, propagation.step), sigma_in_bath=in_bath
     )
@@ -90,6 +91,18 @@ def _require_few_enough_steps(propagation: Propagation, signal: Signal) -> None:
         raise InputError(
             f"signal.waiting: whole steps must fill {signal.waiting:g} fs, and neither that nor the duration may take "
             f"more than {MAX_STEPS:,} of them; they would be of {propagation.step:.3g} fs"
+        )
+
+
+def _require_known_loss(problem: Problem) -> None:
+    """A dyadic trajectory is weighed by the norm that it loses, and the kernels sum that loss site by site."""
+    environment = problem.environment
+    is_damping = np.array([bath.markovian.real != 0 for bath in environment.correlations])
+    mixes = is_damping[environment.operators.correlation[environment.operators.squares_off_the_diagonal.bath]].any()
+    if mixes and problem.propagation.equation == "dyadic" and not problem.signal.needs_noise:
+        raise InputError(
+            'propagation.equation: "dyadic" cannot follow the fastest part of a fitted bath whose operator both shifts '
+            'and mixes sites; set it to "noise-free", which is exact for absorption and faster'
         )
 
 

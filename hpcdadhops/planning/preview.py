@@ -28,7 +28,8 @@ def problem_without_a_fit(request: Request) -> Problem | None:
 
 
 def _no_bath(request: Request) -> Environment:
-    none = replace(request.baths, parts=(), groups=[()], group_of_site=np.zeros(request.aggregate.sites, np.int64))
+    operators = replace(request.baths.operators, correlation=np.zeros(request.baths.operators.baths, np.int64))
+    none = replace(request.baths, parts=(), groups=[()], operators=operators)
     fit = FitRequest(math.inf, request.spectrum.window, request.given.get("averaging") == "bath")
     return make_environment(none, lambda: request.bright_states, request.sigma, fit)
 

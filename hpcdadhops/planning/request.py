@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hpcdadhops.bath_fit.coarse_table import warn_if_coarse
-from hpcdadhops.bath_fit.environment import FitJob, FitRequest, describe_bath, fit_error_of, make_environment
+from hpcdadhops.bath_fit.environment import FitJob, FitRequest, fit_error_of, make_environment
 from hpcdadhops.bath_fit.excited.environment import excited_environment, excited_fit_error_of
 from hpcdadhops.bath_fit.thermal.environment import thermal_environment, thermal_fit_error_of
 from hpcdadhops.estimates.bright_states import BrightStates, bright_states
@@ -64,7 +64,7 @@ class Request:
         """For fluorescence, those that emit."""
         if self.signal.waits and not self.signal.is_thermal:
             return emitting_states(self._experiment)
-        return bright_states(self.aggregate, self.polarization, self.signal)
+        return bright_states(self.aggregate, self.baths.operators, self.polarization, self.signal)
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -154,7 +154,7 @@ class Request:
         """Refuse a bath that has no noise where noise is drawn, and warn of tables that leave the line in doubt."""
         environment = problem.environment
         for number, bath in enumerate(environment.correlations):
-            name = describe_bath(environment.operators.correlation_of_site, number)
+            name = self.baths.name_of(environment.operators, number)
             if problem.propagation.equation == "dyadic":
                 with concerning(name):
                     require_noise(bath, is_optional=not self.signal.needs_noise)
@@ -163,11 +163,8 @@ class Request:
                 log.warning(f"{name}: no real bath has this correlation function, because {fault}")
         for number, (name, part, *_) in enumerate(self.baths.parts):
             if isinstance(part, SpectralDensity) and part.table is not None:
-                acts = np.array([number in group for group in self.baths.groups])[self.baths.group_of_site]
-                totals = [
-                    environment.correlations[bath]
-                    for bath in np.unique(environment.operators.correlation_of_site[acts])
-                ]
+                acts = np.array([number in group for group in self.baths.groups])[self.baths.operators.correlation]
+                totals = [environment.correlations[bath] for bath in np.unique(environment.operators.correlation[acts])]
                 warn_if_coarse(f"{name}.file", part, totals, problem.propagation.duration)
 
     def _check_fit(self, environment: Environment, number: int, fit: Fit) -> None:
@@ -177,7 +174,7 @@ class Request:
             reached = f"a line-shape error of {fit.error:.2%}"
             effect = f"a lone pigment's line by {fit.error:.2%}, and the aggregate's by about {fit.aggregate_error:.2%}"
         if fit.error > HOPELESS_FIT * fit.tolerance:
-            name = describe_bath(environment.operators.correlation_of_site, number)
+            name = self.baths.name_of(environment.operators, number)
             raise InputError(
                 f"{name}: {len(environment.correlations[number].g)} exponentials "
                 f"reach {reached}, not the tolerance of {fit.tolerance:.2%}. Raise tolerance or max_rate, broaden the "

@@ -19,10 +19,13 @@ from scipy import sparse
 from hpcdadhops.ensemble.budget import SOURCES, Budget
 from hpcdadhops.ensemble.caveats import range_caveat
 from hpcdadhops.ensemble.inputs import (
+    CORRELATION,
+    DAMPING,
     FIXED,
     REUSED,
     REUSED_SEARCH,
     SETTLES,
+    SNAPSHOTS,
     Inputs,
     describe_request,
     differences,
@@ -42,6 +45,7 @@ from hpcdadhops.model.times import whole_step
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
+from hpcdadhops.planning.combinations import require_workable
 from hpcdadhops.planning.equilibrium import in_equilibrium
 from hpcdadhops.planning.request import Request
 from hpcdadhops.running.calculation import Calculation
@@ -66,6 +70,8 @@ class Parameters(NamedTuple):
     sigma: Array
     dipoles: Array
     levers: Array  # the positions about their centre; zeros where they play no part
+    damping: Array
+    digests: tuple[str, str]  # of the snapshots, and of the correlation of the disorder
 
     @classmethod
     def of(cls, inputs: Inputs) -> Self:
@@ -73,13 +79,16 @@ class Parameters(NamedTuple):
         rows = tuple(inputs[f"aggregate.couplings.{name}"] for name in ("data", "indices", "indptr"))
         positions = inputs.get("aggregate.positions", 0 * dipoles)
         couplings = sparse.csr_array(rows, shape=(len(energies),) * 2)
-        return cls(energies, couplings, inputs["disorder.sigma"], dipoles, positions - positions.mean(axis=0))
+        levers, damping = positions - positions.mean(axis=0), inputs.get(DAMPING, 0 * energies)
+        digests = inputs[SNAPSHOTS], inputs[CORRELATION]
+        return cls(energies, couplings, inputs["disorder.sigma"], dipoles, levers, damping, digests)
 
     def is_near(self, other: Self, duration: float) -> bool:
         resolution = HBAR / duration
-        if np.abs(self.energies - other.energies).max() > ENERGY_TURN * resolution:
+        if np.abs(self.energies - other.energies).max() > ENERGY_TURN * resolution or self.digests != other.digests:
             return False
-        pairs = (self.sigma, other.sigma), (self.dipoles, other.dipoles), (self.levers, other.levers)
+        pairs = [(self.sigma, other.sigma), (self.dipoles, other.dipoles), (self.levers, other.levers)]
+        pairs.append((self.damping, other.damping))
         if any(np.abs(own - theirs).max() > RELATIVE_CHANGE * np.abs(theirs).max() for own, theirs in pairs):
             return False
         return bool(abs(self.couplings - other.couplings).sum(axis=1).max() <= COUPLING_TURN * resolution)
@@ -127,6 +136,7 @@ class Template:
             spectrum=spectrum,
             given=self._settings | changes,
         )
+        require_workable(request)
         problem = request.problem(self._environment).with_propagation(accuracy=accuracy)
         if (
             problem.signal.starts_from_clusters and problem.sampling.clustering == "coupling"
@@ -157,7 +167,7 @@ class Template:
             *(f"{SECTION_OF[key]}.{key}" for key in MAY_CHANGE),
         }
         if stored["disorder.averaging"] == "sampled" and request.sigma.any() == self._parameters.sigma.any():
-            free.add("disorder.sigma")
+            free |= {"disorder.sigma", CORRELATION}
         asked[SETTLES] = stored.get(SETTLES)  # a waiting time may be given as it was chosen, or left out
         if "step" in request.given:  # as it was shortened
             asked["propagation.step"] = whole_step(request.given["step"], self._settings["duration"], request.signal)
@@ -173,9 +183,9 @@ class Template:
         if request.given.get("target_error") not in (None, stored.get("sampling.target_error")):
             raise InputError("a target_error would make the number of samples jump between calls; give trajectories")
         variance = request.sigma**2 * (stored["disorder.averaging"] == "bath")
-        if not np.array_equal(
-            kinds_of_site(request.baths.group_of_site, variance)[1], self._environment.operators.correlation_of_site
-        ):
+        asked_for = request.baths.operators
+        kinds = kinds_of_site(asked_for.correlation, variance)[1] if asked_for.are_own else asked_for.correlation
+        if not np.array_equal(kinds, self._environment.operators.correlation):
             raise InputError("the baths act on other sites than in the earlier call")
 
 

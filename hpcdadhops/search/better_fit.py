@@ -4,8 +4,8 @@ A better fit has other terms, and so another list. The two lists would then diff
 the noise-free equation the list stays, and the difference between the fits becomes a further bath, of which an element
 may hold one quantum. That is exact to first order in the difference, and a loose list will do for it.
 
-Each site should have such a bath of its own. A few baths that all sites share with different signs do as well, since
-what two sites have in common cancels among them. With noise no such bath can be drawn, as its power spectrum has both
+Each bath should have such a further one. A few that act through all the operators with different signs do as well,
+since what two have in common cancels among them. With noise no such bath can be drawn, as its power spectrum has both
 signs. The better fit then does get a list of its own.
 """
 
@@ -20,9 +20,9 @@ from hpcdadhops.hops.selected.operator import list_operator
 from hpcdadhops.hops.selected.rates import fastest_rates
 from hpcdadhops.hops.stability import STABLE_TURN
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.bath import Environment, Exponentials
+from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.elements import NO_MODE, Elements
-from hpcdadhops.model.operators import Entries, Operators
+from hpcdadhops.model.operators import Entries
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import Equation
 from hpcdadhops.model.units import HBAR
@@ -64,7 +64,7 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
         if tolerance > problem.propagation.basis_tolerance:
             problem = ladder.at(problem, tolerance)
         problem = _damped(problem.with_propagation(equation="noise-free"))
-        other = _with_difference(problem, better, request.baths.group_of_site, limits)
+        other = _with_difference(problem, better, request.baths.operators.correlation, limits)
         return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY / PROBED)
 
     return [Check("one with a better fit of the bath", partial(pair, is_close=each)) for each in (False, True)]
@@ -73,7 +73,7 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
 def _affordable_tolerance(problem: Problem, better: Environment, most_patterns: int, aimed_elements: int) -> float:
     """A loose list can show several times the error, so a short one is loosened only as far as it must be."""
     terms = sum(len(bath.g) for bath in (*problem.environment.correlations, *better.correlations))
-    size = len(problem.elements or ()) * terms * _patterns(problem.aggregate.sites, most_patterns)
+    size = len(problem.elements or ()) * terms * _patterns(problem.environment.operators.baths, most_patterns)
     # A list grows as the inverse square root of its tolerance.
     tolerance = problem.propagation.basis_tolerance * (size / aimed_elements) ** 2
     return min(float(f"{tolerance:.1g}"), LOOSE)
@@ -91,25 +91,24 @@ def _better_environment(request: Request, trials: Trials, problem: Problem) -> E
     return fitted_environment(request, trials, asked, dict.fromkeys(fitted, tolerance))
 
 
-def _with_difference(problem: Problem, better: Environment, group_of_site: Array, limits: dict[int, int]) -> Problem:
-    own, elements, sites = problem.environment, problem.elements, np.arange(problem.aggregate.sites)
+def _with_difference(problem: Problem, better: Environment, group_of_bath: Array, limits: dict[int, int]) -> Problem:
+    own, elements, count = problem.environment, problem.elements, len(group_of_bath)
     assert elements is not None
-    groups, example = np.unique(group_of_site, return_index=True)
-    kinds = own.operators.correlation_of_site[example]
-    differences = [
-        _times(PROBED, better.correlations[kind]) + _times(-PROBED, own.correlations[kind]) for kind in kinds
-    ]
+    groups, example = np.unique(group_of_bath, return_index=True)
+    kinds = own.operators.correlation[example]
+    differences = [better.correlations[kind].scaled(PROBED) + own.correlations[kind].scaled(-PROBED) for kind in kinds]
     size = len(elements) * sum(len(difference.g) for difference in differences)
     signs = _signs(
-        len(sites), next((count for count, most in limits.items() if size * _patterns(len(sites), count) <= most), 1)
+        count, next((number for number, most in limits.items() if size * _patterns(count, number) <= most), 1)
     )
-    baths = [(pattern, number) for pattern in signs for number in range(len(groups))]
-    entries = [Entries(sites, sites, sites, np.ones(len(sites)))]
-    for bath, (pattern, number) in enumerate(baths, len(sites)):
-        members = np.flatnonzero(group_of_site == groups[number])
-        entries.append(Entries(np.full(len(members), bath), members, members, pattern[members]))
-    correlation = np.r_[own.operators.correlation, [len(own.correlations) + number for _, number in baths]]
-    operators = Operators.of(correlation, Entries(*map(np.concatenate, zip(*entries, strict=True))))
+    plain = own.operators.all_entries
+    group = np.searchsorted(groups, group_of_bath[plain.bath])
+    entries = [
+        plain._replace(bath=number * len(groups) + group, weight=plain.weight * pattern[plain.bath])
+        for number, pattern in enumerate(signs)
+    ]
+    correlation = len(own.correlations) + np.tile(np.arange(len(groups)), len(signs))
+    operators = own.operators.with_further(correlation, Entries.joined(entries))
     both = Environment((*own.correlations, *differences), operators, own.definition, own.fits + (None,) * len(groups))
     other = replace(problem, environment=both)
     lattice = Lattice(other, elements.patch)
@@ -138,10 +137,6 @@ def _damped(problem: Problem) -> Problem:
     return replace(problem, elements=replace(elements, loss=loss))
 
 
-def _times(factor: float, terms: Exponentials) -> Exponentials:
-    return Exponentials(factor * terms.g, terms.gamma, factor * terms.markovian)
-
-
 def _signs(sites: int, most: int) -> Array:
     """As [pattern, site], with squares that sum to 1 on each site."""
     patterns = _patterns(sites, most)
@@ -152,10 +147,11 @@ def _signs(sites: int, most: int) -> Array:
 
 
 def _with_one_more_quantum(elements: Elements, own_terms: int, lattice: Lattice) -> Elements:
-    """The list, and a copy of it for each mode of the further baths. These follow the sites' own."""
+    """The list, and a copy of it for each mode of the further baths. These come last."""
     bath, term = np.divmod(elements.quanta, own_terms)
     quanta = np.where(elements.quanta == NO_MODE, NO_MODE, bath * lattice.terms + term)
-    further = np.arange(lattice.sites * lattice.terms, lattice.region.operators.baths * lattice.terms)
+    own_baths = (lattice.region.operators.base or lattice.region.operators).baths
+    further = np.arange(own_baths * lattice.terms, lattice.region.operators.baths * lattice.terms)
     added = np.r_[NO_MODE, further[lattice.is_mode(further)]]
     quanta = np.column_stack([np.tile(quanta, (len(added), 1)), np.repeat(added, len(elements))]).astype(np.int32)
     waits, loss = (None if each is None else np.tile(each, len(added)) for each in (elements.waits, elements.loss))

@@ -8,7 +8,7 @@ import numpy as np
 from hpcdadhops.ensemble.caveats import NEGLIGIBLE
 from hpcdadhops.ensemble.difference import difference
 from hpcdadhops.hops.footprint import full_auxiliaries
-from hpcdadhops.model.bath import Environment, Exponentials
+from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials
 from hpcdadhops.model.clusters import make_clusters
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.operators import Operators
@@ -34,19 +34,14 @@ def monomer_error(problem: Problem, trials: Trials) -> float:
             equation="noise-free", duration=problem.time[-1]
         )
     environment, time = problem.environment, problem.time
-    sigmas = [
-        problem.sigma[environment.operators.correlation_of_site == number].min()
-        for number in range(len(environment.correlations))
-    ]
-    broadenings = [np.exp(-((sigma * time / HBAR) ** 2) / 2) for sigma in sigmas]
-    spills = [
-        _spill(bath, broadening, problem)
-        for bath, broadening in zip(environment.correlations, broadenings, strict=True)
-    ]
+    sites = [environment.operators.example_of(number, problem.sigma) for number in range(len(environment.correlations))]
+    baths = [_all_on(environment, site) for site in sites]
+    broadenings = [np.exp(-((problem.sigma[site] * time / HBAR) ** 2) / 2) for site in sites]
+    spills = [_spill(bath, broadening, problem) for bath, broadening in zip(baths, broadenings, strict=True)]
     worst = int(np.argmax(spills))
     if spills[worst] < UNOCCUPIED:
         return 0.0
-    monomer = _monomer(problem, environment.correlations[worst])
+    monomer = _monomer(problem, baths[worst])
     if monomer.propagation.basis_tolerance:
         monomer = ListLadder(trials, monomer, None, monomer.propagation.model_dump()).first(monomer)
     samples = 1 if monomer.is_repeatable else min(MONOMER_SAMPLES, int(MONOMER_SECONDS / sample_seconds(monomer)))
@@ -55,12 +50,17 @@ def monomer_error(problem: Problem, trials: Trials) -> float:
     except PropagationError:
         return math.inf
     with np.errstate(over="ignore"):
-        line = np.exp(-environment.correlations[worst].line_shape(time))
-    if classical := environment.correlations[worst].classical:  # which the line has, and the noise-free equation lacks
+        line = np.exp(-baths[worst].line_shape(time))
+    if classical := baths[worst].classical:  # which the line has, and the noise-free equation lacks
         found = replace(found, sums=found.sums * np.exp(-classical.line_shape(time).real))
     found = replace(found, sums=found.sums * broadenings[worst])
     error = difference(found, replace(found, sums=found.sums[..., :1] * line * broadenings[worst]))
     return error.size if error.lower > NEGLIGIBLE else 0.0
+
+
+def _all_on(environment: Environment, site: int) -> Exponentials:
+    strengths = zip(environment.correlations, environment.operators.strengths_on(site), strict=True)
+    return sum((bath.scaled(strength) for bath, strength in strengths if strength), NO_BATH)
 
 
 def _spill(bath: Exponentials, broadening: np.ndarray, problem: Problem) -> float:

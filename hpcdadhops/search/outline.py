@@ -82,7 +82,7 @@ def first_problem(request: Request, trials: Trials, outline: Outline, averaging:
     is_random = (sigma.any() and not sums_axes) or request.given.get("equation") == "dyadic"
     if (
         not signal.starts_from_clusters
-        or needs_lone_sites(signal, aggregate)
+        or needs_lone_sites(signal, aggregate, environment.operators)
         or (is_random and favours_lone_sites(signal, aggregate))
     ):
         keeps_sites_apart = True
@@ -131,6 +131,7 @@ def _step_to_draw_populations(request: Request, duration: float) -> float:
     """At which straight lines between the times stay close to the curves, as far as so many times are kept."""
     assert request.accuracy
     curvature = 2 * float((abs(request.aggregate.couplings) ** 2).sum(axis=1).max()) / HBAR**2
+    curvature += float(2 * request.aggregate.damping.max() / HBAR) ** 2
     step = math.sqrt(8 * BETWEEN_TIMES * request.accuracy / curvature) if curvature else duration
     return max(step, duration / (make_cells(request.aggregate, request.signal).most_times - 1))
 

@@ -19,7 +19,7 @@ def stored_environment(request: Request, stored: Inputs) -> Environment | None:
     """None unless it is of the request's baths; a fit would then be made only to be compared."""
     is_same = stored["bath.definition"] == request.baths.definition
     is_same &= stored["disorder.averaging"] == request.given.get("averaging", "sampled")
-    return environment_of(stored) if is_same and len(stored["bath.of_site"]) == request.aggregate.sites else None
+    return environment_of(stored) if is_same and len(stored["bath.of_site"]) == request.baths.operators.baths else None
 
 
 def with_stored_waiting(problem: Problem, stored: Inputs) -> Problem:

@@ -13,6 +13,7 @@ from hpcdadhops.hops.selected.quick_growth import SHORT_LIST
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CLUSTERS, PULSE, THERMAL
+from hpcdadhops.planning.combinations import beyond_the_adaptive_basis
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.comparison import Comparison
 from hpcdadhops.search.cost import batch_seconds, sample_seconds
@@ -55,6 +56,7 @@ class Route:
     def __init__(self, request: Request, trials: Trials, shares: Shares, outline: Outline, averaging: str) -> None:
         self._given, self._trials, self._shares, self._outline = request.given, trials, shares, outline
         self._next = first_problem(request, trials, outline, averaging)
+        self._needs_list = bool(beyond_the_adaptive_basis(request))
         self._ladder = self._choose_ladder()
         trials.begin(self._next)
         # With noise, or with the count given, the statistics keep their usual share.
@@ -123,7 +125,7 @@ class Route:
             return 0.0
         samples = max(FEWEST_TO_TELL, self.comparison.samples_for(self._shares.accuracy))
         if self.problem.is_repeatable:
-            samples = min(samples, len(self.problem.clusters))
+            samples = min(samples, len(self.problem.clusters) * self.problem.aggregate.frames)
         if self.problem.scheme.averages_common_shift:
             samples = WITH_A_SHORT_LIST * self.comparison.samples_for(self._shares.accuracy)
         if self.is_settled:
@@ -174,7 +176,7 @@ class Route:
         most_sites = (
             MOST_LISTED_SITES if problem.signal.excitation in (CLUSTERS, PULSE, THERMAL) else MOST_SITES_FOR_ONE_START
         )
-        if lists.has_patch or "basis_tolerance" in given or problem.aggregate.sites <= most_sites:
+        if lists.has_patch or "basis_tolerance" in given or problem.aggregate.sites <= most_sites or self._needs_list:
             self._next = listed
             return lists
         if "cluster_size" not in given and problem.signal.starts_from_clusters:

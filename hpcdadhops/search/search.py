@@ -14,11 +14,12 @@ from typing import NamedTuple
 from hpcdadhops.bath_fit.environment import MOST_KINDS
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import LAST_SHARE
-from hpcdadhops.hops.selected.patch import find_reach
+from hpcdadhops.hops.selected.patch import Reach, find_reach, shaken_couplings
 from hpcdadhops.model.bath import kinds_of_site
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import PULSE, THERMAL
+from hpcdadhops.planning.combinations import beyond_static_terms
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.list_ladder import FIRST_TRIAL
@@ -117,17 +118,20 @@ class Search:
         unit = given.get("step") or 10.0 ** (math.floor(math.log10(duration)) - 1)
         duration = given.get("duration") or round(max(2, math.ceil(duration / unit)) * unit, 9)
         starts_everywhere = given.get("cluster_size") == "all" or signal.excitation in (PULSE, THERMAL)
-        allowed = PATCH_SHARE * self._shares.accuracy
         return Outline(
             duration,
             float(f"{min(max(fit_tolerance, TIGHTEST_FIT), LOOSEST_FIT):.2g}"),
             ERROR_OVER_REMAINDER * self._decay.remainder_at(duration),
-            None
-            if starts_everywhere
-            else find_reach(self._request.aggregate, duration + (waiting or 0), allowed, signal.needs_noise),
+            None if starts_everywhere else self._reach(duration + (waiting or 0)),
             waiting,
             self._is_plain,
         )
+
+    def _reach(self, duration: float) -> Reach | None:
+        aggregate, baths, allowed = self._request.aggregate, self._request.baths, PATCH_SHARE * self._shares.accuracy
+        sums = [[baths.parts[part].correlation for part in group] for group in baths.groups]
+        shaking = shaken_couplings(baths.operators, sums, aggregate.sites)
+        return find_reach(aggregate, shaking, duration, allowed, self._request.signal.needs_noise)
 
     def _averagings(self) -> list[str]:
         request, given = self._request, self._request.given
@@ -137,7 +141,9 @@ class Search:
         draws_noise = request.signal.needs_noise or given.get("equation") == "dyadic"
         if draws_noise or request.signal.is_thermal or asks_for_depth(given) or not request.sigma.any():
             return ["sampled"]
-        kinds = len(kinds_of_site(request.baths.group_of_site, request.sigma)[0])
+        if beyond_static_terms(request):
+            return ["sampled"]
+        kinds = len(kinds_of_site(request.baths.operators.correlation_of_site, request.sigma)[0])
         return ["bath", "sampled"] if kinds <= MOST_KINDS else ["sampled"]
 
     def _route(self, outline: Outline, averaging: str) -> Route:

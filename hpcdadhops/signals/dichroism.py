@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hpcdadhops.model.aggregate import AggregateModel
+from hpcdadhops.model.aggregate import AggregateModel, is_symmetric
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.signal import CIRCULAR, Signal
 
 # Assumed values.
@@ -10,9 +11,9 @@ ELONGATED = 0.75  # radius / √N, in distances between coupled sites, of a chai
 NEARLY_FLAT = 0.2  # of `_chirality`, which is about 0.8 for sites and dipoles at random
 
 
-def needs_lone_sites(signal: Signal, aggregate: AggregateModel) -> bool:
+def needs_lone_sites(signal: Signal, aggregate: AggregateModel, operators: Operators) -> bool:
     """A start on several sites gives circular dichroism only where the propagator is symmetric."""
-    return signal.circular and np.iscomplexobj(aggregate.couplings)
+    return signal.circular and not is_symmetric(aggregate, operators)
 
 
 def favours_lone_sites(signal: Signal, aggregate: AggregateModel) -> bool:

@@ -59,17 +59,19 @@ def error_of_terms(
 ) -> float:
     """The most by which the terms that are propagated change the line of any one pigment, were it alone."""
     age = signal.waiting or 0.0
-    of_parts = [exponent(part.correlation, age, time) for part in baths.parts]
+    exact = baths.of_groups([exponent(part.correlation, age, time) for part in baths.parts])
+    fitted = np.array([_as_propagated(terms, signal, time) for terms in environment.correlations])
     errors = []
-    for number, terms in enumerate(environment.correlations):
-        site = np.where(
-            environment.operators.correlation_of_site == number, sigma, np.inf
-        ).argmin()  # whose line is the narrowest
+    for number in range(len(fitted)):
+        site = environment.operators.example_of(number, sigma)
         static = (sigma[site] * time / HBAR) ** 2 / 2
-        exact = sum((of_parts[part] for part in baths.groups[baths.group_of_site[site]]), static + 0j)
-        fitted = exponent(terms, age, time)
-        if signal.is_thermal:  # as it is propagated, so that nothing is taken for granted of the terms
-            fitted = terms.line_shape(time - 1j * HBAR * signal.beta)
-            fitted -= fitted[0]
-        errors.append(line_error(exact, fitted + static * (not holds_disorder), window))
+        own = environment.operators.strengths_on(site) @ fitted + static * (not holds_disorder)
+        errors.append(line_error(baths.operators.strengths_on(site) @ exact + static, own, window))
     return max(errors)
+
+
+def _as_propagated(terms: Exponentials, signal: Signal, time: Array) -> Array:
+    if not signal.is_thermal:
+        return exponent(terms, signal.waiting or 0.0, time)
+    cooled = terms.line_shape(time - 1j * HBAR * signal.beta)  # so that nothing is taken for granted of the terms
+    return cooled - cooled[0]

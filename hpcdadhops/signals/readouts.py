@@ -7,7 +7,6 @@ overlaps by the same norm. Nothing here grows with the aggregate.
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import CLUSTERS, PULSE, Readout
 
 DISPLACEMENT, WEIGHT, THERMAL_POPULATIONS = "mean_squared_displacement", "weight", "equilibrium_populations"
+LOST = "lost"
 FLAT = 1e-14  # of the largest moment of the dipoles: what rounding leaves of one that is 0
 AXES = 3  # over which absorption is a mean, and a dichroism a sum
 DIPOLE, LEVER, UNIT = slice(0, 3), slice(3, 6), -1  # in the vector of a site, if it has them
@@ -54,24 +54,24 @@ class Reader(ABC):
         """That the kernels record."""
         return self.states
 
-    def site_vectors(self) -> Array:
-        """As [site, component]: μ, for circular dichroism (2r − c) × μ, and for a start on a site 1."""
+    def site_vectors(self, frames: Array) -> Array:
+        """As [frame, site, component]: μ, for circular dichroism (2r − c) × μ, and for a start on a site 1."""
         aggregate, clusters = self._problem.aggregate, self._problem.clusters
-        vectors = np.ones((aggregate.sites, self._components))
-        vectors[:, DIPOLE] = aggregate.dipoles
+        vectors = np.ones((len(frames), aggregate.sites, self._components))
+        vectors[..., DIPOLE] = dipoles = aggregate.dipoles_of(frames)
         if self._signal.circular:
-            assert aggregate.positions is not None
-            levers = 2.0 * aggregate.positions
-            levers[clusters.sites] -= np.repeat(self._problem.cluster_centres, np.diff(clusters.first), axis=0)
-            vectors[:, LEVER] = np.cross(levers, aggregate.dipoles)
+            levers = 2.0 * aggregate.positions_of(frames)
+            levers[:, clusters.sites] -= np.repeat(self._problem.cluster_centres, np.diff(clusters.first), axis=0)
+            vectors[..., LEVER] = np.cross(levers, dipoles)
         return vectors
 
-    def weights(self, cluster: Array, polarization: Array) -> Array:
+    def weights(self, samples: Array) -> Array:
         """Of the components, as [sample, the start and then each state that is read, component]."""
+        cluster, polarization = samples["cluster"], samples["polarization"]
         weights = np.zeros((len(cluster), 1 + self.states, self._components))
         if self._signal.excitation == PULSE:  # to a norm of 1, since its share is in how often it is drawn
-            moments = self._problem.aggregate.dipole_moments
-            polarization = polarization / np.sqrt(((polarization @ moments) * polarization).sum(axis=1, keepdims=True))
+            moments = self._problem.aggregate.moments_of(samples["frame"])
+            polarization = polarization / np.sqrt(_strengths(moments, polarization[:, None]))
         if self._is_lit:
             weights[:, 0, DIPOLE] = polarization
         else:
@@ -82,13 +82,13 @@ class Reader(ABC):
     def legs(self, samples: Array) -> list[Leg]:
         return [Leg(samples)]
 
-    def as_channels(self, recorded: list[Array]) -> Array:
+    def as_channels(self, samples: Array, recorded: list[Array]) -> Array:
         """From what the kernels have recorded of each leg, to [sample, channel, time]."""
-        rows = self._combined(*recorded)
+        rows = self._combined(samples, *recorded)
         rows[:, counting_channel(self.channels), 0] = 1  # exactly, since it counts the samples
         return rows
 
-    def _combined(self, *recorded: Array) -> Array:
+    def _combined(self, samples: Array, *recorded: Array) -> Array:
         return recorded[0]
 
     def _fill_states(self, weights: Array, cluster: Array, polarization: Array) -> None:  # noqa: B027
@@ -131,7 +131,7 @@ class Autocorrelation(Reader):
     def states(self) -> int:
         return AXES if self._problem.polarization is None else 1
 
-    def _combined(self, *recorded: Array) -> Array:
+    def _combined(self, samples: Array, *recorded: Array) -> Array:
         emission = (recorded[0][:, :, :1].conj() * recorded[0]).sum(axis=1)
         return np.stack([emission, np.zeros_like(emission)], axis=1)
 
@@ -147,7 +147,9 @@ class Populations(Reader):
     def channels(self) -> tuple[str, ...]:
         cells = self._problem.cells
         displacement = (DISPLACEMENT,) * (cells.coordinates is not None)
-        return *(f"cell {cell + 1}" for cell in range(cells.number)), *displacement, WEIGHT
+        numbers = range(1, cells.number + 1)
+        lost = (f"{LOST} in cell {cell}" for cell in numbers if self._problem.aggregate.lifetimes is not None)
+        return *(f"cell {cell}" for cell in numbers), *displacement, *lost, WEIGHT
 
     @property
     def states(self) -> int:
@@ -178,37 +180,44 @@ class Squares(Reader):
     def rows(self) -> int:
         return 1
 
-    @cached_property
-    def axes(self) -> tuple[Array, Array]:
-        """The fewest polarisations that give the spectrum, and the dipole strength that each has in it."""
-        moments, polarization = self._problem.aggregate.dipole_moments, self._problem.polarization
+    def axes(self, samples: Array) -> tuple[Array, Array]:
+        """The fewest polarisations that give the spectrum, and the dipole strength of each, as [sample, axis]."""
+        aggregate, polarization = self._problem.aggregate, self._problem.polarization
+        frames, of_sample = np.unique(samples["frame"], return_inverse=True)
+        moments = aggregate.moments_of(frames)
         if polarization is not None:
-            return polarization[None], np.array([polarization @ moments @ polarization])
-        strength, axes = np.linalg.eigh(moments / AXES)
-        return axes.T[strength > FLAT * strength.max()], strength[strength > FLAT * strength.max()]
+            axes = np.tile(polarization, (len(frames), 1, 1))
+            return axes[of_sample], _strengths(moments, axes)[of_sample]
+        strength, vectors = np.linalg.eigh(moments / AXES)
+        is_bright = strength > FLAT * strength[:, -1:]
+        axes = np.where(is_bright[..., None], vectors.swapaxes(1, 2), vectors[:, None, :, -1])  # none may be dark
+        is_used = is_bright.any(axis=0)
+        return axes[of_sample][:, is_used], (strength * is_bright)[of_sample][:, is_used]
 
-    def weights(self, cluster: Array, polarization: Array) -> Array:
-        weights = super().weights(cluster, polarization)
-        weights[cluster == 0, 0] = np.pad(polarization[cluster == 0], ((0, 0), (0, 1)))
+    def weights(self, samples: Array) -> Array:
+        weights, is_lit = super().weights(samples), samples["cluster"] == 0
+        weights[is_lit, 0] = np.pad(samples["polarization"][is_lit], ((0, 0), (0, 1)))
         return weights
 
     def legs(self, samples: Array) -> list[Leg]:
-        sites, axes = self._problem.aggregate.sites, self.axes[0]
-        on_sites, lit = np.repeat(samples, sites), np.repeat(samples, len(axes))
-        on_sites["cluster"], lit["polarization"] = (
-            np.tile(1 + np.arange(sites), len(samples)),
-            np.tile(axes, (len(samples), 1)),
-        )
+        sites, axes = self._problem.aggregate.sites, self.axes(samples)[0]
+        on_sites, lit = np.repeat(samples, sites), np.repeat(samples, axes.shape[1])
+        on_sites["cluster"], lit["polarization"] = np.tile(1 + np.arange(sites), len(samples)), axes.reshape(-1, 3)
         return [Leg(on_sites, is_whole=False), Leg(lit)]
 
-    def _combined(self, *recorded: Array) -> Array:
+    def _combined(self, samples: Array, *recorded: Array) -> Array:
         (on_sites, lit), sites, times = recorded, self._problem.aggregate.sites, self._problem.times
-        boltzmann, strength = on_sites[:, 0, 0].reshape(-1, sites), self.axes[1]
+        boltzmann, strength = on_sites[:, 0, 0].reshape(-1, sites), self.axes(samples)[1]
         rows = np.zeros((len(boltzmann), len(self.channels), times), complex)
-        rows[:, 0] = strength @ lit.reshape(len(rows), len(strength), times)
+        rows[:, 0] = (strength[..., None] * lit.reshape(*strength.shape, times)).sum(axis=1)
         rows.reshape(len(rows), -1)[:, 2 * times : 2 * times + sites] = boltzmann
         # A fit leaves Z a small phase, which C(t) shares.
         return rows / boltzmann.sum(axis=1)[:, None, None]
+
+
+def _strengths(moments: Array, axes: Array) -> Array:
+    """Σ (μ·ε)² as [sample, axis]."""
+    return np.einsum("sai,sij,saj->sa", axes, moments, axes)
 
 
 _READERS: dict[Readout, type[Reader]] = {

@@ -20,30 +20,35 @@ class Starts(NamedTuple):
     cluster: Array
     polarization: Array
     share: Array  # of C(0) in absorption; in the excited state, of the population
+    frame: Array  # of the snapshots, or 0
 
 
 def bright_starts(problem: Problem) -> Starts:
+    frames = problem.aggregate.frames
     if problem.signal.starts_from_clusters:
         return _by_light(problem)
     if isinstance(problem.signal.excitation, int) or problem.signal.is_thermal:  # which owe nothing to the light
-        return Starts(np.zeros(1, np.int64), np.eye(1, 3), np.ones(1))
+        polarization = np.tile(np.eye(1, 3), (frames, 1))
+        return Starts(np.zeros(frames, np.int64), polarization, np.full(frames, 1 / frames), np.arange(frames))
     starts = _by_light(problem)
-    return starts._replace(share=starts.share / starts.share.sum())
+    total = starts.share.sum() if frames == 1 else frames * np.bincount(starts.frame, starts.share)[starts.frame]
+    return starts._replace(share=starts.share / total)
 
 
 def _by_light(problem: Problem) -> Starts:
-    clusters = problem.clusters
-    dipoles = problem.aggregate.dipoles[clusters.sites]
+    clusters, frames = problem.clusters, problem.aggregate.frames
+    dipoles = problem.aggregate.dipoles_of(np.arange(frames))[:, clusters.sites]
     axes = _polarizations(problem)
-    strength = np.add.reduceat((dipoles @ axes.T) ** 2, clusters.first[:-1]) / len(axes)
+    strength = np.add.reduceat((dipoles @ axes.T) ** 2, clusters.first[:-1], axis=1) / (len(axes) * frames)
     # One site starts from the same state under every polarisation, so the one along its dipole serves all three.
     single = (np.diff(clusters.first) == 1) & (problem.polarization is None)
-    strength[single, 0], strength[single, 1:] = strength[single].sum(axis=1), 0
-    axis, cluster = np.nonzero(DARK * strength.max() < strength.T)
-    polarization = axes[axis]
-    along = dipoles[clusters.first[cluster[single[cluster]]]]
-    polarization[single[cluster]] = along / np.linalg.norm(along, axis=1, keepdims=True)
-    return Starts(cluster, polarization, strength[cluster, axis])
+    strength[:, single, 0], strength[:, single, 1:] = strength[:, single].sum(axis=2), 0
+    strength, dipoles = (np.broadcast_to(each, (frames, *each.shape[1:])) for each in (strength, dipoles))
+    axis, cluster, frame = np.nonzero(DARK * strength.max() < strength.T)
+    polarization, is_single = axes[axis], single[cluster]
+    along = dipoles[frame[is_single], clusters.first[cluster[is_single]]]
+    polarization[is_single] = along / np.linalg.norm(along, axis=1, keepdims=True)
+    return Starts(cluster, polarization, strength[frame, cluster, axis], frame)
 
 
 def _polarizations(problem: Problem) -> Array:

@@ -19,9 +19,13 @@ def cancelling_channels(problem: Problem) -> tuple[str, ...]:
     Each kind of bath and disorder gets a site energy of its own, so that a symmetry which they break is seen as broken.
     """
     aggregate, signal = problem.aggregate, problem.signal
-    if not signal.dichroisms:
+    operators = problem.environment.operators.base or problem.environment.operators
+    has_unseen_asymmetry = (
+        aggregate.snapshots or aggregate.correlation or np.ptp(aggregate.damping) or operators.entries
+    )
+    if not signal.dichroisms or has_unseen_asymmetry:
         return ()
-    kind = kinds_of_site(problem.environment.operators.correlation[: aggregate.sites], problem.sigma)[1]
+    kind = kinds_of_site(operators.correlation, problem.sigma)[1]
     scale = float(np.abs(aggregate.couplings.data).max(initial=1.0))
     energies = aggregate.energies - aggregate.energy_offset + scale * np.sin(kind)
     hamiltonian = aggregate.couplings + sparse.diags_array(energies)

@@ -4,9 +4,10 @@ import logging
 
 import numpy as np
 
-from hpcdadhops.model.aggregate import AggregateModel
+from hpcdadhops.model.aggregate import AggregateModel, connections
 from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.signal import CIRCULAR, Signal
 
 log = logging.getLogger(__name__)
@@ -18,7 +19,7 @@ OUT_OF_LINE, NEAR = 4.0, 30.0  # times the usual length of a strong coupling, an
 LONG_WAVE_LIMIT = 500.0  # Å, beyond which the phase of the light is no longer linear in the distance
 
 
-def check_signal(signal: Signal, aggregate: AggregateModel, polarization: Array | None) -> None:
+def check_signal(signal: Signal, aggregate: AggregateModel, operators: Operators, polarization: Array | None) -> None:
     if signal.needs_noise and aggregate.cyclic:
         raise InputError(
             f"signal.type: structure.cyclic keeps only the states that are alike in all copies, and an excitation "
@@ -28,7 +29,7 @@ def check_signal(signal: Signal, aggregate: AggregateModel, polarization: Array 
         with concerning("signal.excitation"):
             site_indices([signal.excitation], aggregate.sites)
             if signal.has_spectrum:
-                _require_emission(signal.excitation - 1, signal.waiting, aggregate, polarization)
+                _require_emission(signal.excitation - 1, signal.waiting, aggregate, operators, polarization)
     for name in signal.dichroisms:
         if polarization is not None:
             raise InputError(
@@ -47,7 +48,9 @@ def check_signal(signal: Signal, aggregate: AggregateModel, polarization: Array 
         _warn_of_long_couplings(aggregate)
 
 
-def _require_emission(site: int, waiting: float | None, aggregate: AggregateModel, polarization: Array | None) -> None:
+def _require_emission(
+    site: int, waiting: float | None, aggregate: AggregateModel, operators: Operators, polarization: Array | None
+) -> None:
     """A spectrum that is zero has no relative error, so a run would never end."""
     projected = np.abs(aggregate.dipoles if polarization is None else aggregate.dipoles @ polarization[:, None])
     is_bright = projected.max(axis=1) > DARK * projected.max()
@@ -58,7 +61,7 @@ def _require_emission(site: int, waiting: float | None, aggregate: AggregateMode
     dark = f"site {site + 1} has no dipole{'' if polarization is None else ' along field.polarization'}"
     if waiting == 0:
         raise InputError(f"{dark}, so nothing is emitted at signal.waiting = 0")
-    part = connected_components(abs(aggregate.couplings), directed=False)[1]
+    part = connected_components(connections(aggregate, operators), directed=False)[1]
     if not is_bright[part == part[site]].any():
         raise InputError(f"{dark} and is coupled to no site that has one, so nothing is emitted")
 

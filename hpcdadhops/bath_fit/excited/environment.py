@@ -13,7 +13,6 @@ from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import NO_BATH, Environment, Fit, has_noise
 from hpcdadhops.model.baths import Baths, Part
-from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.spectral_density import SpectralDensity
 
 # Assumed values.
@@ -51,7 +50,7 @@ def excited_environment(experiment: Experiment, request: FitRequest, fitting: Fi
         errors = job.felt * found.misfit.aggregate / job.share, job.felt * job.target.rough_error(found.terms)
         totals[group] += found.terms
         fits[group], starts[group] = fit_of(found.terms, errors, job.parts), start
-    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts))
+    return Environment(tuple(totals), baths.operators, baths.definition, tuple(fits), tuple(starts))
 
 
 def excited_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcdadhops.bath_fit.excited.view import Response
 from hpcdadhops.estimates.probe import Probe, Reading
-from hpcdadhops.estimates.survey import relaxed_surroundings, sums_of_groups
+from hpcdadhops.estimates.survey import relaxed_surroundings
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.units import HBAR
@@ -37,7 +37,7 @@ def _relaxed_age(baths: Baths, time: Array, waiting: float, tolerance: float) ->
     shift = np.outer(surroundings.reorganization, time / HBAR)
     relaxed = surroundings.line_shape.conj() - 2j * shift
     while (younger := age / AGE_RATIO) >= YOUNGEST:
-        phase = sums_of_groups(baths, [aged_phase(part.correlation, younger, time) for part in baths.parts])
+        phase = baths.of_groups([aged_phase(part.correlation, younger, time) for part in baths.parts])
         if line_error(relaxed, relaxed + 2j * (phase + shift), np.ones(len(time))) > tolerance:
             break
         age = younger
@@ -50,9 +50,9 @@ def exponents_of(reading: Reading, times: int) -> Array:
 
 
 class LoneResponse(Response):
-    def __init__(self, probe: Probe, exponents: Array, window: Array) -> None:
+    def __init__(self, probe: Probe, exponents: Array, window: Array, strength: float) -> None:
         """`exponents` are those of the true bath and the disorder, as [age, time]."""
-        self._probe, self._exponents, self._window = probe, exponents, window
+        self._probe, self._exponents, self._window, self._strength = probe, exponents, window, strength
         left = np.exp(-2 * exponents[0].real.clip(min=0)) * window**2
         # Spread evenly over what is left of the line, each with the weight of the times that it stands for.
         running = np.cumsum(np.sqrt(left))
@@ -69,4 +69,4 @@ class LoneResponse(Response):
         return line_error(self._exponents, self._exponents + self._change_of_exponents(change), self._window)
 
     def _change_of_exponents(self, change: Array) -> Array:
-        return exponents_of(self._probe.read(change), len(self._window))
+        return self._strength * exponents_of(self._probe.read(change), len(self._window))

@@ -72,7 +72,7 @@ class PopulationView(View):
         So the dephasing of two sites must be right as well, and α at all times and at the frequencies of the motion.
         """
         network, probe, population = self.network, self.probe, self.population
-        own, time = network.own @ population / (population @ network.own.sum(axis=0)), probe.line_time
+        own, time = network.own @ population / (population @ network.own.sum(axis=0) or 1.0), probe.line_time
         times = np.flatnonzero(time <= self._duration)[1:]
         left = np.exp(-2 * (own @ network.baths.line_shape.real)[times].clip(min=0))
         chosen = np.unique(np.searchsorted(np.cumsum(left), left.sum() * np.linspace(0.02, 0.98, DEPHASING_TIMES)))

@@ -13,7 +13,7 @@ from hpcdadhops.bath_fit.excited.view import Response, View
 from hpcdadhops.estimates.network import Network, Surroundings
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.estimates.probe import Probe
-from hpcdadhops.estimates.survey import sums_of_groups, survey
+from hpcdadhops.estimates.survey import survey
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials
 from hpcdadhops.model.times import window_at
@@ -91,10 +91,10 @@ class ErrorModel:
         self._probe = probe = _probe_for(found.time, ages, latest)
         self._experiment, self._taper = experiment, taper
         self._of_parts = [probe.of(part.correlation) for part in baths.parts]
-        self._of_groups = sums_of_groups(baths, self._of_parts)
+        self._of_groups = baths.of_groups(self._of_parts)
         reading = probe.read(self._of_groups)
         line_shape = reading.line_shape[:, : len(found.time)]
-        surroundings = Surroundings(baths.group_of_site, found.time, line_shape, reading.reorganization)
+        surroundings = Surroundings(baths.operators, found.time, line_shape, reading.reorganization)
 
         def view(of_excitons: bool, scale: float, seed: int, waiting: float) -> View:
             patches = experiment.patches(experiment.excited_pieces, of_excitons=of_excitons, scale=scale, seed=seed)
@@ -124,15 +124,17 @@ class ErrorModel:
         responses = [[view.response(acts) for view in self._excitons], [self._sites.response(acts)]]
         weights = list(self._weights)
         if lone_weight and len(self._probe.ages):
-            responses.append([self._lone_response(group)])
-            weights.append(lone_weight)
+            site = self._experiment.baths.operators.example_of(group, self._experiment.sigma)
+            strengths = self._experiment.baths.operators.strengths_on(site)
+            responses.append([self._lone_response(group, site, strengths)])
+            weights.append(lone_weight * np.count_nonzero(strengths))  # since the errors of a site's baths add up
         return ExcitedTarget(self._probe, exact, responses, np.array(weights), np.ones(len(weights)))
 
-    def _lone_response(self, group: int) -> Response:
-        experiment, probe, times = self._experiment, self._probe, len(self._taper)
-        sigma = experiment.sigma[experiment.baths.group_of_site == group].min()
-        static = (sigma * probe.time[:times] / HBAR) ** 2 / 2
-        return LoneResponse(probe, exponents_of(probe.read(self._of_groups[group]), times) + static, self._taper)
+    def _lone_response(self, group: int, site: int, strengths: Array) -> Response:
+        probe, times = self._probe, len(self._taper)
+        static = (self._experiment.sigma[site] * probe.time[:times] / HBAR) ** 2 / 2
+        exponents = exponents_of(probe.read(strengths @ self._of_groups), times) + static
+        return LoneResponse(probe, exponents, self._taper, float(strengths[group]))
 
 
 def _probe_for(line_time: Array, ages: Array, latest: float) -> Probe:

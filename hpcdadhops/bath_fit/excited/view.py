@@ -49,9 +49,10 @@ class View(ABC):
         """The signal's linear response to a bath that acts on the groups of sites which `acts` marks."""
 
     def _note_presence(self, patch: Patch, population: Array) -> None:
-        groups = self.network.baths.group_of_site[patch.sites]
-        on_sites = patch.population @ (population + patch.start.diagonal().real) / 2
-        self.presence += patch.weight * np.bincount(groups, on_sites, len(self.presence))
+        number = next(number for number, each in enumerate(self.network.patches) if each is patch)
+        felt = self.network.overlaps[number].transfer.sum(axis=2)
+        shares = felt / felt.sum(axis=0).clip(min=1e-9)
+        self.presence += patch.weight * shares @ (population + patch.start.diagonal().real) / 2
 
     def _rows(self, functional: Functional, acts: Array) -> Array:
         return self.probe.rows(*self.network.response(functional, acts))

@@ -9,7 +9,6 @@ from hpcdadhops.bath_fit.target import Misfit
 from hpcdadhops.bath_fit.thermal.target import Path, ThermalTarget, realisations
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.model.bath import NO_BATH, Environment, Fit
-from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.times import window_at
 from hpcdadhops.model.units import HBAR
 
@@ -31,7 +30,7 @@ def thermal_environment(experiment: Experiment, request: FitRequest, fitting: Fi
     totals, starts = [NO_BATH] * len(parts), [np.zeros(0)] * len(parts)
     for group, (found, start) in zip(jobs, fitting(list(jobs.values())), strict=True):
         totals[group], fits[group], starts[group] = found.terms, fit_of(found.terms, found.misfit, parts[group]), start
-    return Environment(tuple(totals), Operators(baths.group_of_site), baths.definition, tuple(fits), tuple(starts))
+    return Environment(tuple(totals), baths.operators, baths.definition, tuple(fits), tuple(starts))
 
 
 def thermal_fit_error_of(environment: Environment, experiment: Experiment, request: FitRequest) -> float:
@@ -42,19 +41,23 @@ def thermal_fit_error_of(environment: Environment, experiment: Experiment, reque
 
 def _targets(experiment: Experiment, request: FitRequest) -> list[tuple[ThermalTarget, float, float]]:
     """Of each group, with its share of the tolerance and the widest frequency that its terms may need."""
-    baths, beta = experiment.baths, experiment.signal.beta
+    baths, beta, sigma = experiment.baths, experiment.signal.beta, experiment.sigma
     drawn = realisations(experiment.aggregate, experiment.sigma, experiment.polarization)
     widest_gap = max(excitons.energy[-1] for excitons in drawn)
     path = Path.of(beta, request.duration, widest_gap, baths.widest_frequency)
     window = window_at(HBAR * path.real, request.duration, request.window)
-    of_parts, targets = [path.line_shape(part.correlation) for part in baths.parts], []
-    for group, members in enumerate(baths.groups):
-        acts = baths.group_of_site == group
+    exact, targets = baths.of_groups([path.line_shape(part.correlation) for part in baths.parts]), []
+    all_strengths = baths.operators.diagonal_sum(np.ones(len(baths.groups)), len(sigma)).clip(min=1e-9)
+    for group in range(len(baths.groups)):
+        acts, site = baths.operators.strength_of(group, len(sigma)), baths.operators.example_of(group, sigma)
+        strengths = baths.operators.strengths_on(site)
         boltzmann = np.exp(-beta * drawn[0].energy)
-        population = acts[drawn[0].sites] @ drawn[0].vectors ** 2 @ boltzmann / boltzmann.sum()
-        exact = sum((of_parts[part] for part in members), np.zeros(len(path.points), complex))
-        static = (experiment.sigma[acts].min() * path.real) ** 2 / 2
-        target = ThermalTarget(path, exact, static, window, [(each, acts[each.sites]) for each in drawn])
+        population = (acts / all_strengths)[drawn[0].sites] @ drawn[0].vectors ** 2 @ boltzmann / boltzmann.sum()
+        on_site, weight = strengths @ exact, strengths[group] * np.count_nonzero(strengths)
+        lone = (
+            on_site[len(path.imaginary) - 1 :] - on_site[len(path.imaginary) - 1] + (sigma[site] * path.real) ** 2 / 2
+        )
+        target = ThermalTarget(path, exact[group], lone, weight, window, [(each, acts[each.sites]) for each in drawn])
         share = (1 - EVEN_SHARE) * float(population) + EVEN_SHARE / len(baths.groups)
         targets.append((target, share, max(baths.widest_frequency, 1.3 * widest_gap)))
     return targets

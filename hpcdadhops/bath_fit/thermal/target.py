@@ -85,9 +85,10 @@ def realisations(aggregate: AggregateModel, sigma: Array, polarization: Array | 
 def response(excitons: Excitons, acts: Array, path: Path) -> tuple[Array, Array]:
     """C(t) without a bath, and the matrix [time, step of the path] that turns the steps of δG into its change.
 
-    The bath is that of the sites which `acts` marks.
+    Each site has the bath to itself, with the strength that `acts` gives it.
     """
-    energy, vectors, strength, beta = excitons.energy, excitons.vectors[acts], excitons.strength, path.beta
+    energy, strength, beta = excitons.energy, excitons.strength, path.beta
+    vectors = (excitons.vectors * acts[:, None] ** 0.25)[acts > 0]
     gap = energy[:, None] - energy
     is_near = np.abs(gap) < DEGENERATE
     # J_n(u) = Σ_a (steady + u × secular)_na exp(−iE_a u)
@@ -112,18 +113,23 @@ class ThermalTarget:
     """For the bath of one group of sites. Its first line is the lone pigment's."""
 
     def __init__(
-        self, path: Path, exact: Array, static: Array, window: Array, aggregate: list[tuple[Excitons, Array]]
+        self,
+        path: Path,
+        exact: Array,
+        lone: Array,
+        weight: float,
+        window: Array,
+        aggregate: list[tuple[Excitons, Array]],
     ) -> None:
-        """`exact` is G on the path, and `static` what the disorder adds to the exponent of a lone pigment."""
+        """`exact` is G on the path. `lone` is −ln C(t) of a lone pigment, in which a change of G has this `weight`."""
         self.path, self.exact, steps = path, exact, np.diff(exact)
-        lone = exact[len(path.imaginary) - 1 :] - exact[len(path.imaginary) - 1] + static
         # Excitons keep their phase for longer than a lone pigment, which is what the duration was chosen for.
         envelope = np.exp(-lone * min(1.0, DECAYED / max(lone[-1].real, 1e-9))) * window
         responses = [response(excitons, acts, path) for excitons, acts in aggregate]
         borrowed = np.mean([(matrix[0] @ steps).real for _, matrix in responses])
         usual = np.mean([excitons.strength.diagonal().mean() for excitons, _ in aggregate])
         area = np.mean([bare[0].real for bare, _ in responses]) + np.clip(borrowed, 0, usual / 10)
-        self._lines = [response(LONE_PIGMENT, np.ones(1, bool), path)[1] * (np.exp(-lone) * window)[:, None]]
+        self._lines = [response(LONE_PIGMENT, np.full(1, weight), path)[1] * (np.exp(-lone) * window)[:, None]]
         self._lines += [matrix * envelope[:, None] / max(area, 1e-300) for _, matrix in responses]
         sizes = [np.abs(np.exp(-lone)) * window, *[np.abs(envelope)] * len(responses)]
         rows = [

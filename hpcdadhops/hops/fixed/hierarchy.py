@@ -27,7 +27,7 @@ def full_hierarchy(decay: Array, depth: int) -> tuple[Array, Hierarchy]:
     decays, links = [np.zeros(1, complex)], [np.zeros((4, 0), np.uint32)]
     for _ in range(depth if modes else 0):
         lower_keys, lower_first, first = keys, first, first + len(keys)
-        quanta = _next_level(quanta, modes)
+        quanta = next_level(quanta, modes)
         keys = mode_key[quanta].sum(axis=1, dtype=np.uint64)
         upper, position = np.nonzero(np.diff(quanta, axis=1, append=modes))
         mode = quanta[upper, position]
@@ -43,7 +43,7 @@ def full_hierarchy(decay: Array, depth: int) -> tuple[Array, Hierarchy]:
     return np.concatenate(decays), Hierarchy(first_link, parent, mode, count, children)
 
 
-def _next_level(quanta: Array, modes: int) -> Array:
+def next_level(quanta: Array, modes: int) -> Array:
     lowest = quanta[:, -1] if quanta.shape[1] else np.zeros(1, np.int32)
     children = modes - lowest
     added = np.arange(children.sum()) - np.repeat(np.cumsum(children) - modes, children)

@@ -1,4 +1,4 @@
-"""Setting up one lane for its sample: the start, the read-outs, the noise and, in a patch, the couplings."""
+"""Setting up one lane for its sample: the start, the read-outs, the noise, and whatever else varies."""
 
 import math
 
@@ -7,11 +7,12 @@ import numpy as np
 from hpcdadhops.hops.compiling import compiled, inlined
 from hpcdadhops.hops.fixed.lanes import get, put
 from hpcdadhops.hops.fixed.sites import Sites
-from hpcdadhops.hops.fixed.workspace import Placement, Workspace
-from hpcdadhops.hops.noise.drive import disorder
+from hpcdadhops.hops.fixed.workspace import Given, Placement, Tracking, Workspace
+from hpcdadhops.hops.noise.drive import disorder, fill_noise
+from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.readout import squared_distance
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, fill_shifted_drive
+from hpcdadhops.hops.system import Couplings, Sample, System, amplitude_on, steady_drive
 
 
 @inlined
@@ -21,51 +22,94 @@ def twice(number: float) -> complex:
 
 
 @compiled
-def start_lane(system: System, work: Workspace, sample: Sample, weights: Array, lane: int) -> None:
+def start_lane(
+    system: System, work: Workspace, sample: Sample, weights: Array, given: Given, at: int, lane: int
+) -> None:
+    """`at` is the sample's place in what is `given`."""
     y, sites, tracking, placement = work.states[0], work.sites, work.tracking, work.placement
     members = system.cluster_sites[system.cluster_first[sample.cluster] : system.cluster_first[sample.cluster + 1]]
-    total = len(system.energy)
+    total, vectors = len(system.energy), given.site_vectors[at] if len(given.site_vectors) else system.site_vectors
     tracking.origin[lane] = origin = members[0] if placement.slides else 0
     starting = sites.size if placement.starts_everywhere else len(members)
     norm = 0.0
     for number in range(starting):
         # A patch begins with its cluster.
         local = number if placement.starts_everywhere else members[number] - origin
-        amplitude = amplitude_on(system.site_vectors, weights[0], (origin + placement.distance[local]) % total)
+        amplitude = amplitude_on(vectors, weights[0], (origin + placement.distance[local]) % total)
         y[local].lane[lane] = amplitude
         norm += amplitude**2
-    norm, energy = math.sqrt(norm), 0.0
+    norm, energy = math.sqrt(norm), 0j
     for local in range(sites.size):
         site = (origin + placement.distance[local]) % total
         y[local].lane[lane] *= 1 / norm
         for channel in range(len(weights) - 1):
-            readout = amplitude_on(system.site_vectors, weights[channel + 1], site) / norm
+            readout = amplitude_on(vectors, weights[channel + 1], site) / norm
             tracking.readout[channel * sites.size + local].lane[lane] = twice(readout)
         if tracking.cell.size:
             tracking.cell[lane, local] = system.cell_table.cell_of_site[site]
             tracking.squared_distance[lane, local] = squared_distance(system.cell_table, members[0], site)
         tracking.loss[local].lane[lane] = twice(system.loss[site])
-        energy += system.energy[site]
-    sites.total_energy[0].lane[lane] = complex(0.0, energy)
+        energy += complex(system.loss[site], system.energy[site] + _shift(given, at, local))
+    sites.total_energy[0].lane[lane] = energy
     if placement.slides:
         _look_up_couplings(system.couplings, placement, sites, origin, lane)
-    tracking.exponent[lane] = 0
+    for entry in range(given.couplings.shape[1]):
+        _set_coupling(sites, placement, entry, lane, given.couplings[at, entry])
+    for bath in range(len(placement.copies.motif)):
+        first_site = (origin + placement.copies.distance[bath]) % total
+        amplitude = placement.copies.amplitudes[placement.copies.motif[bath], first_site]
+        sites.factors[sites.places.amplitudes + bath].lane[lane] = twice(amplitude)
+        sites.factors[sites.places.squared_amplitudes + bath].lane[lane] = twice(amplitude**2)
+    tracking.exponent[lane], tracking.lost[lane, 0] = 0, 0.0
 
 
 @compiled
-def fill_drives(system: System, work: Workspace, samples: Array, normals: Array) -> None:
-    """Site by site for all lanes, so that each cache line of a long drive is written once."""
-    sites, tracking, total = work.sites, work.tracking, len(system.energy)
+def fill_drives(system: System, work: Workspace, samples: Array, given: Given, first: int) -> None:
+    """Bath by bath for all lanes, so that each cache line of a long drive is written once."""
+    sites, tracking, placement, total = work.sites, work.tracking, work.placement, len(system.energy)
+    has_entries, driven = len(sites.entries.steady) > 0, len(sites.first_mode) - 1
     for local in range(sites.size):
         for lane in range(len(samples)):
-            site = (tracking.origin[lane] + work.placement.distance[local]) % total
-            normal = normals[lane, local] if normals.size else disorder(samples[lane].disorder_key, site)
-            fill_shifted_drive(system, samples[lane], site, normal, tracking.noise_space, tracking.site_drive[lane])
-        for point in range(tracking.site_drive.shape[1]):
-            lanes = sites.drive[np.uint64(point * sites.size + local)].lane
-            for lane in range(len(samples)):
-                lanes[lane] = tracking.site_drive[lane, point]
-        put(sites.diagonal, local, get(sites.drive, local))
+            site, at = (tracking.origin[lane] + placement.distance[local]) % total, first + lane
+            normal = given.normals[at, local] if len(given.normals) else disorder(samples[lane].disorder_key, site)
+            steady = steady_drive(system, site, normal, _shift(given, at, local))
+            if has_entries:
+                sites.entries.steady[local].lane[lane] = steady
+            else:
+                correlation = system.correlation[site] if system.stochastic else 0
+                _draw_drive(system, tracking, samples[lane], lane, correlation, site, steady)
+        if not has_entries:
+            _store_drive(sites, tracking, len(samples), local, driven)
+            put(sites.diagonal, local, get(sites.drive, local))
+    for bath in range(driven if has_entries else 0):
+        for lane in range(len(samples)):
+            number = bath  # among all baths
+            if placement.slides:
+                first_site = (tracking.origin[lane] + placement.copies.distance[bath]) % total
+                number = placement.copies.motif[bath] * total + first_site
+            _draw_drive(system, tracking, samples[lane], lane, placement.correlation[bath], number, 0j)
+        _store_drive(sites, tracking, len(samples), bath, driven)
+
+
+@inlined
+def _shift(given: Given, at: int, site: int) -> float:
+    return given.shifts[at, site] if len(given.shifts) else 0.0
+
+
+@inlined
+def _draw_drive(
+    system: System, tracking: Tracking, sample: Sample, lane: int, correlation: int, bath: int, steady: complex
+) -> None:
+    key = subkey(sample.noise_key, np.uint64(bath))
+    fill_noise(system.noise, correlation, key, steady, tracking.noise_space, tracking.site_drive[lane])
+
+
+@inlined
+def _store_drive(sites: Sites, tracking: Tracking, used: int, bath: int, baths: int) -> None:
+    for point in range(tracking.site_drive.shape[1]):
+        lanes = sites.drive[np.uint64(point * baths + bath)].lane
+        for lane in range(used):
+            lanes[lane] = tracking.site_drive[lane, point]
 
 
 @inlined
@@ -75,9 +119,15 @@ def _look_up_couplings(couplings: Couplings, placement: Placement, sites: Sites,
         site = (origin + placement.distance[row]) % total
         for entry in range(placement.first_entry[row], placement.first_entry[row + 1]):
             value = _coupling(couplings, site, (origin + placement.distance[placement.partner[entry]]) % total)
-            sites.factors[sites.size + entry].lane[lane] = twice(value.real)
-            if placement.is_complex:
-                sites.factors[sites.size + len(placement.partner) + entry].lane[lane] = twice(value.imag)
+            _set_coupling(sites, placement, entry, lane, value)
+
+
+@inlined
+def _set_coupling(sites: Sites, placement: Placement, entry: int, lane: int, value: complex) -> None:
+    first, stop = sites.places.couplings, sites.places.noise_links
+    sites.factors[first + entry].lane[lane] = twice(value.real)
+    if placement.is_complex:
+        sites.factors[(first + stop) // 2 + entry].lane[lane] = twice(value.imag)
 
 
 @inlined

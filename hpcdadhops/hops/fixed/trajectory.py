@@ -8,7 +8,7 @@ from hpcdadhops.hops.fixed.lanes import get, put, real_parts, squared_moduli, ze
 from hpcdadhops.hops.fixed.sites import Sites
 from hpcdadhops.hops.fixed.stages import IMPORTANCE, LAST_STAGE, LAST_STAGE_WITH_SQUARES, share, stage, work_on_blocks
 from hpcdadhops.hops.fixed.start import fill_drives, start_lane, twice
-from hpcdadhops.hops.fixed.workspace import SQUARES_IN_A_BLOCK, Tracking, Workspace
+from hpcdadhops.hops.fixed.workspace import SQUARES_IN_A_BLOCK, Given, Tracking, Workspace
 from hpcdadhops.hops.integrator import (
     States,
     excess_exponent,
@@ -46,14 +46,14 @@ def propagate_fixed(
     out: Array,
     usage: Array,
     halt: Array,
-    normals: Array,
+    given: Given,
     board: Array,
     leave: Array,
 ) -> tuple[int, int]:
     """Write each sample's read-outs to its row of `out`. Return a status and the number of rows that are whole.
 
-    Any `normals`, as [sample, site of the basis], replace the disorder of the samples' keys. A helper passes the
-    arguments of the leading thread, but with a flag that tells it to `leave`; the leader's is empty.
+    A helper passes the arguments of the leading thread, but with a flag that tells it to `leave`. The leader's is
+    empty.
     """
     if len(leave):
         flush_subnormals(True)
@@ -67,8 +67,8 @@ def propagate_fixed(
         for at in range(len(y)):
             put(y, at, zero_like(y))
         for lane in range(used):
-            start_lane(system, work, samples[first + lane], weights[first + lane], lane)
-        fill_drives(system, work, samples[first : first + used], normals[first : first + used])
+            start_lane(system, work, samples[first + lane], weights[first + lane], given, first + lane, lane)
+        fill_drives(system, work, samples[first : first + used], given, first)
         started = ticks()
         flush_subnormals(True)
         status = _propagate_lanes(system.cell_table, system.intervals, work, board, out[first : first + used], halt)
@@ -152,10 +152,11 @@ def _read_out(
         tracking.lost_steps[lane] = tracking.lost_steps[lane] + 1 if is_lost else 0
         if has_diverged(norm, tracking.exponent[lane], tracking.lost_steps[lane], is_bounded):
             return False
+        left = _advance_loss(sites, tracking, y, interval.equation, lane, time, norm) if tracking.loses else 1.0
         if interval.readout == POPULATIONS:
-            _record_populations(cells, tracking, y, sites.size, out, lane, cells.time_of_step[time], norm)
+            _record_populations(cells, tracking, y, sites.size, out, lane, cells.time_of_step[time], left / norm)
         elif interval.readout and interval.readout not in (SQUARE, DOUBLED):
-            factor = _weight_of_lane(sites, tracking, interval.equation, lane, time, norm)
+            factor = _weight_of_lane(sites, tracking, interval.equation, lane, time, norm, left)
             for row in range(out.shape[1]):
                 out[lane, row, time] = factor * sums[FIRST_OVERLAP + row].lane[lane]
         is_rescaled |= _choose_scale(sites, tracking, interval.equation, lane, time, norm)
@@ -166,15 +167,32 @@ def _read_out(
 
 
 @inlined
-def _weight_of_lane(sites: Sites, tracking: Tracking, equation: int, lane: int, time: int, norm: float) -> float:
-    """What turns the stored ψ⁰ into its share of the signal."""
-    if equation == LINEAR and not time:
-        return 1 / math.sqrt(norm)
-    exponent = tracking.exponent[lane]
-    rate = loss_rate(tracking.sums[DAMPED].lane[lane].real, norm, ground_weight(equation, exponent, sites.stochastic))
-    tracking.lost[lane, 0] = lost = tracking.lost[lane, 0] + (tracking.lost[lane, 1] + rate) / 2 if time else 0.0
-    tracking.lost[lane, 1] = rate
-    return overlap_factor(equation, norm, exponent, sites.stochastic) * (math.exp(-lost) if lost else 1.0)
+def _weight_of_lane(
+    sites: Sites, tracking: Tracking, equation: int, lane: int, time: int, norm: float, left: float
+) -> float:
+    """What turns the stored ψ⁰ into its share of the signal. In emission two such make one C(t)."""
+    factor = overlap_factor(equation, norm, tracking.exponent[lane], sites.stochastic)
+    if equation != LINEAR:
+        return factor * left
+    return (factor if time else 1 / math.sqrt(norm)) * math.sqrt(left)
+
+
+@inlined
+def _advance_loss(
+    sites: Sites, tracking: Tracking, y: Array, equation: int, lane: int, time: int, norm: float
+) -> float:
+    """The weight that the trajectory has left. What it has just lost is shared among the sites by their rates."""
+    ground = ground_weight(equation, tracking.exponent[lane], sites.stochastic)
+    rate, before = loss_rate(tracking.sums[DAMPED].lane[lane].real, norm, ground), tracking.lost[lane, 1]
+    fall = (before + rate) / 2 if time else 0.0
+    tracking.lost[lane, 0], tracking.lost[lane, 1] = tracking.lost[lane, 0] + fall, rate
+    left, gone = math.exp(-tracking.lost[lane, 0]), tracking.gone[lane]
+    share = left * math.expm1(fall) / (2 * fall) if fall else 0.0
+    for site in range(len(gone)):
+        amplitude = y[site].lane[lane]
+        own = 2.0 * tracking.loss[site].lane[lane].real * (amplitude.real**2 + amplitude.imag**2) / norm
+        gone[site, 0], gone[site, 1] = gone[site, 0] + share * (gone[site, 1] + own) if time else 0.0, own
+    return left
 
 
 @inlined
@@ -194,15 +212,17 @@ def _choose_scale(sites: Sites, tracking: Tracking, equation: int, lane: int, ti
 
 @inlined
 def _record_populations(
-    cells: CellTable, tracking: Tracking, y: Array, sites: int, out: Array, lane: int, time: int, norm: float
+    cells: CellTable, tracking: Tracking, y: Array, sites: int, out: Array, lane: int, time: int, share: float
 ) -> None:
     if time == UNRECORDED:
         return
-    column, share = out[lane, :, time], 1 / norm
+    column = out[lane, :, time]
     for site in range(sites):
         amplitude = y[site].lane[lane]
         population = share * (amplitude.real**2 + amplitude.imag**2)
         add_population(cells, column, tracking.cell[lane, site], tracking.squared_distance[lane, site], population)
+    for site in range(tracking.gone.shape[1]):
+        column[cells.first_lost + tracking.cell[lane, site]] += tracking.gone[lane, site, 0]
 
 
 @compiled

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from hpcdadhops.hops.fixed.full_tables import FullTables
 from hpcdadhops.hops.fixed.lanes import lane_array
 from hpcdadhops.hops.fixed.list_tables import ListTables
-from hpcdadhops.hops.fixed.region import Region
+from hpcdadhops.hops.fixed.region import Copies, Region
 from hpcdadhops.hops.fixed.sites import Sites, site_arrays
 from hpcdadhops.hops.noise.drive import NoiseSpace, drive_points, noise_space
 from hpcdadhops.hops.simd import Array
@@ -27,7 +27,9 @@ class Tracking(NamedTuple):
     cell: Array  # [lane, site], where populations are recorded
     squared_distance: Array  # [lane, site], from the start
     loss: Array  # [site]
+    loses: bool  # whether any site has a loss
     lost: Array  # [lane]: the integral of `loss_rate`, and its last value
+    gone: Array  # [lane, site]: the population that has decayed through it, and the rate at which it last did
     exponent: Array
     lost_steps: Array
     sums: Array  # ‖ψ⁰‖², the step's error in ψ⁰ squared, Σ loss |ψ⁰|², and the overlap of each read-out
@@ -47,7 +49,18 @@ class Placement(NamedTuple):
     first_entry: Array  # [site], of the couplings that differ between the lanes
     partner: Array
     is_complex: bool
+    correlation: Array  # [bath] of the region
+    copies: Copies
     starts_everywhere: bool  # on all the sites, and not on the sample's cluster alone
+
+
+class Given(NamedTuple):
+    """What Python has prepared for each sample, on the sites of the basis. An array that is empty is not used."""
+
+    normals: Array  # [sample, site], in place of the disorder of the sample's key
+    shifts: Array  # [sample, site], of the energies
+    couplings: Array  # [sample, entry]
+    site_vectors: Array  # [sample, site, component]
 
 
 class Bases(NamedTuple):
@@ -86,7 +99,9 @@ def fixed_workspace(
             cell=np.zeros((lanes, count * bool(system.cell_table.cells)), np.int32),
             squared_distance=np.zeros((lanes, count * bool(system.cell_table.cells))),
             loss=lane_array(count, lanes, real),
+            loses=bool(system.loss.any()),
             lost=np.zeros((lanes, 2)),
+            gone=np.zeros((lanes, count * bool(system.cell_table.first_lost), 2)),
             exponent=np.zeros(lanes, np.int64),
             lost_steps=np.zeros(lanes, np.int64),
             sums=lane_array(3 + readouts, lanes, real),
@@ -103,9 +118,10 @@ def fixed_workspace(
 
 
 def _placement(region: Region) -> Placement:
+    baths = region.operators.correlation.astype(np.int32), region.copies
     if region.patch is None:
         nothing = np.zeros(0, np.int64)
-        return Placement(False, np.arange(region.sites), nothing, nothing, region.is_complex, False)
+        return Placement(False, np.arange(region.sites), nothing, nothing, region.is_complex, *baths, False)
     tables = (table.astype(np.int64) for table in (region.patch, region.couplings.indptr, region.couplings.indices))
     distance, first_entry, partner = tables
-    return Placement(True, distance, first_entry, partner, region.is_complex, False)
+    return Placement(True, distance, first_entry, partner, region.is_complex, *baths, False)

@@ -17,6 +17,7 @@ def averages_common_noise(problem: Problem) -> bool:
         len(problem.environment.correlations) == 1
         and problem.environment.operators.are_own
         and np.ptp(problem.sigma) == 0
+        and not problem.aggregate.correlation
     )
     return bool(
         problem.signal.intervals[-1].equation == Equation.LINEAR and not problem.propagation.adaptive and are_alike

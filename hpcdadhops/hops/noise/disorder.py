@@ -52,14 +52,14 @@ def _sobol_numbers(sites: int, power: int) -> Array:
     return (qmc.Sobol(sites, scramble=False, bits=_BITS).random_base2(power) * 2**_BITS).astype(np.uint64)
 
 
-def mean_over_common_shift(sigma: Array, normals: Array, time: Array) -> Array:
+def mean_over_common_shift(direction: Array, normals: Array, time: Array) -> Array:
     """The factor of C(t), as [trajectory, time], that puts the mean over all common shifts in place of the one drawn.
 
-    A shift of all sites only turns the phase of C(t), and drops out of a thermal state. With each site weighted by 1/σ²
-    it is independent of the rest of the disorder. There is none if any site is without disorder.
+    A shift of all sites only turns the phase of C(t), and drops out of a thermal state. `direction` holds the
+    independent normal numbers that would shift all by 1 cm⁻¹, or zeros if none can. The part of the `normals` along it
+    is independent of the rest.
     """
-    is_shared = sigma.all(axis=1, keepdims=True)
-    weights = 1 / np.where(is_shared, sigma, 1.0)
-    variance = is_shared / (weights**2).sum(axis=1, keepdims=True)
-    shift, tau = variance * (weights * normals).sum(axis=1, keepdims=True), time / HBAR
+    squared = (direction**2).sum(axis=1, keepdims=True)
+    variance = np.divide(1, squared, out=np.zeros_like(squared), where=squared > 0)
+    shift, tau = variance * (direction * normals).sum(axis=1, keepdims=True), time / HBAR
     return np.exp(1j * shift * tau - variance * tau**2 / 2)

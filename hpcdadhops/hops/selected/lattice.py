@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.hops.compiling import call
+from hpcdadhops.hops.fixed.hierarchy import next_level
 from hpcdadhops.hops.fixed.region import make_region
 from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.selected.moves import MOVE, Columns, Rules, quanta_of
 from hpcdadhops.hops.selected.oscillators import oscillators
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.elements import NO_MODE, Elements
+from hpcdadhops.model.operators import Entries
 from hpcdadhops.model.problem import Problem
 
 # Of an element. Rates are in cm⁻¹.
@@ -37,10 +39,12 @@ class Lattice:
         self.sites, operators = self.region.sites, self.region.operators
         found, baths, sites = oscillators(problem), operators.correlation, np.arange(self.sites)
         self.terms, self.lift = found.coupling.shape[1], found.lift[baths].ravel()
-        self.squared_couplings = (abs(self.region.couplings) ** 2).sum(axis=1)  # Σ_p |V_np|² of each site
-        bath, row, column, weight = operators.squares.in_columns(sites)[1]
+        self.hopping = abs(self.region.couplings) ** 2 + self.region.noise_links**2  # |V_np|², with its noise
+        self.squared_couplings = self.hopping.sum(axis=1)
+        squares = operators.squares_off_the_diagonal
         markovian = np.array([each.markovian for each in problem.environment.correlations], complex)
-        weight = -markovian[baths[bath]] * weight * (row != column)
+        markovian = 1j * markovian.imag if problem.signal.needs_noise else markovian  # whose white noise is the rest
+        constant = markovian[baths[squares.bath]]
         self.rules = Rules(
             self.terms,
             _random_keys(1, self.sites),
@@ -48,8 +52,8 @@ class Lattice:
             found.coupling[baths].ravel(),
             found.decay[baths].ravel(),
             found.exchange[baths].reshape(-1, self.terms),
-            self._by_columns(*operators.in_columns(sites)[1]),
-            self._by_columns(*(each[weight != 0] for each in (bath, row, column, weight))),
+            self._by_columns(operators.in_columns(sites)[1], 1.0),
+            self._by_columns(squares.part(constant != 0), -constant[constant != 0]),
         )
 
     def is_mode(self, mode: Array) -> Array:
@@ -69,9 +73,20 @@ class Lattice:
         operators, markovian = (np.diff(each.first).max() for each in (self.rules.operators, self.rules.markovian))
         return np.zeros(self.terms * (2 * operators + elements.depth) + markovian, MOVE)
 
-    def _by_columns(self, bath: Array, row: Array, column: Array, weight: Array) -> Columns:
-        first = np.searchsorted(column, np.arange(self.sites + 1))
-        return Columns(first, bath.astype(np.int64), row.astype(np.int64), weight)
+    def complete_list(self, depth: int) -> Elements:
+        """Every element up to that depth."""
+        modes = np.flatnonzero(self.is_mode(np.arange(len(self.rules.decay))))
+        level, rows = np.zeros((1, 0), np.int32), [np.full((1, depth), NO_MODE)]
+        for filled in range(1, 1 + depth * bool(len(modes))):
+            level = next_level(level, len(modes))
+            rows.append(np.pad(modes[level], ((0, 0), (0, depth - filled)), constant_values=NO_MODE))
+        quanta = np.repeat(np.vstack(rows).astype(np.int32), self.sites, axis=0)
+        return Elements(np.arange(len(quanta), dtype=np.int32) % self.sites, quanta)
+
+    def _by_columns(self, entries: Entries, factor: Array | float) -> Columns:
+        """The operators are Hermitian, so a site's column gives its row."""
+        first, weight = np.searchsorted(entries.column, np.arange(self.sites + 1)), entries.weight.conj() * factor
+        return Columns(first, entries.bath.astype(np.int64), entries.row.astype(np.int64), weight.astype(complex))
 
 
 def columns_of(elements: Elements) -> tuple[Array, Array]:
@@ -90,9 +105,10 @@ def _fill_traits(rules: Rules, exchange: Array, sites: Array, quanta: Array, tra
                 found.decay += rules.decay[mode]
                 found.exchange += exchange[mode]
         for entry in range(operators.first[site], operators.first[site + 1]):
+            weight = operators.weight[entry]
             for mode in range(operators.bath[entry] * rules.terms, (operators.bath[entry] + 1) * rules.terms):
                 coupling, decay, held = rules.coupling[mode], rules.decay[mode], quanta_of(own, mode)
-                strength = (coupling.real**2 + coupling.imag**2) * operators.weight[entry] ** 2
+                strength = (coupling.real**2 + coupling.imag**2) * (weight.real**2 + weight.imag**2)
                 rate = decay.real**2 + decay.imag**2
                 spread = strength * (2 * held + 1)
                 found.variance += spread**2 / (spread + rate + 1e-300)  # a fast mode narrows it

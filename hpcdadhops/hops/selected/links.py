@@ -25,12 +25,12 @@ class Outside(NamedTuple):
 
 
 def find_links(lattice: Lattice, elements: Elements, keys: Array, index: Index, outside: Outside) -> list[Terms]:
-    """In cm⁻¹. The sums are added to `outside`."""
+    """In cm⁻¹, with the `scaling` of each move as its factor. The sums are added to `outside`."""
     moves, parts, done = lattice.room_for_moves(elements), [], 0
     of_list = keys, *columns_of(elements), index.slots
     while done < len(elements):
         room = len(moves) + min(LINKS_OF_AN_ELEMENT * (len(elements) - done), MOST_AT_ONCE)
-        links = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, complex)
+        links = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, complex), np.empty(room, np.int32)
         done, count = call(_write_links, lattice.rules, *of_list, moves, outside, done, *links)
         parts.append(Terms(*(column[:count] for column in links)))
     return parts
@@ -48,6 +48,7 @@ def _write_links(
     rows: Array,
     columns: Array,
     coefficients: Array,
+    scalings: Array,
 ) -> tuple[int, int]:
     """From the `first` element on, while there is room. Return the next element and the number of links."""
     count = 0
@@ -59,6 +60,7 @@ def _write_links(
             target, coefficient = position_of(slots, move.key), move.coefficient
             if target != ABSENT:
                 rows[count], columns[count], coefficients[count] = element, target, coefficient
+                scalings[count] = move.scaling
                 count += 1
                 continue
             if len(outside.width):

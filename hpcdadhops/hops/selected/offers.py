@@ -35,7 +35,7 @@ def neighbours(
     """
     duration, rules, keys = problem.propagation.duration, lattice.rules, lattice.keys(elements)
     rate = LIFETIMES * HBAR / (duration if problem.signal.has_spectrum else min(duration, USUAL_LINE_DURATION))
-    shares = sparse.diags_array(1 / (lattice.squared_couplings + rate**2)) @ abs(lattice.region.couplings) ** 2
+    shares = sparse.diags_array(1 / (lattice.squared_couplings + rate**2)) @ lattice.hopping
     shares = sparse.csr_array(shares)
     shares.data = shares.data.clip(max=LARGEST_SHARE)
     (site, quanta), moves = columns_of(elements), lattice.room_for_moves(elements)

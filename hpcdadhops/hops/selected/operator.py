@@ -4,7 +4,7 @@
                − i Σ_mp v_m (L_m)_np [√k_m ψ(p,k−e_m) + √(k_m+1) ψ(p,k+e_m)]
                + i Σ_m v_m √(k_m+1) ⟨L_m⟩ ψ(n,k+e_m) − Σ_{m≠l} Γ_ml √(k_m (k_l+1)) ψ(n,k−e_m+e_l)
 
-A displaced term adds i v_m √k_m ⟨L_m⟩ ψ(n,k−e_m).
+A displaced term adds i v_m √k_m ⟨L_m⟩ ψ(n,k−e_m). For any other L than |n⟩⟨n|, z*_n + ξ_n stands for Σ L (z* + ξ).
 """
 
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from hpcdadhops.hops.selected.hopping import Hops, find_hops
 from hpcdadhops.hops.selected.index import ABSENT, Index
 from hpcdadhops.hops.selected.lattice import Lattice, columns_of, occupied_modes
 from hpcdadhops.hops.selected.links import Outside, find_links
+from hpcdadhops.hops.selected.moves import UNSCALED
 from hpcdadhops.hops.selected.rates import fastest_rates
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.stability import STABLE_TURN
@@ -34,15 +35,26 @@ def list_operator(
     """Of one interval, with the step as the unit of time. `admit` may refuse the number of hops."""
     unit, traits = problem.propagation.step * problem.step_share / HBAR, lattice.traits(elements)
     keys, site, decay = traits["key"].copy(), columns_of(elements)[0], traits["decay"].copy()
-    index, hops = Index(keys), find_hops(site, keys - lattice.rules.site_key[site], lattice.region.couplings, admit)
+    region, auxiliary_keys = lattice.region, keys - lattice.rules.site_key[site]
+    index, hops = Index(keys), find_hops(site, auxiliary_keys, region.couplings, admit)
     width = _line_widths(problem, lattice, site, traits) if elements.leaky else np.zeros(0)
     outside = Outside(width, 0 * decay, _following(problem, lattice, equation), 0 * decay)
     imaginary, fixed, varying = _hopping_terms(lattice, hops, unit)
-    fixed += find_links(lattice, elements, keys, index, outside)
+    reached = hops.squared
+    if region.noise_links.nnz:
+        by_noise = find_hops(site, auxiliary_keys, region.noise_links, admit)
+        varying += _varying_hops(by_noise, region.factors.noise_links, region.noise_links.nnz, [1 / unit, 1j / unit])
+        reached = reached + by_noise.squared
+    for row, column, coefficient, scaling, _ in find_links(lattice, elements, keys, index, outside):
+        if len(region.copies.motif) and scaling is not None:
+            varies, factor = scaling != UNSCALED, region.factors.amplitudes + scaling
+            varying.append(Terms(row[varies], column[varies], coefficient[varies], factor[varies]))
+            row, column, coefficient = row[~varies], column[~varies], coefficient[~varies]
+        fixed.append(Terms(row, column, coefficient))
     if has_mean_field(equation, problem.propagation.equation == "dyadic"):
         varying += _mean_field_terms(lattice, elements, keys, index)
     if elements.leaky:
-        leak = outside.leak + (lattice.squared_couplings[site] - hops.squared).clip(0) / width
+        leak = outside.leak + (lattice.squared_couplings[site] - reached).clip(0) / width
         decay += _within_the_step(problem, leak, fastest_rates(problem, traits))
     if elements.loss is not None and equation != IMAGINARY:
         decay += elements.loss
@@ -50,14 +62,20 @@ def list_operator(
 
 
 def _hopping_terms(lattice: Lattice, hops: Hops, unit: float) -> tuple[list[Terms], list[Terms], list[Terms]]:
-    """−iV, as terms with imaginary, complex or varying coefficients. The factors of the last have the unit in them."""
-    region, count = lattice.region, lattice.region.couplings.nnz
-    if not region.slides:
+    """−iV, as terms with imaginary, complex or varying coefficients."""
+    region = lattice.region
+    if not region.couplings_vary:
         terms = [Terms(hops.row, hops.column, -1j * region.couplings.data, pick=hops.entry)]
         return ([], terms, []) if region.is_complex else (terms, [], [])
-    factors = lattice.sites + np.arange(region.varying_couplings).reshape(1 + region.is_complex, count)
-    parts = zip(factors, (-1j / unit, 1 / unit), strict=False)
-    return [], [], [Terms(hops.row, hops.column, np.full(count, part), factor, hops.entry) for factor, part in parts]
+    parts = [-1j / unit, 1 / unit][: 1 + region.is_complex]
+    return [], [], _varying_hops(hops, region.factors.couplings, region.couplings.nnz, parts)
+
+
+def _varying_hops(hops: Hops, first_factor: int, entries: int, parts: list[complex]) -> list[Terms]:
+    """The factors are [part, entry], and have the unit of time in them."""
+    factors = first_factor + np.arange(len(parts) * entries).reshape(len(parts), entries)
+    pairs = zip(factors, parts, strict=True)
+    return [Terms(hops.row, hops.column, np.full(entries, part), factor, hops.entry) for factor, part in pairs]
 
 
 def _mean_field_terms(lattice: Lattice, elements: Elements, keys: Array, index: Index) -> list[Terms]:

@@ -13,7 +13,11 @@ from scipy import sparse
 
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.aggregate import AggregateModel
+from hpcdadhops.model.bath import Exponentials
+from hpcdadhops.model.motifs import motifs_of
+from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.problem import Problem
+from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.units import HBAR
 
 # Assumed values.
@@ -21,6 +25,8 @@ LARGEST_SHARE = 1 / 3  # of the aggregate; beyond it a list for the whole is as 
 FEWEST_SITES = 30
 PROBES = 6
 TIMES = 9
+BRIEF = 10.0  # fs, over which a coupling is averaged
+LARGEST_MOTIFS = 200  # entries of them all
 LAST_WEIGHT = 0.1  # of an error at the end of the run, when C(t) should have decayed
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -30,10 +36,17 @@ class Reach(NamedTuple):
     error: float  # the most by which leaving out all other sites changes C(t) / C(0)
 
 
-def find_reach(aggregate: AggregateModel, duration: float, allowed: float, has_transfer: bool = False) -> Reach | None:
-    """None unless the same few distances serve all sites, as in a chain or a lattice that is numbered in order."""
+def find_reach(
+    aggregate: AggregateModel, shaking: sparse.csr_array, duration: float, allowed: float, has_transfer: bool = False
+) -> Reach | None:
+    """None unless the same few distances serve all sites, as in a chain or a lattice that is numbered in order.
+
+    `shaking` is from `shaken_couplings`.
+    """
     sites = aggregate.sites
-    if sites < FEWEST_SITES or len(aggregate.bands[0]) > LARGEST_SHARE * sites / 2:
+    if shaking.nnz:
+        aggregate, has_transfer = replace(aggregate, couplings=abs(aggregate.couplings) + shaking), True
+    if sites < FEWEST_SITES or aggregate.snapshots or len(aggregate.bands[0]) > LARGEST_SHARE * sites / 2:
         return None
     if has_transfer:
         aggregate = _without_obstacles(aggregate)
@@ -57,25 +70,47 @@ def find_reach(aggregate: AggregateModel, duration: float, allowed: float, has_t
 
 def reach_of(problem: Problem, allowed: float) -> Reach | None:
     duration = problem.all_steps * problem.propagation.step
-    return find_reach(problem.aggregate, duration, allowed, problem.signal.needs_noise)
+    aggregate, environment = problem.aggregate, problem.environment
+    shaking = shaken_couplings(environment.operators, [[each] for each in environment.correlations], aggregate.sites)
+    return find_reach(aggregate, shaking, duration, allowed, problem.signal.needs_noise)
+
+
+def shaken_couplings(
+    operators: Operators, sums: list[list[Exponentials | SpectralDensity]], sites: int
+) -> sparse.csr_array:
+    """The standard deviation that the baths give each coupling, as far as a hop can feel it."""
+    if operators.are_own:
+        return sparse.csr_array((sites, sites))
+    time = np.linspace(0, BRIEF, 3)
+    dephasing = np.array([sum(part.line_shape(time)[-1].real for part in parts) for parts in sums], float)
+    return operators.links(2 * np.abs(dephasing) * (HBAR / BRIEF) ** 2, sites)
 
 
 def patch_around(problem: Problem, reach: Reach) -> Array | None:
     """None unless the clusters are runs of successive sites, alike in their baths, and a patch is worth having."""
-    if not problem.environment.operators.are_own:
-        return None
-    clusters, sites, baths = problem.clusters, problem.aggregate.sites, problem.environment.operators.correlation
+    clusters, sites, operators = problem.clusters, problem.aggregate.sites, problem.environment.operators
     size = int(clusters.first[1])
     in_order = np.array_equal(clusters.sites, np.arange(sites))
     is_lone_start = len(clusters.sites) == 1
     if not (is_lone_start or (in_order and np.array_equal(clusters.first[:-1], np.arange(0, sites, size)))):
         return None
-    if size > LARGEST_SHARE * sites or not np.array_equal(baths, np.roll(baths, size)):
+    if size > LARGEST_SHARE * sites or not _can_slide(operators, size, reach, sites):
         return None
     # The sites that have a distance of the reach among the `size` numbers up to their own.
     running = np.cumsum(np.tile(np.bincount(reach.distances, minlength=sites), 2))
     patch = np.flatnonzero(running[sites:] > running[sites - size : -size])
     return patch if len(patch) <= LARGEST_SHARE * sites else None
+
+
+def _can_slide(operators: Operators, size: int, reach: Reach, sites: int) -> bool:
+    if operators.are_own:
+        return np.array_equal(operators.correlation, np.roll(operators.correlation, size))
+    motifs = motifs_of(operators, sites)
+    if not motifs:
+        return False
+    # A bath that touches a site within reach must not be lost for lack of its other sites.
+    _, row, column, _ = motifs.operators.all_entries
+    return len(row) <= LARGEST_MOTIFS and bool(np.isin(np.r_[row, column], reach.distances).all())
 
 
 def _without_obstacles(aggregate: AggregateModel) -> AggregateModel:

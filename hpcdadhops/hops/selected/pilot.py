@@ -53,7 +53,8 @@ class Pilot:
             equation="dyadic" if signal.needs_noise else "noise-free", precision=precision
         )
         self._step_weights = np.concatenate(weights)
-        choose = _samples_by_polarization if signal.starts_from_clusters else _samples_through_the_starts
+        is_by_light = signal.starts_from_clusters and problem.aggregate.frames == 1
+        choose = _samples_by_polarization if is_by_light else _samples_through_the_starts
         self._samples, self._weights = choose(problem, lattice)
 
     def __call__(self, elements: Elements) -> Array:
@@ -87,9 +88,10 @@ class Pilot:
     def _thermal_shares(self, problem: Problem) -> Array:
         """The larger of those in the partition function and in the emission. A start counts by what it adds."""
         reader, found = Squares(problem), []
-        strengths = np.ones(self._lattice.sites), reader.axes[1]
+        strengths = np.ones((len(self._samples), self._lattice.sites)), reader.axes(self._samples)[1]
         for leg, strength in zip(reader.legs(self._samples), strengths, strict=True):
-            sums, totals = self._summed(problem, leg, np.kron(np.eye(len(self._samples)), strength[:, None]))
+            of_sample = np.repeat(np.eye(len(strength)), strength.shape[1], axis=0)
+            sums, totals = self._summed(problem, leg, of_sample * strength.reshape(-1, 1))
             found.append(sums @ (self._weights / totals))
         return np.maximum(*found)
 
@@ -152,9 +154,9 @@ def _samples_through_the_starts(problem: Problem, lattice: Lattice) -> tuple[Arr
     starts = bright_starts(problem)
     count = LANES * int(np.clip(SAMPLES_A_SITE * lattice.sites, FEWEST_NOISY_SAMPLES, MOST_NOISY_SAMPLES) // LANES)
     if not problem.signal.needs_noise:  # only the disorder differs
-        count = LANES if problem.sigma.any() else 1
-    chosen = np.searchsorted(np.cumsum(starts.share), (np.arange(count) + 0.5) / count)
+        count = LANES if problem.sigma.any() or problem.aggregate.frames > 1 else 1
+    chosen = np.searchsorted(np.cumsum(starts.share), starts.share.sum() * (np.arange(count) + 0.5) / count)
     samples, keys = np.zeros(count, SAMPLE), subkey(PILOT_STREAM, np.arange(2 * count, dtype=np.uint64))
     samples["cluster"], samples["polarization"] = starts.cluster[chosen], starts.polarization[chosen]
-    samples["noise_key"], samples["disorder_key"] = keys[:count], keys[count:]
+    samples["noise_key"], samples["disorder_key"], samples["frame"] = keys[:count], keys[count:], starts.frame[chosen]
     return samples, np.full(count, 1 / count)

@@ -12,7 +12,10 @@ def fastest_rates(problem: Problem, traits: Array) -> Array:
     """The modulus of the largest eigenvalue that each element brings to the equation."""
     aggregate, decay = problem.aggregate, traits["decay"]
     turning = max(abs(edge - aggregate.energy_offset) for edge in aggregate.band) + 3 * problem.sigma.max()
-    return np.hypot(decay.real, np.abs(decay.imag) + turning + traits["shift"]) + traits["exchange"]
+    return (
+        np.hypot(decay.real + aggregate.damping.max(), np.abs(decay.imag) + turning + traits["shift"])
+        + traits["exchange"]
+    )
 
 
 def stable_rate(problem: Problem) -> float:

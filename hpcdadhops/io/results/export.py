@@ -69,6 +69,10 @@ def population_columns(record: Record) -> dict[str, Array]:
     found, columns = record.populations, {"time_fs": record.time}
     rows = list(zip(site_names(record), *found.sites, strict=True)) if found.sites else []
     rows += zip((f"group {name}" for name in found.members), *found.groups, strict=True)
+    if found.lost:
+        rows += zip((f"lost through {name}" for name in site_names(record)), *found.lost, strict=True)
+    if found.lost_in_groups:
+        rows += zip((f"lost through group {name}" for name in found.members), *found.lost_in_groups, strict=True)
     if found.displacement:
         rows.append((f"mean squared displacement ({found.displacement_unit})", *found.displacement))
     for name, value, error in rows:

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from hpcdadhops.ensemble.budget import SOURCES, Budget
-from hpcdadhops.ensemble.inputs import FIXED, Inputs, describe_scheme
+from hpcdadhops.ensemble.inputs import CORRELATION, DAMPING, FIXED, FRAMES, SNAPSHOTS, Inputs, describe_scheme
 from hpcdadhops.ensemble.record import Journal, Record, Statistics
 from hpcdadhops.ensemble.tally import Finished
 from hpcdadhops.io.results.storage import replace_file
@@ -19,15 +19,16 @@ from hpcdadhops.model.problem import Grid
 from hpcdadhops.model.scheme import Scheme
 from hpcdadhops.model.signal import CIRCULAR, LINEAR
 from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
-from hpcdadhops.signals.readouts import DISPLACEMENT, THERMAL_POPULATIONS
+from hpcdadhops.signals.readouts import DISPLACEMENT, LOST, THERMAL_POPULATIONS
 
 FORMAT = "hpcdadhops result"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _ESTIMATE_UNITS = {"correlation": "{}", "correlation_error": "{}", "spectrum": "{} fs", "spectrum_error": "{} fs"}
 _CHANNEL_UNITS = {ABSORPTION: "dipole^2", FLUORESCENCE: "dipole^2", CIRCULAR: "dipole^2 angstrom", LINEAR: "dipole^2"}
 _INPUT_UNITS = {
     "aggregate.energies": "cm^-1",
     "aggregate.couplings.data": "cm^-1",
+    DAMPING: "cm^-1",
     "aggregate.dipoles": "dipole",
     "aggregate.positions": "angstrom",
     "bath.g": "cm^-2",
@@ -44,6 +45,9 @@ _LATER_INPUTS = {
     "aggregate.dipoles_in_debye": False,
     f"signal.{CIRCULAR}": False,
     f"signal.{LINEAR}": False,
+    FRAMES: 0,
+    SNAPSHOTS: "",
+    CORRELATION: "",
     **describe_scheme(Scheme()),
 }
 
@@ -95,6 +99,8 @@ def _write_populations(file: h5py.File, record: Record) -> None:
     file.attrs["largest_error"] = populations.largest_error
     found = {
         "populations": (populations.sites, "1"),
+        LOST: (populations.lost, "1"),
+        f"group_{LOST}": (populations.lost_in_groups, "1"),
         DISPLACEMENT: (populations.displacement, populations.displacement_unit),
     }
     if populations.members:

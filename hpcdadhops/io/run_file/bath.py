@@ -9,12 +9,15 @@ import numpy as np
 
 from hpcdadhops.io.run_file.bath_plausibility import warn_of_mixed_temperatures, warn_of_odd_strengths
 from hpcdadhops.io.run_file.bath_types import TYPES, BathEntry
+from hpcdadhops.io.run_file.operators import chosen_sites, read_operators
 from hpcdadhops.model.aggregate import AggregateModel
-from hpcdadhops.model.arrays import Array, site_indices
+from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials, group_sites
-from hpcdadhops.model.baths import Baths, Part
+from hpcdadhops.model.baths import Baths, Part, grouped
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.residues import require_every_site, sites_named
+from hpcdadhops.model.motifs import signatures
+from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.residues import require_every_site
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.validation import suggestion
 
@@ -36,7 +39,7 @@ def read_baths(given: Any, aggregate: AggregateModel, folder: Path) -> Baths:
     parts, acts_on = [], []
     for name, table in zip(names, tables, strict=True):
         entry = parse_entry(table, name)
-        acts_on.append(_chosen_sites(entry, name, aggregate))
+        acts_on.append(chosen_sites(entry, name, aggregate))
         with concerning(name):
             parts.append((entry, entry.correlation(folder)))
     if any(entry.residues for entry, _ in parts):
@@ -46,8 +49,9 @@ def read_baths(given: Any, aggregate: AggregateModel, folder: Path) -> Baths:
         Part(name, part, entry.tolerance, entry.max_rate, entry.stated(part))
         for name, (entry, part) in zip(names, parts, strict=True)
     ]
-    definition = json.dumps([_definition(*part) for part in parts])
-    baths = Baths(tuple(named), *group_sites(acts_on, aggregate.sites), definition)
+    groups, operators, added = _with_operators([entry for entry, _ in parts], names, acts_on, aggregate, folder)
+    definition = json.dumps([_definition(*part) | keys for part, keys in zip(parts, added, strict=True)])
+    baths = Baths(tuple(named), groups, operators, definition)
     warn_of_odd_strengths(baths)
     for name, (entry, part) in zip(names, parts, strict=True):
         entry.warn_of_odd_units(name, part, is_alone=len(parts) == 1)
@@ -61,20 +65,26 @@ def entries_with_a_temperature(tables: list[Any]) -> list[dict[str, Any]]:
     return [entry for entry in entries if "temperature" in TYPES[entry["type"]].model_fields]
 
 
-def _chosen_sites(entry: BathEntry, name: str, aggregate: AggregateModel) -> Array | None:
-    """None stands for all."""
-    if entry.residues and entry.sites:
-        raise InputError(f"{name}: give either sites or residues")
-    if entry.residues:
-        with concerning(f"{name}.residues"):
-            return sites_named(entry.residues, aggregate.residues)
-    with concerning(f"{name}.sites"):
-        return None if entry.sites is None else site_indices(entry.sites, aggregate.sites)
+def _with_operators(
+    entries: list[BathEntry], names: list[str], acts_on: list[Array | None], aggregate: AggregateModel, folder: Path
+) -> tuple[list[tuple[int, ...]], Operators, list[dict[str, str]]]:
+    """The groups, their operators, and what each entry adds to its definition."""
+    is_plain = [entry.operators is None and entry.scale is None for entry in entries]
+    if all(is_plain):
+        groups, group_of_site = group_sites(acts_on, aggregate.sites)
+        return groups, Operators(group_of_site), [{} for _ in entries]
+    copies = [read_operators(*each, aggregate, folder) for each in zip(entries, names, acts_on, strict=True)]
+    digests = [hashlib.sha256(signatures(each, each.bath.max(initial=-1) + 1).data).hexdigest() for each in copies]
+    added = [{} if plain else {"operators or scale": digest} for plain, digest in zip(is_plain, digests, strict=True)]
+    if not any(len(each.bath) for each in copies):
+        return [()], Operators(np.zeros(aggregate.sites, np.int64)), added
+    return *grouped(copies), added
 
 
 def _definition(entry: BathEntry, part: Exponentials | SpectralDensity) -> dict[str, Any]:
     """Its keys, with a digest of the numbers in place of a list or a file, whose name and spelling may change."""
     keys = {key: value for key, value in entry if isinstance(value, float | int) or key in ("type", "sites")}
+    keys.pop("scale", None)
     if entry.residues:  # and not otherwise, since older results have no such key
         keys["residues"] = sorted({name.upper() for name in entry.residues})
     numbers = np.concatenate([part.g, part.gamma]).view(float) if isinstance(part, Exponentials) else part.parameters

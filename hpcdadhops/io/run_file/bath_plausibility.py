@@ -7,11 +7,19 @@ import numpy as np
 from hpcdadhops.io.run_file.plausibility import FAINT, FAINT_BESIDE_OTHERS, STRONGEST
 from hpcdadhops.model.bath import NO_BATH, Exponentials
 from hpcdadhops.model.baths import Baths, Part
+from hpcdadhops.model.gap_trajectory import share_above
 from hpcdadhops.model.signal import Signal
+from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.model.units import HBAR
 
 log = logging.getLogger(__name__)
 
 _ROUNDING = 1e-6
+# Assumed values.
+FEWEST_MEMORIES = 20  # in a trajectory, whose J is then uncertain by about a quarter at each frequency
+UNEVEN = 0.3  # of the variance, by which the two halves of a trajectory may differ, or their means add to it
+MOST_FOLDED = 0.02  # of λ, in the top quarter of the frequencies that the frames resolve
+STRETCHES = 1800.0  # cm⁻¹; the vibrations that a pigment's gap feels reach this far
 
 
 def warn_of_odd_strengths(baths: Baths) -> None:
@@ -26,7 +34,7 @@ def warn_of_odd_strengths(baths: Baths) -> None:
                 f"{part.name}.g: these terms shift and broaden a line by {size}. g is in cm⁻² and gamma in cm⁻¹, "
                 f"whatever the unit of the Hamiltonian"
             )
-        elif part.stated.type in ("modes", "table"):
+        elif part.stated.type in ("modes", "table", "trajectory"):
             log.warning(f"{part.name}.file: its reorganisation energy is {size}. Check the unit of each column")
         else:
             log.warning(
@@ -42,13 +50,40 @@ def _strength(part: Part) -> float:
     return float((np.abs(terms.g) / np.maximum(np.abs(terms.gamma), np.sqrt(np.abs(terms.g)))).sum())
 
 
+def warn_of_poor_trajectory(name: str, density: SpectralDensity, interval: float, memory: float) -> None:
+    gaps, highest = density.parameters, np.pi * HBAR / interval
+    halves, length = np.array_split(gaps, 2), len(gaps) * interval
+    drift = max((halves[0].mean() - halves[1].mean()) ** 2 / 4, abs(halves[0].var() - halves[1].var()) / 2)
+    if length < FEWEST_MEMORIES * memory:
+        log.warning(
+            f"{name}.file: the run of {length:g} fs is too short for a memory of {memory:g} fs, and leaves J uncertain "
+            f"by about {np.sqrt(memory / length):.0%}. Take {FEWEST_MEMORIES * memory:g} fs or more, or less memory"
+        )
+    elif drift > UNEVEN * gaps.var():
+        log.warning(
+            f"{name}.file: the run is too short for its slowest motion, since its two halves have other means or "
+            f"variances. Leave out an unsettled beginning with {{ file = ..., rows = ... }}, or run for longer"
+        )
+    if (share := share_above(density, 0.75 * highest)) > MOST_FOLDED or highest < STRETCHES:
+        log.warning(
+            f"{name}.interval: frames {interval:g} fs apart may be too far apart. They resolve {highest:.0f} cm⁻¹, "
+            f"and faster vibrations appear at false frequencies below that. {share:.0%} of λ lies in the top quarter "
+            f"of that range; save the gaps every 2 to 5 fs"
+        )
+
+
 def warn_of_mixed_temperatures(baths: Baths) -> None:
-    for group, members in enumerate(baths.groups):
-        thermal = [part for member in members if (part := baths.parts[member]).stated.temperature is not None]
+    entries, correlation = baths.operators.all_entries, baths.operators.correlation
+    sites = entries.row[np.unique(correlation[entries.bath], return_index=True)[1]]
+    for site in sites.tolist():
+        members = [part for group in np.flatnonzero(baths.operators.strengths_on(site)) for part in baths.groups[group]]
+        thermal = [
+            part for member in dict.fromkeys(members) if (part := baths.parts[member]).stated.temperature is not None
+        ]
         if len({part.stated.temperature for part in thermal}) > 1:
             listed = ", ".join(f"{part.name} is at {part.stated.temperature:g} K" for part in thermal)
             log.warning(
-                f"bath.temperature: the temperatures on site {np.argmax(baths.group_of_site == group) + 1} differ, so "
+                f"bath.temperature: the temperatures on site {site + 1} differ, so "
                 f"there is no thermal equilibrium: {listed}. --set bath.temperature=VALUE sets them all"
             )
             return

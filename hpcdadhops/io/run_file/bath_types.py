@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from hpcdadhops.io.run_file.bath_plausibility import warn_of_poor_trajectory
 from hpcdadhops.io.run_file.plausibility import (
     FAINT,
     FAINT_BESIDE_OTHERS,
@@ -25,6 +26,7 @@ from hpcdadhops.model.arrays import Array, describe_shape, finite_array
 from hpcdadhops.model.bath import Exponentials, drude_high_temperature, ishizaki
 from hpcdadhops.model.baths import Stated
 from hpcdadhops.model.errors import InputError, concerning
+from hpcdadhops.model.gap_trajectory import density_of_gaps
 from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.units import WAVENUMBERS, EnergyUnit
 from hpcdadhops.model.validation import NonNegative, Positive, Real, SiteNumbers, Table, plain
@@ -34,6 +36,7 @@ log = logging.getLogger(__name__)
 MAX_TERMS = 1000
 MAX_MODES = 2000
 MAX_TABLE_ROWS = 200_000
+FEWEST_FRAMES = 16
 UNDAMPED = 1e-4  # a damping below this is meant as none, and not as eV
 HighTemperature = Annotated[Real, Field(ge=1)]  # for the forms that have no bath at all at 0 K
 Rate = tuple[str, float, float]  # a key, its value, and the most that is plausible, in cm⁻¹
@@ -43,6 +46,8 @@ class BathEntry(Table):
     type: str
     sites: SiteNumbers | None = None
     residues: Names | None = None
+    operators: Any = None
+    scale: Any = None
     tolerance: Annotated[Real, Field(ge=1e-4, le=0.2)] | None = None
     max_rate: Annotated[Real, Field(ge=50)] | None = None
 
@@ -187,7 +192,7 @@ def _columns_of_array(given: Any, count: int, chosen: list[int | str] | None) ->
         values = values[:, np.array(chosen) - 1]
     if values.shape[1:] != (count,) or not values.size:
         raise InputError(
-            f"expected a file name, or an array with a row of {count} numbers for each frequency; "
+            f"expected a file name, or an array with a row of {count} numbers for each frequency or frame; "
             f"got {describe_shape(values)}"
         )
     return values
@@ -280,6 +285,32 @@ class Tabulated(_FromFile):
         return spectral_density.tabulated(unit * frequency, factor * value.clip(0), power, self.temperature)
 
 
+class GapTrajectory(_FromFile):
+    temperature: HighTemperature
+    interval: Positive
+    memory: Positive = 500.0
+    columns: Selection | None = None
+
+    def correlation(self, folder: Path) -> SpectralDensity:
+        def check(values: Array, lines: Array) -> None:
+            if len(values) < FEWEST_FRAMES:
+                raise InputError(f"expected the gaps of at least {FEWEST_FRAMES} frames, got {len(values)}")
+
+        if self.columns and len(self.columns) > 1:
+            raise InputError("columns: choose one. For a column a site, write an entry for each, with the key sites")
+        is_flat = not names_a_file(self.file) and np.ndim(finite_array(self.file)) == 1
+        entry = self.model_copy(update={"file": np.reshape(self.file, (-1, 1))}) if is_flat else self
+        gaps = entry._read(folder, 1, check, self.columns)[:, 0] * WAVENUMBERS[self.unit]
+        if (np.diff(gaps) > 0).all():
+            raise InputError("file: its numbers only rise, as times do; choose the column of the gaps with columns")
+        return density_of_gaps(gaps, self.interval, self.memory, self.temperature)
+
+    def warn_of_odd_units(self, name: str, correlation: Exponentials | SpectralDensity, is_alone: bool) -> None:
+        super().warn_of_odd_units(name, correlation, is_alone)
+        assert isinstance(correlation, SpectralDensity)
+        warn_of_poor_trajectory(name, correlation, self.interval, self.memory)
+
+
 def _warn_of_odd_frequencies(highest: float) -> None:
     if not 2 < highest < 1e5:
         log.warning(f"bath.unit: the highest frequency in the file is {highest:g} cm⁻¹; is the unit right?")
@@ -293,4 +324,5 @@ TYPES: dict[str, type[BathEntry]] = {
     "brownian": Brownian,
     "modes": Modes,
     "table": Tabulated,
+    "trajectory": GapTrajectory,
 }

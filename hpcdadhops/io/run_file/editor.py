@@ -7,6 +7,7 @@ from typing import Any
 
 import tomlkit
 
+from hpcdadhops.io.run_file.operators import SHORT_FORMS
 from hpcdadhops.io.run_file.reader import apply_overrides
 from hpcdadhops.io.run_file.residue_values import is_by_name
 from hpcdadhops.io.tables.source import Source
@@ -23,6 +24,11 @@ _PATH_KEYS = {
     "dipole_strength",
     "sigma",
     "charges",
+    "hamiltonians",
+    "lifetime",
+    "correlation",
+    "operators",
+    "scale",
 }
 
 
@@ -38,7 +44,7 @@ def edited_run_file(path: Path, overrides: Sequence[str], destination: Path, rem
 
 def _repoint(node: Any, old_folder: Path, new_folder: Path, by_residue: bool = False) -> None:
     for key, value in list(node.items()):
-        takes_path = by_residue or key in _PATH_KEYS
+        takes_path = by_residue or (key in _PATH_KEYS and not (key == "operators" and value in SHORT_FORMS))
         if isinstance(value, str) and takes_path and not os.path.isabs(os.path.expanduser(value)):
             target = Source.of(str(value)).path(old_folder)
             node[key] = os.path.relpath(target.parent.resolve() / target.name, new_folder.resolve())

@@ -27,11 +27,11 @@ def read_positions(given: Any, folder: Path, sites: int, labels: tuple[str, ...]
             raise InputError(
                 f"expected a row of 3 numbers, in Å, for each of the {sites} sites; got {describe_shape(positions)}"
             )
-    _warn_if_not_angstroms(positions)
+    warn_if_not_angstroms("aggregate.positions", positions)
     return positions
 
 
-def _warn_if_not_angstroms(positions: Array) -> None:
+def warn_if_not_angstroms(key: str, positions: Array) -> None:
     """Positions in nm would give a circular dichroism of the right shape and a tenth of the size."""
     from scipy.spatial import KDTree
 
@@ -40,6 +40,6 @@ def _warn_if_not_angstroms(positions: Array) -> None:
     spacing = np.median(distances[:, 1])
     if spacing < _CLOSEST_USUAL:
         log.warning(
-            f"aggregate.positions: neighbours are typically {spacing:.2g} Å apart, which is closer than molecules "
+            f"{key}: neighbours are typically {spacing:.2g} Å apart, which is closer than molecules "
             f"come. Positions must be in Å"
         )

@@ -3,18 +3,17 @@
 import logging
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from hpcdadhops.io.run_file.aggregate import read_aggregate
 from hpcdadhops.io.run_file.bath import entries_with_a_temperature, read_baths
 from hpcdadhops.io.run_file.bath_plausibility import warn_of_real_correlations
-from hpcdadhops.io.run_file.plausibility import warn_if_not_wavenumbers
-from hpcdadhops.io.run_file.residue_values import is_by_name, read_residue_values
+from hpcdadhops.io.run_file.disorder import Disorder
 from hpcdadhops.io.run_file.signal import SIGNAL_KEYS, SignalTable, require_settings_for
-from hpcdadhops.io.tables.quantities import SIGMA
 from hpcdadhops.io.text import read_text
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import detached
@@ -22,6 +21,7 @@ from hpcdadhops.model.cells import make_cells
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.settings import DEFAULT_ACCURACY, Propagation, Sampling, SpectrumSettings
 from hpcdadhops.model.validation import Table
+from hpcdadhops.planning.combinations import require_workable
 from hpcdadhops.planning.equilibrium import in_equilibrium
 from hpcdadhops.planning.making import unit_polarization
 from hpcdadhops.planning.request import Request
@@ -33,11 +33,6 @@ log = logging.getLogger(__name__)
 Document = dict[str, Any]
 Overrides = Sequence[str] | Mapping[str, Any]  # each `section.key=VALUE`, or from `section.key` to a value
 Number = int | float | np.number
-
-
-class Disorder(Table):
-    sigma: Any = 0.0
-    averaging: Literal["sampled", "bath"] = "sampled"
 
 
 class Field(Table):
@@ -64,7 +59,8 @@ _FLAT_TABLES: dict[str, type[Table]] = {
 }
 SECTION_OF = {key: section for section, table in _FLAT_TABLES.items() for key in table.model_fields}
 SECTION_OF |= dict.fromkeys(SIGNAL_KEYS, "signal")  # but not its `type`, since a bath has one too
-_PHYSICAL_KEYS = {"sigma", "polarization", "range", "points", *SIGNAL_KEYS}  # a request has forms of their own for them
+# A request has forms of their own for these.
+_PHYSICAL_KEYS = {"sigma", "correlation", "polarization", "range", "points", *SIGNAL_KEYS}
 _CLUSTER_KEYS = {"cluster_size", "clustering"}  # would change the physics of any start but that of absorption
 
 
@@ -181,25 +177,18 @@ def build_request(document: Document, folder: Path) -> Request:
         spectrum = spectrum.model_copy(update={"window": "none"})
     aggregate = run.aggregate if isinstance(run.aggregate, AggregateModel) else read_aggregate(run.aggregate, folder)
     baths = read_baths(run.bath, aggregate, folder)
-    with concerning("disorder.sigma"):
-        sigma = read_residue_values(
-            run.disorder.sigma, folder, aggregate.sites, aggregate.labels, aggregate.residues, copies=1, quantity=SIGMA
-        )
-        if sigma.min() < 0:
-            raise InputError(f"a standard deviation cannot be negative, got {sigma.min():g}")
-    if is_by_name(run.disorder.sigma):
-        for name in dict.fromkeys(aggregate.residues):
-            warn_if_not_wavenumbers(f"disorder.sigma.{name}", sigma[np.array(aggregate.residues) == name].max())
-    else:
-        warn_if_not_wavenumbers("disorder.sigma", sigma.max())
+    sigma = run.disorder.read_sigma(aggregate, folder)
+    if correlation := run.disorder.read_correlation(aggregate, sigma, folder):
+        aggregate = replace(aggregate, correlation=correlation)
     with concerning("field.polarization"):
         polarization = unit_polarization(run.field.polarization, aggregate)
     signal = run.signal.signal(aggregate)
-    check_signal(signal, aggregate, polarization)
+    check_signal(signal, aggregate, baths.operators, polarization)
     warn_of_real_correlations(baths, signal)
     if not signal.has_spectrum:
         make_cells(aggregate, signal)  # which refuses what cannot be kept
     request = Request(aggregate, baths, sigma, polarization, spectrum, given, signal)
+    require_workable(request)
     return in_equilibrium(request) if is_thermal else request
 
 

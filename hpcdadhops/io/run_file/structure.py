@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,22 +12,34 @@ from scipy import sparse
 from hpcdadhops.io.run_file.charges import read_charge_tables
 from hpcdadhops.io.run_file.plausibility import warn_if_debye_squared
 from hpcdadhops.io.run_file.residue_values import read_residue_values
+from hpcdadhops.io.run_file.states import occupation
 from hpcdadhops.io.structures.dipole_coupling import coupling_matrix, fold_copies
-from hpcdadhops.io.structures.picking import Picking
+from hpcdadhops.io.structures.picking import BY_RESIDUE, QX_ATOMS, AtomPair, Names, Picking
 from hpcdadhops.io.structures.pigments import find_pigments
-from hpcdadhops.io.structures.placed import Placed
+from hpcdadhops.io.structures.placed import SECOND, Placed
 from hpcdadhops.io.tables.columns import read_vectors
 from hpcdadhops.io.tables.positions import read_positions_beside
-from hpcdadhops.io.tables.quantities import DIPOLE, DIPOLE_STRENGTH
+from hpcdadhops.io.tables.quantities import DIPOLE, DIPOLE_STRENGTH, Quantity
 from hpcdadhops.io.tables.source import FileName, Source
 from hpcdadhops.model.aggregate import AggregateModel, site_dipoles
-from hpcdadhops.model.arrays import describe_shape
+from hpcdadhops.model.arrays import Array, describe_shape
 from hpcdadhops.model.errors import InputError, concerning
-from hpcdadhops.model.validation import Positive
+from hpcdadhops.model.validation import Positive, Table
 
 log = logging.getLogger(__name__)
 
 _STRONGEST_DIPOLE = 100.0  # debye; that of a long carotenoid is about 15
+
+
+class SecondTransition(Table):
+    """Its keys are those of the first."""
+
+    residues: Names | None = None
+    dipole_atoms: Annotated[dict[str, AtomPair], BY_RESIDUE] | None = None
+    dipoles: Any = None
+    charges: Any = None
+    dipole_strength: Any = None
+    energies: Any = None
 
 
 class Structure(Picking):
@@ -40,6 +52,7 @@ class Structure(Picking):
     screening: Positive = 1.0
     cutoff: Positive | None = None
     cyclic: bool = False
+    second: SecondTransition | None = None
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -51,7 +64,50 @@ class Structure(Picking):
             raise ValueError('cyclic needs the assembly whose copies close the ring: assembly = "1", or model = "all"')
         return self
 
+    @model_validator(mode="after")
+    def _has_a_second_like_the_first(self) -> Self:
+        for key in ("dipoles", "charges", "energies") if self.second else ():
+            if (getattr(self, key) is None) != (getattr(self.second, key) is None):
+                raise ValueError(f"give {key} for both transitions, here and in second, or for neither")
+        if self.second and self.gives_debye != self._of_second.gives_debye:
+            raise ValueError("give dipole_strength for both transitions, here and in second")
+        if self.second and self.file is None and (self.second.residues or self.second.dipole_atoms):
+            raise ValueError("second.residues and second.dipole_atoms need a structure file")
+        if self.second and self.file and self.dipole_atoms and not (self.second.dipole_atoms or self.charges):
+            raise ValueError("second.dipole_atoms: this key is required beside dipole_atoms")
+        return self
+
+    @property
+    def _of_second(self) -> "Structure":
+        assert self.second
+        keys = {key: getattr(self.second, key) for key in ("dipoles", "charges", "dipole_strength")}
+        atoms = self.second.dipole_atoms or (None if self.charges else QX_ATOMS)
+        if self.second.residues:
+            keys |= {"residues": self.second.residues, "leave_out": None, "center_atoms": None}
+        return self.model_copy(update=keys | {"dipole_atoms": atoms, "second": None})
+
     def place(self, folder: Path) -> Placed:
+        """Any second transition of a pigment follows its first."""
+        first = self._place_transition(folder)
+        if not self.second:
+            return first
+        with concerning("second"):
+            return first.with_second(self._of_second._place_transition(folder))
+
+    def site_energies(self, placed: Placed, folder: Path, quantity: Quantity) -> Array:
+        energies, keys = np.zeros(len(placed.positions)), {"energies": self.energies}
+        keys |= {"second.energies": self.second.energies} if self.second else {}
+        for is_second, (key, value) in enumerate(keys.items()):
+            sites = np.flatnonzero(placed.is_second == is_second)
+            own = placed.only(sites.tolist())
+            labels = tuple(label.removesuffix(SECOND) for label in own.labels)
+            with concerning(f"aggregate.structure.{key}"):
+                energies[sites] = read_residue_values(
+                    value, folder, len(sites), labels, own.residues, placed.copies, quantity
+                )
+        return energies
+
+    def _place_transition(self, folder: Path) -> Placed:
         """With dipoles of the stated strength."""
         if self.file is None:
             placed = self._from_tables(folder)
@@ -109,7 +165,7 @@ class Structure(Picking):
         if not self.gives_debye:
             raise InputError("dipole_strength: this key is required, in debye, since the couplings depend on it")
         couplings = self.screening * coupling_matrix(
-            placed.pair_couplings, placed.positions, self.cutoff, placed.labels
+            placed.pair_couplings, placed.positions, self.cutoff, placed.labels, placed.pigments
         )
         if not self.cyclic:
             return couplings, placed
@@ -126,6 +182,7 @@ class Structure(Picking):
             cyclic=self.cyclic,
             residues=placed.residues,
             chains=placed.chains,
+            pigments=None if placed.pigments is None else occupation(np.arange(aggregate.sites), placed.pigments),
         )
 
 

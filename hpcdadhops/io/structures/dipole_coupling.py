@@ -22,9 +22,16 @@ def pair_couplings(positions: Array, dipoles: Array, i: Array, j: Array) -> Arra
 
 
 def coupling_matrix(
-    couple: Callable[[Array, Array], Array], positions: Array, cutoff: float | None, labels: tuple[str, ...]
+    couple: Callable[[Array, Array], Array],
+    positions: Array,
+    cutoff: float | None,
+    labels: tuple[str, ...],
+    pigments: Array | None = None,
 ) -> sparse.csr_array:
-    """`couple` gives the couplings of pairs of sites, and NaN for two whose atoms collide."""
+    """`couple` gives the couplings of pairs of sites, and NaN for two whose atoms collide.
+
+    Two sites that have the same number among the `pigments` are not coupled.
+    """
     from scipy.spatial import KDTree
 
     sites, tree, reach = len(positions), KDTree(positions), cutoff or np.inf
@@ -36,11 +43,16 @@ def coupling_matrix(
             f"{sites:,} pigments make about {pairs:,.0f} couplings, more than the limit of {MAX_PAIRS:,}; "
             f"give a {'shorter ' * bool(cutoff)}cutoff, in Å"
         )
-    touching = tree.query_pairs(CLOSEST, output_type="ndarray")
+
+    def pairs_within(distance: float) -> Array:
+        near = tree.query_pairs(distance, output_type="ndarray").astype(np.int32)
+        return near if pigments is None else near[pigments[near[:, 0]] != pigments[near[:, 1]]]
+
+    touching = pairs_within(CLOSEST)
     if len(touching):
         i, j = (labels[site] if labels else site + 1 for site in touching[0])
         raise InputError(f"pigments {i} and {j} are less than {CLOSEST:g} Å apart; positions must be in Å")
-    found = tree.query_pairs(reach, output_type="ndarray").astype(np.int32)
+    found = pairs_within(reach)
     values = np.concatenate([couple(*part.T) for part in np.array_split(found, 1 + len(found) // 2**18)])
     colliding = found[np.isnan(values)]
     if len(colliding):

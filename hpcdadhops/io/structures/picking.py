@@ -15,8 +15,9 @@ Names = Annotated[
 AtomPair = Annotated[Names, Field(min_length=2, max_length=2)]
 _EVERY_RESIDUE = ""
 _QY_ATOMS = ["NB", "ND"]
+QX_ATOMS = {_EVERY_RESIDUE: ["NA", "NC"]}
 # Atoms are given for all pigments at once or by residue name, and are kept by name in either case.
-_BY_RESIDUE = BeforeValidator(lambda value: by_capitals(value) if isinstance(value, dict) else {_EVERY_RESIDUE: value})
+BY_RESIDUE = BeforeValidator(lambda value: by_capitals(value) if isinstance(value, dict) else {_EVERY_RESIDUE: value})
 
 
 def _model_choice(value: Any) -> Any:
@@ -33,8 +34,8 @@ class Picking(Table):
     model: Annotated[int | Literal["all"], PlainValidator(_model_choice)] | None = None
     altloc: str | None = None
     assembly: Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)] | None = None
-    dipole_atoms: Annotated[dict[str, AtomPair], _BY_RESIDUE] | None = None
-    center_atoms: Annotated[dict[str, Names], _BY_RESIDUE] | None = None
+    dipole_atoms: Annotated[dict[str, AtomPair], BY_RESIDUE] | None = None
+    center_atoms: Annotated[dict[str, Names], BY_RESIDUE] | None = None
 
     @model_validator(mode="after")
     def _does_not_contradict_itself(self) -> Self:

@@ -8,6 +8,9 @@ import numpy as np
 from hpcdadhops.io.structures.dipole_coupling import pair_couplings
 from hpcdadhops.io.structures.transition_charges import TransitionCharges
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import InputError
+
+SECOND = ":2nd"  # ends the label of a second transition
 
 
 class Placed(NamedTuple):
@@ -20,6 +23,35 @@ class Placed(NamedTuple):
     residues: tuple[str, ...] = ()  # their names, in capitals
     chains: tuple[str, ...] = ()
     charges: TransitionCharges | None = None  # which have these dipoles
+    pigments: Array | None = None  # that each site belongs to, where some have two transitions
+
+    @property
+    def is_second(self) -> Array:
+        pigments = np.arange(len(self.positions)) if self.pigments is None else self.pigments
+        return np.diff(pigments, prepend=-1) == 0
+
+    def with_second(self, second: "Placed") -> "Placed":
+        """That of some or all of these pigments."""
+        if self.labels and len(second.labels) != len(self.labels):
+            place = {label: site for site, label in enumerate(self.labels)}
+            if strangers := [label for label in second.labels if label not in place]:
+                raise InputError(f"{strangers[0]} is not among the pigments of the first transition")
+            owner = np.array([place[label] for label in second.labels])
+        else:
+            owner = np.arange(len(self.positions))
+        pigments = np.r_[np.arange(len(self.positions)), owner]
+        both = Placed(
+            self.positions[pigments],
+            np.vstack([self.dipoles, second.dipoles]),
+            (*self.labels, *(self.labels[site] + SECOND for site in owner if self.labels)),
+            residues=self.residues + second.residues,
+            chains=self.chains + second.chains,
+            charges=TransitionCharges.joined([self.charges, second.charges])
+            if self.charges and second.charges
+            else None,
+            pigments=pigments,
+        )
+        return both.only(np.argsort(pigments, kind="stable").tolist())._replace(copies=self.copies)
 
     @staticmethod
     def joined(parts: list["Placed"]) -> "Placed":
@@ -38,12 +70,12 @@ class Placed(NamedTuple):
         )
 
     def only(self, sites: Sequence[int]) -> "Placed":
-        """Of pigments from a structure file."""
         labels, residues, chains = (
-            tuple(names[site] for site in sites) for names in (self.labels, self.residues, self.chains)
+            tuple(names[site] for site in sites if names) for names in (self.labels, self.residues, self.chains)
         )
         charges = self.charges and self.charges.only(sites)
-        return Placed(self.positions[sites], self.dipoles[sites], labels, 1, residues, chains, charges)
+        pigments = None if self.pigments is None else self.pigments[sites]
+        return Placed(self.positions[sites], self.dipoles[sites], labels, 1, residues, chains, charges, pigments)
 
     def moved(self, operator: Array) -> "Placed":
         """By a 4 × 4 matrix."""

@@ -44,7 +44,10 @@ def read_site_values(
     counts = sites, sites // copies
     if names_a_file(value):
         values = read_table(
-            Source.of(value), folder, lambda cells: as_site_values(cells, counts, labels, quantity)
+            Source.of(value),
+            folder,
+            lambda cells: as_site_values(cells, counts, labels, quantity),
+            infinity=quantity.infinity,
         ).values
     else:
         values = quantity.given(finite_array(value))

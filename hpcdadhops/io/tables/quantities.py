@@ -26,6 +26,7 @@ class Quantity:
     heading: str = "(?!)"  # a pattern
     usual: tuple[float, float] = (0, math.inf)  # the range of the largest value
     factors: Mapping[str, float] = field(default_factory=dict)  # by unit, to the first of them
+    infinity: float | None = None  # the number that "inf" is read as, if that is no missing value
 
     def is_heading(self, heading: str) -> bool:
         return bool(re.search(self.heading, heading, re.IGNORECASE))
@@ -85,6 +86,7 @@ class SiteEnergy(Quantity):
 ANY_QUANTITY = Quantity()
 SIGMA = _Sigma(r"sigma|σ|disorder|std|deviation", (5, 1e4), WAVENUMBERS)
 DIPOLE_STRENGTH = Quantity(r"strength|dipole|^\|?(mu|[µμ]|d)\|?(?![a-z_])", (0.05, 50), _DEBYES)
+LIFETIME = Quantity(r"life|tau|τ", factors={"fs": 1, "ps": 1e3, "ns": 1e6}, infinity=1e30)
 DIRECTION = Quantity(usual=(0, 100))  # a dipole beside a Hamiltonian, where only its relative size matters
 DIPOLE = replace(DIRECTION, factors=_DEBYES)
 POSITION = Quantity(usual=(0, 1000), factors={"Å": 1, "nm": 10, "pm": 0.01, "bohr": _BOHR, "a.u.": _BOHR})

@@ -28,6 +28,7 @@ def read_table(
     frame: Callable[[Grid], Frame] = frame_table,
     allow_sparse: bool = False,
     quiet: bool = False,
+    infinity: float | None = None,
 ) -> Cells:
     """What `interpret` makes of the chosen cells. `frame` finds the data, unless the user has chosen the rows."""
 
@@ -40,7 +41,7 @@ def read_table(
     path = source.path(folder)
     with concerning(path):
         try:
-            opened = open_table(path, source)
+            opened = open_table(path, source, infinity)
             if isinstance(opened, list):
                 cells = best_reading(opened, lambda grid: select(grid, source, frame), meaning)
             elif allow_sparse and not (source.rows or source.columns):

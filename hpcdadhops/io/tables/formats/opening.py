@@ -1,6 +1,7 @@
 """Opening a table of any format, which is told by its content."""
 
 import io
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -22,20 +23,22 @@ from hpcdadhops.model.arrays import finite_array
 from hpcdadhops.model.errors import InputError
 
 _NUMPY, _ZIP, _OLD_OFFICE = b"\x93NUMPY", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_INFINITY = re.compile(r"\binf(inity)?\b|∞", re.IGNORECASE)
 _DAMAGE = (ValueError, KeyError, EOFError, OSError, SyntaxError, zipfile.BadZipFile, zlib.error)
 
 
-def open_table(path: Path, source: Source) -> list[Grid] | Cells:
-    """The grids that the file may be, or cells whose values are a sparse matrix."""
+def open_table(path: Path, source: Source, infinity: float | None = None) -> list[Grid] | Cells:
+    """The grids that the file may be, or cells whose values are a sparse matrix. See `Quantity.infinity`."""
     try:
         data = _read_within_limits(path)
         if data.startswith(_OLD_OFFICE):
             raise InputError("this is an old .xls or an encrypted workbook; save it as .xlsx or CSV")
         if data.startswith(_NUMPY):
-            return _grids_of_array(np.load(io.BytesIO(data)))
+            values = np.load(io.BytesIO(data))
+            return _grids_of_array(np.where(values == np.inf, infinity, values) if infinity else values)
         if data.startswith(_ZIP):
             return _open_archive(data, source)
-        text = decode(data)
+        text = _INFINITY.sub(f"{infinity:g}", decode(data)) if infinity else decode(data)
     except InputError:
         raise
     except _DAMAGE as error:
