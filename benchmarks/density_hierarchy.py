@@ -53,7 +53,7 @@ class Correlation(NamedTuple):
         return (np.expm1(-x) + x) @ (self.g / self.gamma**2) + self.markovian * np.asarray(time) / HBAR
 
 
-def _most_important(occupancy, count):
+def most_important(occupancy, count):
     """The vectors of quanta, as sorted tuples of modes, with the largest Π occupancyⁿ / n!."""
     found, waiting = {}, [(0.0, ())]
     while waiting and len(found) < count:
@@ -80,7 +80,7 @@ class DensityHierarchy:
         detuning = abs(self._rate.imag[:, None] - (energies[:, None] - energies).ravel()).min(axis=1)
         slow_variance = abs(alpha.g[abs(alpha.gamma) < FAST].sum())
         occupancy = self._scale**2 / (self._rate.real**2 + detuning**2 + slow_variance / 4 + 30**2)
-        index = _most_important(occupancy, auxiliaries)
+        index = most_important(occupancy, auxiliaries)
         links = [
             (row, index[parent], mode, quanta.count(mode))
             for quanta, row in index.items()
@@ -149,7 +149,7 @@ class DensityHierarchy:
         state[: sites**2, 0, 0] = start.ravel()
         return (
             each.reshape(len(self._decay), sites, sites, -1)
-            for each in _course(diagonal, slope, state, time, self._step)
+            for each in evolution(diagonal, slope, state, time, self._step)
         )
 
     def populations(self, start, time):
@@ -164,7 +164,7 @@ class DensityHierarchy:
         generator = self._generator(-1j * self.hamiltonian, self._contrasts, 0 * self._contrasts)
         course = [
             each[:sites, :baths].reshape(sites, baths, -1, sites).copy()
-            for each in _course(*generator, state, time, self._step)
+            for each in evolution(*generator, state, time, self._step)
         ]
         return np.einsum("nm,tnlwm->lwt", dipoles @ dipoles.T, course).cumsum(axis=0)
 
@@ -183,7 +183,7 @@ class DensityHierarchy:
         return contrast * np.exp(-np.array(mean) / len(start))
 
 
-def _course(diagonal, slope, state, time, longest_step):
+def evolution(diagonal, slope, state, time, longest_step):
     """By the exponential Runge–Kutta method of Cox and Matthews."""
     yield state
     if len(time) < 2 or not time[1]:

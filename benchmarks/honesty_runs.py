@@ -90,7 +90,8 @@ def _read(path, exact):
     """Whether the run finished, its bound, and its distance from the exact answer."""
     with h5py.File(path) as file:
         if "populations" in file:
-            distance = exact.distance_of_populations(file["time"][()], file["populations"][()])
+            rows = np.vstack([file[name][()] for name in ("populations", "lost") if name in file])
+            distance = exact.distance_of_populations(file["time"][()], rows)
         else:
             distance = exact.distance_of_spectrum(file["frequency"][()], file["spectrum"][()])
         return file.attrs["stop_reason"] in FINISHED, float(file.attrs.get("total_error", math.nan)), distance
@@ -101,9 +102,9 @@ def _seconds_of_children():
     return times.children_user + times.children_system
 
 
-def measure(seed, case, walltime):
+def measure(seed, case, walltime, answer_of):
     run_file, accuracy = run_file_of(case), case.accuracy or DEFAULT_ACCURACY
-    exact, before = exact_answer(case, run_file), _seconds_of_children()
+    exact, before = answer_of(case, run_file), _seconds_of_children()
     with tempfile.TemporaryDirectory() as name:
         Path(name, "run.toml").write_text(run_file)
         has_result, cause = _run(Path(name), walltime)
@@ -140,7 +141,7 @@ def parser_of(description):
     return parser
 
 
-def benchmark(name, arguments, case_of):
+def benchmark(name, arguments, case_of, answer_of=exact_answer):
     seeds, rows = [*range(arguments.first, arguments.stop), *arguments.seeds], []
     if not seeds:
         sys.exit("Give a first seed and a stop, or --seeds.")
@@ -150,11 +151,11 @@ def benchmark(name, arguments, case_of):
         if arguments.run_file:
             print(f"# seed {seed}: {', '.join(case.corners) or 'ordinary'}\n{run_file_of(case)}")
         elif arguments.exact_only:
-            exact = exact_answer(case, run_file_of(case))
+            exact = answer_of(case, run_file_of(case))
             corners = ", ".join(case.corners) or "ordinary"
             print(f"{seed} {case.kind} | {corners} | doubt {exact.doubt:.2%} | {exact.seconds:.1f} s", flush=True)
         else:
-            rows.append(measure(seed, case, arguments.walltime))
+            rows.append(measure(seed, case, arguments.walltime, answer_of))
             print(rows[-1], flush=True)
             table.write_text(json.dumps([row._asdict() for row in rows], indent=1))
     if rows and not summarise(rows):
