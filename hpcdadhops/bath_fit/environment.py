@@ -1,6 +1,7 @@
 """From the baths that were given to the exponentials that are propagated."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,11 +16,13 @@ from hpcdadhops.model.bath import NO_BATH, Environment, Exponentials, Fit, kinds
 from hpcdadhops.model.baths import USUAL_MAX_RATE, Baths, Part
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.spectral_density import SpectralDensity
 from hpcdadhops.model.times import window_at
 from hpcdadhops.model.units import HBAR
 
 # Assumed values.
 DEFAULT_TOLERANCE = 0.005
+FEW_MODES = 3
 DEAD = 9.0  # Re Φ at which a line has died
 FIRST_SPAN = 2500.0  # fs
 MOST_KINDS = 200  # of site, by bath and σ, where the disorder is a term of the bath
@@ -34,6 +37,7 @@ class FitRequest(NamedTuple):
     rate_limit: float = np.inf  # of |γ| in cm⁻¹, which a given step and depth may set
     waiting: float | None = None  # of fluorescence, as it is given or as it is first proposed
     starts: tuple[Array, ...] = ()  # the `Environment.starts` of a fit that is to be bettered
+    is_for_density: bool = False
 
 
 FitJob = Callable[[], tuple[Fitted, Array]]  # see `within_rates`
@@ -164,6 +168,18 @@ def _job_of_group(
     share = max(felt[group] / max(sum(felt), 1.0), 0.1 / len(baths.groups))
     allowed, widest = Misfit(tolerance, share * tolerance), max(baths.widest_frequency, 1.3 * states.widest_gap)
     return within_rates(partial(fit_exponentials, target, allowed), parts, widest, request, group)
+
+
+def with_sharp_modes_as_given(baths: Baths) -> Baths:
+    """A mode that never stops ringing needs its very frequency, and a few of them gain nothing from a fit."""
+    parts, groups = list(baths.parts), baths.groups
+    for number, part in enumerate(baths.parts):
+        density = part.correlation
+        if isinstance(density, SpectralDensity) and 0 < np.count_nonzero(density.sharp.gamma.imag > 0) <= FEW_MODES:
+            groups = [(*group, len(parts)) if number in group else group for group in groups]
+            parts[number] = part._replace(correlation=density.without_sharp_modes)
+            parts.append(Part(part.name, density.sharp))
+    return baths if groups is baths.groups else replace(baths, parts=tuple(parts), groups=groups)
 
 
 def fit_of(terms: Exponentials, misfit: tuple[float, float], parts: Sequence[Part]) -> Fit:

@@ -25,7 +25,7 @@ from hpcdadhops.planning.request import Request
 from hpcdadhops.running.calculation import Calculation
 from hpcdadhops.search.search import Outcome
 from hpcdadhops.search.trials import StoppedError
-from hpcdadhops.signals.catalogue import EQUILIBRIUM, POPULATIONS
+from hpcdadhops.signals.catalogue import EQUILIBRIUM, POPULATIONS, PUMP_PROBE, TWO_DIMENSIONAL
 
 REMARK = "# hpcdadhops converge "
 SOUGHT = ("step", "depth", "aux_tolerance", "state_tolerance", "basis_tolerance")
@@ -79,7 +79,8 @@ def _without_settings(document: Document, accuracy: float | None) -> Document:
         return document
     if "accuracy" not in propagation and "duration" in propagation and "trajectories" in sampling:
         signal = document["signal"] if isinstance(document.get("signal"), dict) else {}
-        is_moot = {"spectrum": signal.get("type") == POPULATIONS, "propagation": signal.get("waiting") == EQUILIBRIUM}
+        has_no_noise = signal.get("waiting") == EQUILIBRIUM or signal.get("type") in (PUMP_PROBE, TWO_DIMENSIONAL)
+        is_moot = {"spectrum": signal.get("type") == POPULATIONS, "propagation": has_no_noise}
         for section, defaults in STATED_DEFAULTS.items():
             if isinstance(table := document.get(section, {}), dict) and not is_moot.get(section):
                 document[section] = defaults | table

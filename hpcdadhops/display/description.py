@@ -3,9 +3,10 @@
 import numpy as np
 
 from hpcdadhops.display.progress import counted
-from hpcdadhops.display.report import describe_basis, describe_excitation
+from hpcdadhops.display.report import describe_basis, describe_excitation, pulse_rows
 from hpcdadhops.ensemble.inputs import describe_inputs, describe_request
 from hpcdadhops.ensemble.sampling import Sampler
+from hpcdadhops.hops.density.sectors import sector_sizes
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.bath import NO_BATH, Exponentials, Fit
 from hpcdadhops.model.baths import Baths, Part
@@ -152,6 +153,12 @@ def _excited_state_rows(request: Request) -> list[tuple[str, str]]:
     signal = request.signal
     if signal.starts_from_clusters:
         return []
+    if signal.pulses:
+        pairs = sector_sizes(request.aggregate, signal)[-1] // request.aggregate.sites - 1
+        return [
+            ("signal", f"{signal.name}, with {counted(pairs, 'state')} of two excitations"),
+            *pulse_rows(describe_request(request)),
+        ]
     rows = [("signal", f"{signal.name}, from {describe_excitation(describe_request(request))}")]
     if signal.has_spectrum:
         return [

@@ -6,14 +6,15 @@ from hpcdadhops.display.progress import clock, counted, percent
 from hpcdadhops.display.trapping import trapping_rows
 from hpcdadhops.ensemble.budget import SOURCES, Budget
 from hpcdadhops.ensemble.caveats import STATES
-from hpcdadhops.ensemble.inputs import FRAMES, REUSED, SETTLES, WAITING, Inputs
+from hpcdadhops.ensemble.inputs import ANGLES, FRAMES, PUMP, REUSED, SETTLES, WAITING, WAITING_TIMES, Inputs
 from hpcdadhops.ensemble.populations import Series
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.signal import LINEAR, PULSE, SITES, THERMAL, name_in_words
-from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
+from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS, PUMP_PROBE
 
 Row = tuple[str, str, str]  # a source of error, its size, and the setting that it comes from
+LISTED_TIMES = 8
 FULLEST = 3  # rows of populations that `info` names
 ZERO, _OF_YARDSTICK = "zero within its error", "of a pronounced one"
 
@@ -73,8 +74,22 @@ def describe_waiting(inputs: Inputs, budget: Budget) -> str:
 
 
 def describe_excitation(inputs: Inputs) -> str:
-    excitation = inputs["signal.excitation"]
+    excitation = inputs.get("signal.excitation", PULSE)
     return {SITES: "single sites", PULSE: "a pulse", THERMAL: "the thermal state"}.get(excitation, f"site {excitation}")
+
+
+def pulse_rows(inputs: Inputs) -> list[tuple[str, str]]:
+    waiting, angles, pump = inputs[WAITING_TIMES], inputs[ANGLES], inputs[PUMP]
+    times = ", ".join(f"{time:g}" for time in waiting)
+    if len(waiting) > LISTED_TIMES:
+        times = f"{len(waiting)} from {waiting.min():g} to {waiting.max():g}"
+    polarizations = ", ".join(f"{angle:.4g}" for angle in angles)
+    rows = [("waiting times", f"{times} fs"), ("polarisations", f"{polarizations} degrees, in an isotropic sample")]
+    if inputs["signal.type"] == PUMP_PROBE:
+        rows.append(
+            ("pump", pump if isinstance(pump, str) else f"at {pump[0]:g} cm-1, with a fwhm of {pump[1]:g} cm-1")
+        )
+    return rows
 
 
 def whole_report(record: Record) -> str:
@@ -117,7 +132,9 @@ def info_rows(record: Record) -> dict[str, object]:
 def signal_rows(record: Record) -> dict[str, str]:
     """What a result holds, for `info`."""
     rows, grid = {"signal": record.signal}, record.grid
-    if record.signal != ABSORPTION:
+    if record.response:
+        rows |= dict(pulse_rows(record.inputs))
+    elif record.signal != ABSORPTION:
         rows["excitation"] = describe_excitation(record.inputs)
     if record.signal == POPULATIONS:
         return rows | _population_rows(record)
@@ -126,7 +143,7 @@ def signal_rows(record: Record) -> dict[str, str]:
     rows["statistical error"] = percent(record.estimate.spectral_error)
     rows |= {name_in_words(name): describe_dichroism(record, name) for name in record.spectra[1:]}
     rows["spectrum"] = f"{grid.low:g} to {grid.high:g} cm-1, {grid.points} points, window {grid.window}"
-    if record.trajectories:
+    if record.trajectories and not record.response:
         rows["highest peak"] = f"{grid.frequency[record.estimate.spectrum.argmax()]:.0f} cm-1"
     if record.trajectories and (found := record.thermal_populations):
         names = [f"site {site + 1}" for site in range(len(found.value))]
@@ -187,6 +204,8 @@ def budget_rows(record: Record) -> list[Row]:
     assert record.accuracy
     inputs, size = record.inputs, record.inputs["sampling.cluster_size"]
     samples = "each start once" if record.holds_every_start else f"{record.trajectories:,} samples"
+    if record.holds_every_start and inputs["propagation.equation"] == "density":
+        samples = "each frame once" if record.trajectories > 1 else "nothing to draw"
     if (draws := inputs["scheme.draws"]) > 1:
         samples += f" of {draws} draws"
     origin = "the whole aggregate" if size == "all" else f"clusters of {size}"

@@ -39,6 +39,11 @@ def resampling(weights: Array, exact: bool) -> Array:
         return counts / (counts @ weights)[:, None]
 
 
+def is_exact(averaging: Array) -> bool:
+    """Of a `resampling`."""
+    return len(averaging) == 2
+
+
 def standard_error(means: Array) -> Array:
     return np.sqrt(np.mean(np.abs(means[1:] - means[0]) ** 2, axis=0))
 

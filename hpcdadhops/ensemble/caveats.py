@@ -41,8 +41,8 @@ def tail(record: Record) -> float:
     for estimate in record.estimates.values():
         if not estimate.vanishes:
             modulus = np.abs(estimate.correlation)
-            height = modulus[0] if estimate is record.estimate else modulus.max()
-            left.append(float((modulus - 2 * estimate.correlation_error)[end].max() / height))
+            height = modulus[0] if estimate is record.estimate and not record.response else modulus.max()
+            left.append(float((modulus - 2 * estimate.correlation_error)[..., end].max() / height))
     return max(left)
 
 
@@ -55,12 +55,11 @@ def cut_off_error(record: Record) -> Difference:
     """The spectral error that comes of ending C(t) and of the window together."""
     if not record.spectra:
         return Difference(0.0, 0.0, 0.0, record.trajectories)
-    is_kept = record.time <= (1 - LAST_SHARE) * record.time[-1]
-    return largest_difference(replace(record, sums=record.sums * is_kept), _without_window(record))
+    return largest_difference(record.cut_off((1 - LAST_SHARE) * record.time[-1]), _without_window(record))
 
 
 def _without_window(record: Record) -> Record:
-    return replace(record, grid=replace(record.grid, window="none"))
+    return record if record.grid.window == "none" else replace(record, grid=replace(record.grid, window="none"))
 
 
 def basis_caveat(record: Record) -> str | None:
@@ -108,7 +107,7 @@ def duration_caveat(record: Record, allowed: float) -> str | None:
     if not record.spectra or (record.trajectories < 2 and not record.holds_every_start):
         return None
     if (left := tail(record)) > UNDECAYED:
-        height = "its height" if record.yardsticks else "C(0)"
+        height = "its height" if record.yardsticks or record.response else "C(0)"
         return (
             f"C(t) has not decayed: {left:.0%} of {height} is left at {record.time[-1]:g} fs, which distorts the "
             f"lines. No error bar shows that; raise propagation.duration"
@@ -162,7 +161,7 @@ def warn_if_unfinished(record: Record, source: str) -> None:
 
 def range_caveat(record: Record) -> str | None:
     """The whole spectrum has the area πħ C(0)."""
-    if not record.spectra:
+    if record.response or not record.spectra:
         return None
     grid, estimate = record.grid, record.estimate
     covered = estimate.spectrum.mean() * (grid.high - grid.low) / (math.pi * HBAR * estimate.correlation[0].real)

@@ -1,6 +1,7 @@
 """Telling a real difference between two results from statistical noise."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,10 @@ class Difference(NamedTuple):
 
 def difference(a: Record, b: Record, channel: int = 0) -> Difference:
     """Both are resampled with the same blocks, so whatever noise they share cancels."""
-    change = _relative_change(a, b, channel)
+    return _of_change(_relative_change(a, b, channel), a.trajectories)
+
+
+def _of_change(change: Array, trajectories: int) -> Difference:
     seen, scatter = np.abs(change[0]).sum(), np.abs(change[1:]).sum(axis=1).std()
     # Noise alone gives a distance too. It adds to the real one nearly as squares do.
     noise = expected_distance(change)
@@ -47,12 +51,23 @@ def difference(a: Record, b: Record, channel: int = 0) -> Difference:
         return math.sqrt(max(max(distance, 0.0) ** 2 - noise**2, 0.0))
 
     upper = max(without_noise(seen + 2 * scatter), noise / 2)
-    return Difference(without_noise(seen), without_noise(seen - 2 * scatter), upper, a.trajectories)
+    return Difference(without_noise(seen), without_noise(seen - 2 * scatter), upper, trajectories)
 
 
 def noise_of_difference(a: Record, b: Record) -> float:
-    """Its statistical error, in the spectrum where that is largest."""
-    return max((expected_distance(_relative_change(a, b, channel)) for channel in range(len(a.spectra))), default=0.0)
+    """Its statistical error, where that is largest."""
+    if a.spectra:
+        return max(map(expected_distance, _relative_changes(a, b)))
+    change = _change_of_populations(a, b)
+    return float(b.populations.largest_deviations(change.residuals.reshape(len(change.residuals), -1)).mean())
+
+
+def _relative_changes(a: Record, b: Record) -> Iterator[Array]:
+    """Of each spectrum that is judged."""
+    if a.response and b.response:
+        pairs = zip(a.response.judged(), b.response.judged(), strict=True)
+        return ((first - second) / size for (first, _), (second, size) in pairs)
+    return (_relative_change(a, b, channel) for channel in range(len(a.spectra)))
 
 
 def _relative_change(a: Record, b: Record, channel: int) -> Array:
@@ -68,9 +83,14 @@ def largest_difference(a: Record, b: Record) -> Difference:
     """The largest difference over the spectra, or over the rows and times of populations."""
     if not a.spectra:
         return _population_difference(a, b)
-    found = [difference(a, b, channel) for channel in range(len(a.spectra))]
-    size, lower, upper, _ = np.max(found, axis=0).tolist()
+    size, lower, upper, _ = np.max([_of_change(each, 0) for each in _relative_changes(a, b)], axis=0).tolist()
     return Difference(size, lower, upper, a.trajectories)
+
+
+def _change_of_populations(a: Record, b: Record) -> Scatter:
+    scale = b.populations.displacement_scale
+    first, second = a.populations.judged(scale), b.populations.judged(scale)
+    return Scatter(first.mean - second.mean, first.residuals - second.residuals)
 
 
 def _population_difference(a: Record, b: Record) -> Difference:
@@ -78,9 +98,7 @@ def _population_difference(a: Record, b: Record) -> Difference:
 
     The upper bound is closer: the true largest difference is at some one point, and only the noise there can hide it.
     """
-    scale = b.populations.displacement_scale
-    first, second = a.populations.judged(scale), b.populations.judged(scale)
-    change = Scatter(first.mean - second.mean, first.residuals - second.residuals)
+    change = _change_of_populations(a, b)
     seen, error = np.abs(change.mean), change.standard_error
     in_standard_errors = change.residuals[:, error > 0] / error[error > 0]
     noise = error * np.quantile(b.populations.largest_deviations(in_standard_errors), CONFIDENCE)

@@ -1,12 +1,14 @@
 """From the trajectories of samples to the samples themselves, as their `Scheme` combines them."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from hpcdadhops.ensemble.record import Statistics
 from hpcdadhops.ensemble.tally import Finished
 from hpcdadhops.hops.cores import Core
+from hpcdadhops.hops.density.propagator import DensityPropagator
 from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.model.arrays import Array
@@ -17,8 +19,8 @@ class Estimator:
     """For one thread."""
 
     def __init__(self, problem: Problem, core: Core) -> None:
-        self._problem, self._whole = problem, Propagator(problem, core, width=lanes(problem))
-        self._short = Propagator(problem.on_short_list, core) if problem.scheme.draws > 1 else None
+        self._problem, self._whole = problem, _propagator(problem, core, lanes(problem))
+        self._short = _propagator(problem.on_short_list, core) if problem.scheme.draws > 1 else None
 
     def __call__(self, starts: Array) -> tuple[Finished, Statistics]:
         """`starts` are the trajectories of whole samples, as the `Sampler` gives them."""
@@ -34,6 +36,10 @@ class Estimator:
             rows = np.add.reduceat(rows, first)
         group = starts["cluster"][first] * self._problem.sampling.contributions
         return Finished(starts["index"][first], group, rows), _totals(len(first), usage, time.perf_counter() - began)
+
+
+def _propagator(problem: Problem, core: Core, width: int = 0) -> Callable[[Array], tuple[Array, Array]]:
+    return DensityPropagator(problem, core) if problem.signal.is_by_density else Propagator(problem, core, width=width)
 
 
 def _totals(samples: int, usage: Array, seconds: float) -> Statistics:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcdadhops.hops.density.sectors import can_be_paired
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment
@@ -18,6 +19,8 @@ from hpcdadhops.planning.request import Request
 
 Inputs = dict[str, Any]  # from a dotted name to an array, a number or a string
 FIXED, WAITING, SETTLES = "search.fixed", "signal.waiting", "signal.waits_to_settle"
+WAITING_TIMES, ANGLES, PUMP = "signal.waiting_times", "signal.angles", "signal.pump"
+PIGMENTS = "aggregate.pigments"
 CELL_OF_SITE, DISPLACEMENT_UNIT, HOP = "cells.of_site", "cells.displacement_unit", "cells.hop"
 COPIES = "aggregate.copies"  # which results of earlier releases lack
 FRAMES, SNAPSHOTS = "snapshots.frames", "aggregate.snapshots"  # their number or 0, and their digest
@@ -91,6 +94,11 @@ def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> 
         positions
         | ({} if aggregate.lifetimes is None else {DAMPING: aggregate.damping})
         | _describe_start_and_waiting(signal)
+        | (
+            {PIGMENTS: np.argwhere(np.triu(~can_be_paired(aggregate), 1))}
+            if signal.pulses and aggregate.pigments is not None
+            else {}
+        )
         | ({} if signal.has_spectrum else _describe_cells(aggregate, signal))
         | {
             "signal.type": signal.name,
@@ -116,6 +124,9 @@ def _describe_model(model: Problem | Request, sigma: Array, definition: str) -> 
 
 
 def _describe_start_and_waiting(signal: Signal) -> Inputs:
+    if pulses := signal.pulses:
+        pump = np.array(pulses.pump) if pulses.pump else "flat"
+        return {WAITING_TIMES: np.array(pulses.waiting), ANGLES: np.array(pulses.angles), PUMP: pump}
     inputs: Inputs = {} if signal.starts_from_clusters else {"signal.excitation": signal.excitation}
     if signal.waits:
         inputs[SETTLES] = signal.waits_to_settle
@@ -220,6 +231,8 @@ def _describe(key: str, stored: Any, given: Any) -> str:
         return f"the settings that are given beside the accuracy ({stored or 'none'} against {given or 'none'})"
     if key in (REUSED, REUSED_SEARCH):
         return "the earlier result that it reuses"
+    if key == WAITING_TIMES:
+        return WAITING
     if key == SETTLES:
         return f"{WAITING} ({'left out against given' if stored else 'given against left out'})"
     if key == CELL_OF_SITE and np.shape(stored) != np.shape(given):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.ensemble.bootstrap import RESAMPLES
+from hpcdadhops.ensemble.bootstrap import RESAMPLES, is_exact
 from hpcdadhops.ensemble.inputs import CELL_OF_SITE, DAMPING, DISPLACEMENT_UNIT, HOP, Inputs, groups_of
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.cells import MOST_CELLS
@@ -49,6 +49,7 @@ class Populations:
         self._inputs, self._sums, self._weights = inputs, sums.real[used], weights[used]
         # How much more often than once each resample holds each block. Single precision is twice as fast.
         self._surplus = (averaging[1:, used] * weights.sum() - 1).astype(np.float32)
+        self._is_exact = is_exact(averaging)
         self._cell_of_site = inputs[CELL_OF_SITE]
         self._cells = int(self._cell_of_site.max()) + 1
         self.are_of_sites = len(self._cell_of_site) <= MOST_CELLS
@@ -116,8 +117,8 @@ class Populations:
     @cached_property
     def distances(self) -> Array:
         """The largest deviation of each resample."""
-        if len(self._weights) < 2:
-            return np.full(RESAMPLES, math.nan)
+        if self._is_exact or len(self._weights) < 2:
+            return np.full(RESAMPLES, 0.0 if self._is_exact else math.nan)
         scatter = self.judged(self.displacement_scale)
         error = scatter.standard_error
         return self.largest_deviations(scatter.residuals[:, error > QUIET * error.max()])
@@ -125,7 +126,7 @@ class Populations:
     def largest_deviations(self, residuals: Array) -> Array:
         """The largest deviation from the mean at any point, as [resample]. `residuals` is [block, point]."""
         largest = np.zeros(RESAMPLES)
-        for first in range(0, residuals.shape[1], _POINTS_AT_ONCE):
+        for first in range(0, 0 if self._is_exact else residuals.shape[1], _POINTS_AT_ONCE):
             deviations = self._surplus @ residuals[:, first : first + _POINTS_AT_ONCE].astype(np.float32)
             largest = np.maximum(largest, np.abs(deviations).max(axis=1))
         return largest
@@ -145,6 +146,8 @@ class Populations:
     def _scatter(self, sums: Array) -> Scatter:
         total = self._weights.sum() or math.nan
         mean = sums.sum(axis=0) / total
+        if self._is_exact:  # two blocks that agree
+            return Scatter(mean, np.zeros((2, *mean.shape)))
         residuals = sums - np.multiply.outer(self._weights, mean)
         residuals /= total
         return Scatter(mean, residuals)

@@ -7,22 +7,31 @@ import numpy as np
 
 from hpcdadhops.ensemble.bootstrap import Estimate, estimate, margin_of, resampling, standard_error
 from hpcdadhops.ensemble.budget import Budget
-from hpcdadhops.ensemble.inputs import COPIES, WAITING, Inputs, describe_groups, describe_inputs, differences
+from hpcdadhops.ensemble.inputs import (
+    COPIES,
+    WAITING,
+    WAITING_TIMES,
+    Inputs,
+    describe_groups,
+    describe_inputs,
+    differences,
+)
 from hpcdadhops.ensemble.populations import Populations, Series
-from hpcdadhops.ensemble.sampling import BLOCKS, Sampler
+from hpcdadhops.ensemble.response import Response
+from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.sizes import Yardstick
 from hpcdadhops.ensemble.spectrum import transform
-from hpcdadhops.ensemble.tally import Finished, joined
+from hpcdadhops.ensemble.tally import Finished, empty_sums, joined
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Grid, Problem
-from hpcdadhops.model.settings import SpectrumSettings
+from hpcdadhops.model.settings import SpectrumSettings, steps_to_fill
 from hpcdadhops.model.signal import Signal
 from hpcdadhops.model.times import recorded_times
 from hpcdadhops.signals.catalogue import SIGNALS
 from hpcdadhops.signals.dichroism import yardsticks
-from hpcdadhops.signals.readouts import THERMAL_POPULATIONS, WEIGHT, counting_channel, reader_of
+from hpcdadhops.signals.readouts import PARTS, THERMAL_POPULATIONS, WEIGHT, counting_channel, reader_of
 from hpcdadhops.signals.symmetry import cancelling_channels
 
 Journal = dict[str, dict[str, Array]]
@@ -90,12 +99,18 @@ class Record:
 
     @property
     def spectra(self) -> tuple[str, ...]:
-        """The first channels, which have a spectrum."""
+        """The first channels, which have a spectrum. The parts of a third-order signal count as one."""
+        if self.kind.pulses:
+            return (self.signal,)
         return (
             tuple(name for name in self.channels if name not in (WEIGHT, THERMAL_POPULATIONS))
             if self.kind.has_spectrum
             else ()
         )
+
+    @property
+    def is_2d(self) -> bool:
+        return bool(self.kind.pulses and self.kind.pulses.resolves_excitation)
 
     @property
     def waiting_time(self) -> float | None:
@@ -117,7 +132,24 @@ class Record:
     @property
     def time(self) -> Array:
         duration, step = self.inputs["propagation.duration"], self.inputs["propagation.step"]
-        return recorded_times(self.kind, duration, step, self.sums.shape[-1])
+        times = steps_to_fill(duration, step) + 1 if self.kind.pulses else self.sums.shape[-1]
+        return recorded_times(self.kind, duration, step, times)
+
+    @cached_property
+    def response(self) -> Response | None:
+        """Of a third-order signal."""
+        if not self.kind.pulses:
+            return None
+        shape = replace(self.kind.pulses, waiting=tuple(self.inputs[WAITING_TIMES])).shape(len(self.time))
+        sums = self.sums[:, : len(PARTS)].reshape(len(self.sums), len(PARTS), *shape)
+        return Response(sums, self.weights, self.averaging, self.time, self.energy_offset, self.grid)
+
+    def cut_off(self, end: float) -> "Record":
+        """With nothing after this time in fs, in any interval that is transformed."""
+        is_kept = self.time <= end
+        if self.is_2d:
+            is_kept = np.outer(is_kept, is_kept)
+        return replace(self, sums=self.sums * np.tile(is_kept.ravel(), self.sums.shape[-1] // is_kept.size))
 
     @cached_property
     def averaging(self) -> Array:
@@ -155,6 +187,8 @@ class Record:
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
         """The mean and the errors of each spectrum, by its name."""
+        if self.response:
+            return {self.signal: self.response.estimate}
         sums = self.sums[:, : len(self.spectra)].sum(axis=2)
         return {
             name: estimate(self.averaging, sums[:, channel], self.resampled[channel], self.yardstick(channel))
@@ -184,13 +218,15 @@ class Record:
         """The largest spectral error that noise gives any spectrum, or the largest that it gives any population."""
         if not self.spectra:
             return self.populations.largest_error
+        if self.response:
+            return float(self.response.distances.mean())
         return float(np.max([estimate.spectral_error for estimate in self.estimates.values()]))
 
     @property
     def statistical_margin(self) -> float:
         """Times the statistical error, that noise seldom exceeds."""
-        if not self.spectra:
-            return margin_of(self.populations.distances)
+        if self.response or not self.spectra:
+            return margin_of((self.response or self.populations).distances)
         noisiest = np.argmax([estimate.spectral_error for estimate in self.estimates.values()])
         spectra = self.resampled[noisiest]
         return margin_of(np.abs(spectra[1:] - spectra[0]).sum(axis=1))
@@ -228,11 +264,14 @@ class Record:
     def with_spectrum(self, settings: SpectrumSettings) -> "Record":
         if not self.spectra and settings.model_fields_set:
             raise InputError(f"spectrum.{min(settings.model_fields_set)}: populations have no spectrum")
+        of_excitation = sorted(key for key in settings.model_fields_set if key.startswith("excitation_"))
+        if of_excitation and not self.is_2d:
+            raise InputError(f"spectrum.{of_excitation[0]}: it belongs to 2d, and this result holds {self.signal}")
         return replace(self, grid=self.grid.changed(settings, self.energy_offset, self.inputs["propagation.step"]))
 
 
 def empty_record(problem: Problem, sampler: Sampler) -> Record:
-    times, channels = len(problem.time), reader_of(problem).channels
+    channels = reader_of(problem).channels
     return Record(
         inputs=describe_inputs(problem),
         grid=problem.grid,
@@ -240,9 +279,9 @@ def empty_record(problem: Problem, sampler: Sampler) -> Record:
         strength=sampler.strength,
         all_starts=sampler.starts if sampler.exhaustive else 0,
         channels=channels,
-        sums=np.zeros((BLOCKS, len(channels), problem.groups, times), complex),
+        sums=empty_sums(problem),
         streams={problem.sampling.seed: 0},
-        waiting=joined([], len(channels), times),
+        waiting=joined([], len(channels), problem.points),
         elements=problem.elements,
         yardsticks=yardsticks(problem.signal, problem.aggregate),
         cancelling=cancelling_channels(problem),

@@ -40,10 +40,12 @@ def fewest_samples(fewest_draws: int, draws: int) -> int:
 
 def fewest_draws(inputs: Inputs) -> int:
     """Few only with an accuracy, so that a run which states its settings ends where it always did."""
-    if not inputs.get("propagation.accuracy") or inputs["propagation.equation"] != "noise-free":
+    if not inputs.get("propagation.accuracy") or inputs["propagation.equation"] == "dyadic":
         return FEWEST_TO_TELL
     if inputs[FRAMES] > 1:  # of which a rare one may be quite unlike the rest
         return FEWEST_TO_TELL
+    if inputs["propagation.equation"] == "density":
+        return FEWEST_OF_A_WHOLE
     if inputs.get("signal.excitation") == THERMAL:
         return FEWEST_THERMAL
     if inputs["sampling.cluster_size"] != "all":

@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.ensemble.sampling import BLOCKS
+from hpcdadhops.hops.density.footprint import response_blocks
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.problem import Problem
+from hpcdadhops.signals.readouts import reader_of
 
 
 class Finished(NamedTuple):
@@ -29,11 +32,21 @@ def joined(batches: list[Finished], channels: int, times: int) -> Finished:
     return everything.part(np.argsort(everything.sample))
 
 
+def blocks_of(problem: Problem) -> int:
+    """A third-order sample is large, and so has fewer. Each of them joins whole blocks of the `Sampler`."""
+    return response_blocks(problem) if problem.signal.pulses else BLOCKS
+
+
+def empty_sums(problem: Problem) -> Array:
+    """As [block, channel, group, point]."""
+    return np.zeros((blocks_of(problem), len(reader_of(problem).channels), problem.groups, problem.points), complex)
+
+
 class Tally:
     """One rank's share of the ensemble."""
 
-    def __init__(self, channels: int, groups: int, times: int) -> None:
-        self._sums = np.zeros((BLOCKS, channels, groups, times), complex)
+    def __init__(self, problem: Problem) -> None:
+        self._sums = empty_sums(problem)
         self.waiting: list[Finished] = []
 
     def admit(self, stop: int) -> None:
@@ -42,7 +55,7 @@ class Tally:
         for batch in self.waiting:
             count = int(np.searchsorted(batch.sample, stop))
             for index, group, row in zip(*batch.part(slice(count)), strict=True):
-                self._sums[index % BLOCKS, :, group] += row
+                self._sums[index % len(self._sums), :, group] += row
             if count < len(batch.sample):
                 remaining.append(batch.part(slice(count, None)))
         self.waiting = remaining

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdadhops.ensemble.estimator import Estimator
 from hpcdadhops.ensemble.record import Record, Statistics, empty_record
-from hpcdadhops.ensemble.sampling import BLOCKS, Sampler
+from hpcdadhops.ensemble.sampling import Sampler
 from hpcdadhops.ensemble.stopping import finish_reason, sample_limit
 from hpcdadhops.hops.cores import Core, Cores, in_parts
 from hpcdadhops.hops.footprint import lanes, thread_bytes
@@ -25,11 +25,11 @@ def trial_run(cores: Cores, problem: Problem, earlier: Record | None, most_tasks
         record = replace(record, sums=earlier.sums, streams=earlier.streams, statistics=earlier.statistics)
     samples = np.arange(record.trajectories, sample_limit(record, problem.sampling))
     # Block by block, so that a task sends back few sums however many samples it has.
-    samples, granule = samples[np.argsort(samples % BLOCKS, kind="stable")], lanes(problem)
+    samples, granule = samples[np.argsort(samples % len(record.sums), kind="stable")], lanes(problem)
     parts = in_parts(len(samples), granule, int(min(cores.count, most_tasks)))
     at_once = granule * math.ceil(BATCH_BYTES / (granule * record.sums[0].nbytes))
     batches = [np.split(samples[part], range(at_once, len(samples[part]), at_once)) for part in parts]
-    arguments = [(problem, [sampler.draw_these(batch) for batch in each]) for each in batches]
+    arguments = [(problem, len(record.sums), [sampler.draw_these(batch) for batch in each]) for each in batches]
     sums, statistics = record.sums.copy(), record.statistics
     for by_block, spent in cores.spread(_block_sums, arguments, thread_bytes(problem)):
         statistics += spent
@@ -39,10 +39,10 @@ def trial_run(cores: Cores, problem: Problem, earlier: Record | None, most_tasks
     return replace(record, stop_reason=finish_reason(record, problem.sampling) or record.stop_reason)
 
 
-def _block_sums(core: Core, problem: Problem, batches: list[Array]) -> tuple[dict[int, Array], Statistics]:
+def _block_sums(core: Core, problem: Problem, blocks: int, batches: list[Array]) -> tuple[dict[int, Array], Statistics]:
     estimator, by_block, statistics = Estimator(problem, core), dict[int, Array](), Statistics()
     for finished, spent in map(estimator, batches):
         statistics += spent
-        for block, row in zip((finished.sample % BLOCKS).tolist(), finished.correlation, strict=True):
+        for block, row in zip((finished.sample % blocks).tolist(), finished.correlation, strict=True):
             by_block[block] = by_block.get(block, 0) + row
     return by_block, statistics

@@ -47,6 +47,12 @@ def expected_decay(baths: Baths, states: BrightStates, sigma: Array, level: floa
     return decay
 
 
+def with_echo(decay: Decay, without_disorder: Decay) -> Decay:
+    """In a 2D spectrum the last interval undoes what the disorder has done in the first."""
+    time = max(decay.time, without_disorder.time, key=lambda each: each[-1])
+    return Decay(time, np.maximum(np.interp(time, *decay), np.interp(time, *without_disorder) ** 2))
+
+
 def _envelope(dichroism: Dichroism, exponents: Array) -> Array:
     """Lines that nearly cancel part only slowly, so |C| stays low, and its end counts for more."""
     lines = np.exp(-np.nan_to_num(exponents.real).clip(min=0))

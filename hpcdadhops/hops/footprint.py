@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hpcdadhops.hops.density import footprint as density
 from hpcdadhops.hops.fixed.lanes import most_lanes
 from hpcdadhops.hops.noise.drive import drive_points, points_in_step
 from hpcdadhops.model.errors import InputError
@@ -26,6 +27,8 @@ def lanes(problem: Problem) -> int:
     """The number of trajectories that are propagated together. No result depends on it."""
     if problem.propagation.adaptive:
         return 1
+    if problem.signal.is_by_density:
+        return density.samples_together(problem)
     widest = most_lanes(real_type(problem.propagation))
     if problem.signal.is_thermal or problem.scheme.sums_axes:  # whose every sample has several starts
         return widest
@@ -54,6 +57,8 @@ def thread_bytes(problem: Problem) -> float:
     """What each thread needs that propagates the problem, beside the tables. Of an adaptive basis, a guess."""
     if problem.propagation.adaptive:
         return ADAPTIVE_THREAD_BYTES
+    if problem.signal.is_by_density:
+        return density.thread_bytes(problem)
     elements = problem.elements
     sites = problem.aggregate.sites if elements is None or elements.patch is None else len(elements.patch)
     baths = sites * max(1, problem.environment.operators.baths / problem.aggregate.sites)
@@ -98,6 +103,9 @@ def adaptive_basis_bytes(problem: Problem, elements: float, sites: float) -> flo
 def require_fit(problem: Problem, available: float) -> None:
     """Refuse a basis that is known to be too large for `available` bytes, or for the run's own limit."""
     propagation, sites = problem.propagation, problem.aggregate.sites
+    if problem.signal.is_by_density:
+        density.require_fit(problem, available)
+        return
     if propagation.basis_tolerance:
         return  # the selection watches its own growth
     if not propagation.adaptive:

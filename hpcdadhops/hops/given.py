@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcdadhops.hops.fixed.workspace import Given, Placement
+from hpcdadhops.hops.fixed.workspace import Given
 from hpcdadhops.hops.noise.disorder import independent_normals, mean_over_common_shift, sobol_normals
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.problem import Problem
@@ -16,8 +16,9 @@ UNEXPLAINED = 1e-6  # of a common shift, that correlated disorder may be unable 
 class Draws:
     """For one basis. No sample's numbers depend on those that are asked for with it."""
 
-    def __init__(self, problem: Problem, placement: Placement) -> None:
-        self._problem, self._placement = problem, placement
+    def __init__(self, problem: Problem, distance: Array, slides: bool = False) -> None:
+        """The sites of the basis are as in `Placement`."""
+        self._problem, self._distance, self._slides = problem, distance, slides
 
     @property
     def most_at_once(self) -> int:
@@ -28,17 +29,26 @@ class Draws:
         problem, aggregate = self._problem, self._problem.aggregate
         given = Given(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), complex), np.zeros((0, 0, 0)))
         if len(samples) and (problem.scheme.is_even or aggregate.correlation):
-            given = given._replace(normals=np.ascontiguousarray(self._normals(samples)))
+            given = given._replace(normals=np.ascontiguousarray(self.normals(samples)))
         if not (len(samples) and aggregate.snapshots):
             return given
         unit = problem.propagation.step * problem.step_share / HBAR
         frames, of_sample = np.unique(samples["frame"], return_inverse=True)
+        shifts, couplings = self.of_frames(samples)
+        arrays = unit * shifts, complex(unit) * couplings, reader_of(problem).site_vectors(frames)[of_sample]
+        return Given(given.normals, *map(np.ascontiguousarray, arrays))
+
+    def of_frames(self, samples: Array) -> tuple[Array, Array]:
+        """The shifts of the energies as [sample, site], and the couplings as [sample, entry] if they vary."""
+        aggregate = self._problem.aggregate
+        if not aggregate.snapshots:
+            return np.zeros((len(samples), aggregate.sites)), np.zeros((len(samples), 0))
+        frames, of_sample = np.unique(samples["frame"], return_inverse=True)
         matrices, (row, column) = aggregate.snapshots.hamiltonians[frames], aggregate.couplings.tocoo().coords
         shifts = matrices.diagonal(0, 1, 2).real - aggregate.snapshots.mean_energies
-        arrays = unit * shifts, complex(unit) * matrices[:, row, column], reader_of(problem).site_vectors(frames)
-        return Given(given.normals, *(np.ascontiguousarray(each[of_sample]) for each in arrays))
+        return shifts[of_sample], matrices[:, row, column][of_sample]
 
-    def mean_over_common_shift(self, samples: Array, as_drawn: bool = True) -> Array:
+    def mean_over_common_shift(self, samples: Array, time: Array, as_drawn: bool = True) -> Array:
         """The factor of C(t) as [sample, time]. Unless it is `as_drawn`, the samples count as having no such shift."""
         sites = self._sites_of(samples)
         sigma = self._problem.sigma[sites]
@@ -46,9 +56,10 @@ class Draws:
         direction = is_shared / np.where(is_shared, sigma, 1.0)
         if self._problem.aggregate.correlation:
             direction = np.array([_undone(own, *self._roots(each)) for own, each in zip(direction, sites, strict=True)])
-        return mean_over_common_shift(direction, self._independent(samples) * as_drawn, self._problem.time)
+        return mean_over_common_shift(direction, self._independent(samples) * as_drawn, time)
 
-    def _normals(self, samples: Array) -> Array:
+    def normals(self, samples: Array) -> Array:
+        """As [sample, site]: the disorder in units of σ."""
         normals = self._independent(samples)
         if not self._problem.aggregate.correlation:
             return normals
@@ -58,19 +69,19 @@ class Draws:
 
     def _independent(self, samples: Array) -> Array:
         if self._problem.scheme.is_even:
-            return sobol_normals(samples["disorder_key"], samples["point"], len(self._placement.distance))
+            return sobol_normals(samples["disorder_key"], samples["point"], len(self._distance))
         return independent_normals(samples["disorder_key"], self._sites_of(samples))
 
     def _roots(self, sites: Array) -> tuple[Array, Array]:
         correlation = self._problem.aggregate.correlation
         assert correlation
-        return correlation.roots_among(sites) if self._placement.slides else correlation.roots
+        return correlation.roots_among(sites) if self._slides else correlation.roots
 
     def _sites_of(self, samples: Array) -> Array:
         """Those of the aggregate that the basis covers, as [sample, site]."""
-        clusters, placement = self._problem.clusters, self._placement
-        origin = clusters.sites[clusters.first[samples["cluster"]]] * placement.slides
-        return (origin[:, None] + placement.distance) % self._problem.aggregate.sites
+        clusters = self._problem.clusters
+        origin = clusters.sites[clusters.first[samples["cluster"]]] * self._slides
+        return (origin[:, None] + self._distance) % self._problem.aggregate.sites
 
 
 def _undone(normals: Array, root: Array, inverse: Array) -> Array:

@@ -52,7 +52,7 @@ class Propagator:
             problem.sampling.roulette and self.system.stochastic and not problem.signal.needs_noise,
         )
         self.work = self._new_workspace()
-        self._draws = Draws(problem, self.work.placement) if self._fixed else None
+        self._draws = Draws(problem, self.work.placement.distance, self.work.placement.slides) if self._fixed else None
         self._shared_damping = self._damping_of_all_sites()
         self._is_halved = can_be_halved(problem)
         nothing = Leg(np.zeros(0, SAMPLE))
@@ -76,12 +76,14 @@ class Propagator:
             if not is_sound.all():
                 self._recover(Status.DIVERGED, samples["index"][is_sound.argmin()] + 1)
         if self._draws and (problem.signal.is_thermal or problem.scheme.averages_common_shift):
-            rows[:, : 1 + len(problem.signal.dichroisms)] *= self._draws.mean_over_common_shift(samples)[:, None]
+            rows[:, : 1 + len(problem.signal.dichroisms)] *= self._draws.mean_over_common_shift(samples, problem.time)[
+                :, None
+            ]
         return rows, usages[0] if len(usages) == 1 else self._outputs(Leg(samples))[1]
 
     def _before_compiling(self) -> None:
         self._had_to_wait = True
-        _announce_compilation()
+        announce_compilation()
 
     def _propagated(self, leg: Leg) -> tuple[Array, Array]:
         (rows, usage), done, intervals = self._outputs(leg), 0, self.system.intervals
@@ -113,7 +115,7 @@ class Propagator:
         if self._problem.signal.has_spectrum:
             weights[intervals["first"][-1] :] *= self._shared_damping[1:] ** 2
         if self._draws and self._problem.signal.is_thermal:
-            blurring = self._draws.mean_over_common_shift(leg.starts[:1], as_drawn=False)
+            blurring = self._draws.mean_over_common_shift(leg.starts[:1], self._problem.time, as_drawn=False)
             weights[intervals["first"][-1] :] *= blurring[0, 1:].real ** 2
         placement = work.placement._replace(starts_everywhere=everywhere)
         work = work._replace(importance=importance, placement=placement, step_weights=weights)
@@ -200,7 +202,7 @@ def _function_for(problem: Problem) -> Callable[..., Any]:
 
 
 @functools.cache
-def _announce_compilation() -> None:
+def announce_compilation() -> None:
     log.info(
         "Compiling the kernels for this processor. That takes about a minute, and only the first time; "
         "`hpcdadhops compile` does it ahead for every kind of run."

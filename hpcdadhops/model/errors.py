@@ -16,6 +16,10 @@ class BasisLimitError(PropagationError):
     """The basis outgrew its limit."""
 
 
+class UnstableError(PropagationError):
+    """A hierarchy of density matrices grew without bound."""
+
+
 class StorageError(OSError):
     """A result could not be written. The file that was there is whole."""
 

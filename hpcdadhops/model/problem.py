@@ -28,23 +28,39 @@ class Grid:
     high: float
     points: int
     window: str
+    # Of the first axis of a 2D spectrum, where it is unlike the last.
+    excitation_range: tuple[float, float] | None = None
+    excitation_points: int | None = None
 
     @property
     def frequency(self) -> Array:
         return np.linspace(self.low, self.high, self.points)
 
+    @property
+    def excitation_frequency(self) -> Array:
+        return np.linspace(*(self.excitation_range or (self.low, self.high)), self.excitation_points or self.points)
+
     def changed(self, settings: SpectrumSettings, energy_offset: float, step: float) -> "Grid":
         """This grid with whatever `settings` states."""
-        low, high = settings.range or (self.low, self.high)
+        ends = settings.range or (self.low, self.high)
+        of_excitation = settings.excitation_range or self.excitation_range
         lowest, highest = resolved_range(energy_offset, step)
-        if low < lowest or high > highest:
-            raise InputError(
-                f"spectrum.range: a step of {step:g} fs resolves only {math.ceil(lowest)} to {math.floor(highest)} "
-                f"cm⁻¹, and [{low:g}, {high:g}] would show false copies of the band. The range is in cm⁻¹, whatever "
-                f"the other units, and lies about the site energies; narrow it, or shorten propagation.step"
-            )
-        window = settings.window if "window" in settings.model_fields_set else self.window
-        return Grid(low, high, settings.points or self.points, window)
+        for key, (low, high) in {"range": ends, "excitation_range": of_excitation or ends}.items():
+            if low < lowest or high > highest:
+                raise InputError(
+                    f"spectrum.{key}: a step of {step:g} fs resolves only {math.ceil(lowest)} to {math.floor(highest)} "
+                    f"cm⁻¹, and [{low:g}, {high:g}] would show false copies of the band. The range is in cm⁻¹, "
+                    f"whatever the other units, and lies about the site energies; narrow it, or shorten "
+                    f"propagation.step"
+                )
+        return Grid(
+            ends[0],
+            ends[1],
+            settings.points or self.points,
+            settings.window if "window" in settings.model_fields_set else self.window,
+            (of_excitation[0], of_excitation[1]) if of_excitation else None,
+            settings.excitation_points or self.excitation_points,
+        )
 
 
 @dataclass(frozen=True)
@@ -82,6 +98,11 @@ class Problem:
     @property
     def times(self) -> int:
         return self.propagation.steps + 1 if self.signal.has_spectrum else len(self.recorded_steps)
+
+    @property
+    def points(self) -> int:
+        """Of one channel of a sample."""
+        return math.prod(self.signal.pulses.shape(self.times)) if self.signal.pulses else self.times
 
     @property
     def recorded_steps(self) -> Array:
@@ -127,7 +148,7 @@ class Problem:
     @property
     def is_repeatable(self) -> bool:
         """Whether nothing is random, so that a start always gives the same sample."""
-        return self.propagation.equation == "noise-free" and not self.sigma.any()
+        return self.propagation.equation != "dyadic" and not self.sigma.any()
 
     @property
     def needs_list(self) -> bool:

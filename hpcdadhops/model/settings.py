@@ -21,7 +21,7 @@ def steps_to_fill(duration: float, longest_step: float) -> int:
 
 class Propagation(Table):
     accuracy: Annotated[Real, Field(ge=TIGHTEST_ACCURACY, lt=1)] | None = None
-    equation: Literal["dyadic", "noise-free"] = "dyadic"
+    equation: Literal["dyadic", "noise-free", "density"] = "dyadic"
     duration: Positive
     step: Positive
     depth: Annotated[Whole, Field(ge=0, le=MAX_DEPTH)]
@@ -96,12 +96,18 @@ class Sampling(Table):
     contributions: bool = False
 
 
+Range = Annotated[list[Real], BeforeValidator(plain)]
+Points = Annotated[Whole, Field(ge=2, le=100_000)]
+
+
 class SpectrumSettings(Table):
-    range: Annotated[list[Real], BeforeValidator(plain)] | None = None
-    points: Annotated[Whole, Field(ge=2, le=100_000)] | None = None
+    range: Range | None = None
+    points: Points | None = None
+    excitation_range: Range | None = None
+    excitation_points: Points | None = None
     window: Literal["cosine", "none"] = "cosine"
 
-    @field_validator("range")
+    @field_validator("range", "excitation_range")
     @classmethod
     def _rises(cls, ends: list[float] | None) -> list[float] | None:
         if ends is not None and not (len(ends) == 2 and ends[0] < ends[1]):

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.pulses import Pulses
 from hpcdadhops.model.units import HBAR
 
 CIRCULAR, LINEAR = "circular_dichroism", "linear_dichroism"
@@ -23,6 +24,7 @@ class Equation(IntEnum):
     LINEAR = 2  # 0, from a state that is normalised on entry. The complex noise only fades.
     IMAGINARY = 3  # 0, without noise and in imaginary time
     NOISE_FREE = 4  # 0, without noise
+    DENSITY = 5  # the noise-free equation with a bra, which is the hierarchy of density matrices
 
 
 class Readout(IntEnum):
@@ -31,6 +33,7 @@ class Readout(IntEnum):
     AUTOCORRELATION = 2  # each overlap times the conjugate of its first value
     POPULATIONS = 3
     SQUARE = 4  # ψᵀψ over all elements, which is the overlap with the start after twice the path
+    RESPONSE = 5  # of third order, at every time of the first interval and of the last
 
 
 class Interval(NamedTuple):
@@ -50,6 +53,7 @@ class Signal:
     circular: bool = False  # whether circular dichroism is read too
     axis: Array | None = None  # of linear dichroism: a unit vector
     groups: dict[str, Array] = field(default_factory=dict)  # the sites, from 0, whose populations are summed
+    pulses: Pulses | None = None  # of a third-order signal
 
     @property
     def readout(self) -> Readout:
@@ -65,6 +69,14 @@ class Signal:
         return any(interval.equation in (Equation.NONLINEAR, Equation.LINEAR) for interval in self.intervals)
 
     @property
+    def is_by_density(self) -> bool:
+        return self.intervals[0].equation == Equation.DENSITY
+
+    def by_density(self) -> Self:
+        """The same signal from a density matrix, which needs no noise."""
+        return replace(self, intervals=tuple(each._replace(equation=Equation.DENSITY) for each in self.intervals))
+
+    @property
     def starts_from_clusters(self) -> bool:
         return self.excitation == CLUSTERS
 
@@ -77,6 +89,11 @@ class Signal:
     def waiting(self) -> float | None:
         """In fs. Equilibrium is what an endless wait leads to."""
         return math.inf if self.is_thermal else self.intervals[0].length
+
+    @property
+    def ages(self) -> tuple[float, ...]:
+        """The times since the excitation at which light is absorbed or emitted, in fs."""
+        return (0.0, *self.pulses.waiting) if self.pulses else (self.waiting or 0.0,)
 
     @property
     def is_thermal(self) -> bool:
@@ -95,7 +112,12 @@ class Signal:
         """A signal that has no waiting time to set stays as it is."""
         first, *others = self.intervals
         changed = first._replace(length=waiting, is_open=first.is_open if is_open is None else is_open)
-        return replace(self, intervals=(changed, *others)) if self.waits and not self.is_thermal else self
+        has_none = not self.waits or self.is_thermal or self.pulses
+        return self if has_none else replace(self, intervals=(changed, *others))
+
+    def with_pulses(self, pulses: Pulses) -> Self:
+        first, waiting, last = self.intervals
+        return replace(self, intervals=(first, waiting._replace(length=max(pulses.waiting)), last), pulses=pulses)
 
     @property
     def dichroisms(self) -> tuple[str, ...]:

@@ -31,8 +31,8 @@ def filled_span(duration: float, signal: Signal) -> float:
 
 
 def step_share(signal: Signal) -> float:
-    """By how much of a step ψ advances from one time of the signal to the next."""
-    return 0.5 if signal.readout == Readout.SQUARE else 1.0
+    """The step of Runge–Kutta, over the spacing of the signal's times. A square takes one such, and a response two."""
+    return 0.5 if signal.readout in (Readout.SQUARE, Readout.RESPONSE) else 1.0
 
 
 def whole_waiting(waiting: float) -> float:

@@ -17,12 +17,11 @@ from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.parallel.crew import Crew, Task
 from hpcdadhops.parallel.messages import Done, Stop
-from hpcdadhops.signals.readouts import reader_of
 
 
 class Runner:
     def __init__(self, problem: Problem, threads: int, memory: float) -> None:
-        self.tally = Tally(len(reader_of(problem).channels), problem.groups, len(problem.time))
+        self.tally = Tally(problem)
         self.in_hand = 0
         self._problem = replace(problem)  # a copy, so that its tables go with this runner
         self._crew, self._size, self._halt = Crew(threads, memory), thread_bytes(problem), np.zeros(1, bool)

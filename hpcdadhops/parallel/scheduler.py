@@ -68,7 +68,7 @@ class Scheduler:
             record.streams[problem.sampling.seed],
             sample_limit(record, problem.sampling),
             granule=lanes(problem),
-            largest=CHUNK_BYTES // (16 * len(record.channels) * len(problem.time) * problem.scheme.draws),
+            largest=CHUNK_BYTES // (16 * len(record.channels) * problem.points * problem.scheme.draws),
             finished=record.waiting.sample.tolist(),
         )
         runner.tally.waiting.append(record.waiting)

@@ -11,6 +11,7 @@ from hpcdadhops.model.aggregate import is_symmetric
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.settings import DEFAULT_ACCURACY
 from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.planning.combinations import KEYS_OF_ANY_ROUTE
 from hpcdadhops.planning.request import Request
 from hpcdadhops.signals.catalogue import emission_in_equilibrium
 
@@ -22,7 +23,6 @@ LARGEST = 2000  # sites, each of which needs a propagation of the whole
 IN_TIME = 200_000.0  # fs: well within the nanosecond that an excited state lives
 EARLY_IN_LIFE = 0.2  # the same share of a lifetime that is given
 UNSETTLED = 0.15  # of the accuracy, that may be left by then
-_SHARED_KEYS = {"accuracy", "duration", "window", "seed", "precision", "max_basis"}  # that say nothing of trajectories
 
 
 def in_equilibrium(request: Request) -> Request:
@@ -34,7 +34,7 @@ def in_equilibrium(request: Request) -> Request:
 
 def with_its_route(request: Request) -> tuple[Request, str]:
     """An open waiting time becomes equilibrium where that is reached in time. With what is assumed, in words."""
-    may_choose = request.signal.waits_to_settle and request.given.keys() <= _SHARED_KEYS
+    may_choose = request.signal.waits_to_settle and request.given.keys() <= KEYS_OF_ANY_ROUTE
     may_choose = may_choose and request.aggregate.sites <= MOST_SITES and not _obstacle(request)
     if may_choose and _temperatures(request)[0] >= COLDEST_UNASKED and _is_in_time(request):
         assumption = _describe(request.relaxation.slowest)
@@ -79,8 +79,8 @@ def _obstacle(request: Request) -> str:
         return (
             f"costs as the square of the sites and takes up to {LARGEST:,}, and there are {request.aggregate.sites:,}"
         )
-    if given.get("equation") == "dyadic":
-        return 'is found by the noise-free equation, and propagation.equation is "dyadic"'
+    if given.get("equation", "noise-free") != "noise-free":
+        return f'is found by the noise-free equation, and propagation.equation is "{given["equation"]}"'
     if given.get("aux_tolerance") or given.get("state_tolerance") or not given.get("basis_tolerance", request.accuracy):
         return "needs a selected basis, which propagation.accuracy or basis_tolerance asks for"
     return ""

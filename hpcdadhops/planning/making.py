@@ -15,7 +15,7 @@ from hpcdadhops.model.clusters import excited_clusters, make_clusters
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.problem import Grid, Problem
 from hpcdadhops.model.settings import MAX_STEPS, Propagation, Sampling, SpectrumSettings
-from hpcdadhops.model.signal import CIRCULAR, Signal
+from hpcdadhops.model.signal import CIRCULAR, PULSE, Signal
 from hpcdadhops.model.times import filled_span, resolved_range, round_down, stokes_shift, whole_step
 from hpcdadhops.model.units import HBAR
 from hpcdadhops.signals.dichroism import needs_lone_sites
@@ -23,6 +23,7 @@ from hpcdadhops.signals.dichroism import needs_lone_sites
 log = logging.getLogger(__name__)
 
 MAX_CONTRIBUTION_POINTS = 100_000  # each takes 2 kB in the block sums of every rank
+POINTS_OF_A_MAP = (81, 251)  # along each axis, unless the user says otherwise
 
 
 def make_problem(
@@ -38,8 +39,10 @@ def make_problem(
 ) -> Problem:
     with concerning("sampling.clustering"):
         clusters = make_clusters(aggregate, sampling)
-    if not signal.starts_from_clusters:
-        clusters = excited_clusters(aggregate.sites, signal.excitation)
+    if propagation.equation == "density":
+        signal = signal.by_density()
+    if not signal.starts_from_clusters:  # a density matrix holds all its starts at once, as a pulse does
+        clusters = excited_clusters(aggregate.sites, PULSE if signal.is_by_density else signal.excitation)
     if needs_lone_sites(signal, aggregate, environment.operators) and np.diff(clusters.first).max() > 1:
         raise InputError(
             f"signal.{CIRCULAR}: with a complex Hamiltonian or bath operator it needs clusters of one site; "
@@ -83,13 +86,10 @@ def unit_polarization(polarization: Any, aggregate: AggregateModel) -> Array | N
 
 
 def _require_few_enough_steps(propagation: Propagation, signal: Signal) -> None:
-    if (
-        not signal.is_thermal
-        and signal.waiting
-        and max(signal.waiting, propagation.duration) > MAX_STEPS * propagation.step * (1 + 1e-9)
-    ):
+    waiting = 0.0 if signal.is_thermal else max(signal.ages)
+    if waiting and max(waiting, propagation.duration) > MAX_STEPS * propagation.step * (1 + 1e-9):
         raise InputError(
-            f"signal.waiting: whole steps must fill {signal.waiting:g} fs, and neither that nor the duration may take "
+            f"signal.waiting: whole steps must fill {waiting:g} fs, and neither that nor the duration may take "
             f"more than {MAX_STEPS:,} of them; they would be of {propagation.step:.3g} fs"
         )
 
@@ -111,6 +111,7 @@ def _require_stable_step(problem: Problem) -> None:
     # A selected basis takes no element that the step cannot follow, but it must be able to take the first level.
     is_open = propagation.basis_tolerance or propagation.accuracy
     depth = min(propagation.depth, 1) if is_open else propagation.depth
+    depth *= not problem.signal.is_by_density  # which slows down the auxiliaries that are too fast
     stable = longest_stable_step(aggregate, environment, problem.sigma, depth) / problem.step_share
     if propagation.step > stable:
         accurate = longest_accurate_step(aggregate, environment, problem.sigma) / problem.step_share
@@ -151,6 +152,9 @@ def _whole_band(
     side_band = gamma.imag[np.abs(g) > 1e-3 * np.abs(gamma) ** 2].max(initial=0.0)
     lowest, highest = resolved_range(aggregate.energy_offset, propagation.step)
     below, above = (side_band + stokes_shift(environment), 0.0) if signal.waits else (0.0, side_band)
+    above = side_band if signal.pulses else above
     low = max(math.floor((aggregate.band[0] - margin - below) / 10) * 10.0, lowest)
     high = min(math.ceil((aggregate.band[1] + margin + above) / 10) * 10.0, highest)
+    if signal.pulses and signal.pulses.resolves_excitation:
+        return Grid(low, high, int(np.clip(3 * (high - low) / resolution, *POINTS_OF_A_MAP)), "cosine")
     return Grid(low, high, min(100_000, max(501, math.ceil(8 * (high - low) / resolution))), "cosine")

@@ -21,10 +21,15 @@ def problem_without_a_fit(request: Request) -> Problem | None:
     """None if a fit or a search must complete it. What would be refused under any bath is refused either way."""
     if not (request.accuracy or any(part.is_fitted for part in request.baths.parts)):
         return request.stated_problem()
-    given, environment = request.given, _no_bath(request)
-    step = given.get("step") or _lenient_step(request, environment)
-    request.problem(environment, duration=_FEW_STEPS * step, step=step, depth=1, trajectories=1)
+    outline_of(request)
     return None
+
+
+def outline_of(request: Request) -> Problem:
+    """With no bath and few steps, so that the true problem is no smaller."""
+    environment = _no_bath(request)
+    step = request.given.get("step") or _lenient_step(request, environment)
+    return request.problem(environment, duration=_FEW_STEPS * step, step=step, depth=1, trajectories=1)
 
 
 def _no_bath(request: Request) -> Environment:

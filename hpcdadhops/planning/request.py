@@ -10,11 +10,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hpcdadhops.bath_fit.coarse_table import warn_if_coarse
+from hpcdadhops.bath_fit.density.environment import density_environment
 from hpcdadhops.bath_fit.environment import FitJob, FitRequest, fit_error_of, make_environment
 from hpcdadhops.bath_fit.excited.environment import excited_environment, excited_fit_error_of
 from hpcdadhops.bath_fit.thermal.environment import thermal_environment, thermal_fit_error_of
 from hpcdadhops.estimates.bright_states import BrightStates, bright_states
-from hpcdadhops.estimates.lifetime import NO_LINES, Decay, expected_decay
+from hpcdadhops.estimates.lifetime import NO_LINES, Decay, expected_decay, with_echo
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.estimates.relaxation import Relaxation, expected_relaxation
 from hpcdadhops.estimates.survey import emitting_states
@@ -59,10 +60,14 @@ class Request:
         """The settings that bind a search for the accuracy."""
         return tuple(sorted(self.given.keys() - _NO_CONSTRAINTS)) if self.accuracy else ()
 
+    @property
+    def asks_for_density(self) -> bool:
+        return self.signal.is_by_density or self.given.get("equation") == "density"
+
     @cached_property
     def bright_states(self) -> BrightStates:
         """For fluorescence, those that emit."""
-        if self.signal.waits and not self.signal.is_thermal:
+        if self.signal.waits and not (self.signal.is_thermal or self.signal.pulses):
             return emitting_states(self._experiment)
         return bright_states(self.aggregate, self.baths.operators, self.polarization, self.signal)
 
@@ -79,7 +84,10 @@ class Request:
         """Of C(t) as the lines of the bright states lead one to expect it, until it is below `level`."""
         if not self.signal.has_spectrum:
             return NO_LINES
-        return expected_decay(self.baths, self.bright_states, self.sigma, level)
+        decay = expected_decay(self.baths, self.bright_states, self.sigma, level)
+        if not (self.signal.pulses and self.signal.pulses.resolves_excitation):
+            return decay
+        return with_echo(decay, expected_decay(self.baths, self.bright_states, 0 * self.sigma, math.sqrt(level)))
 
     def environment(self, fit: FitRequest, baths: Baths | None = None, cores: Cores | None = None) -> Environment:
         """`baths` are the request's own with other tolerances. Different baths are fitted on different `cores`."""
@@ -89,12 +97,13 @@ class Request:
 
         if not self.signal.starts_from_clusters:
             experiment = replace(self._experiment, baths=baths) if baths else self._experiment
-            return (thermal_environment if self.signal.is_thermal else excited_environment)(experiment, fit, fitting)
+            without_density = thermal_environment if self.signal.is_thermal else excited_environment
+            return (density_environment if fit.is_for_density else without_density)(experiment, fit, fitting)
         return make_environment(baths or self.baths, lambda: self.bright_states, self.sigma, fit, fitting)
 
     def fit_error_of(self, environment: Environment, fit: FitRequest) -> float:
         """Of terms that were fitted for another aggregate."""
-        if not any(environment.fits):
+        if not any(environment.fits) or fit.is_for_density:  # whose terms owe little to the aggregate
             return 0.0
         if not self.signal.starts_from_clusters:
             error_of = thermal_fit_error_of if self.signal.is_thermal else excited_fit_error_of
@@ -123,6 +132,7 @@ class Request:
     def problem(self, environment: Environment, **choices: Any) -> Problem:
         """The choices fill in what was not given."""
         settings = choices | self.given | ({"equation": "noise-free"} if self.signal.is_thermal else {})
+        settings |= {"equation": "density"} if self.signal.pulses else {}
         propagation, sampling = (
             {key: value for key, value in settings.items() if key in table.model_fields}
             for table in (Propagation, Sampling)
@@ -170,7 +180,7 @@ class Request:
     def _check_fit(self, environment: Environment, number: int, fit: Fit) -> None:
         reached = f"an error of {fit.error:.2%} in the {self.signal.name}"
         effect = f"the {self.signal.name} by about {fit.aggregate_error:.2%}"
-        if not self.signal.needs_noise:
+        if not (self.signal.needs_noise or self.signal.pulses):
             reached = f"a line-shape error of {fit.error:.2%}"
             effect = f"a lone pigment's line by {fit.error:.2%}, and the aggregate's by about {fit.aggregate_error:.2%}"
         if fit.error > HOPELESS_FIT * fit.tolerance:
@@ -189,6 +199,8 @@ class Request:
         """If the best fit has terms that are too fast for the step and the depth, one with slower terms may do."""
         given, in_bath = self.given, self.given.get("averaging") == "bath"
         fit = FitRequest(given["duration"], self.spectrum.window, in_bath, waiting=self.signal.waiting)
+        if self.asks_for_density:  # whose fast terms need no short step
+            return self.environment(fit._replace(is_for_density=True))
         if self.signal.waits_to_settle and any(part.is_fitted for part in self.baths.parts):
             fit = fit._replace(waiting=self.relaxation.first_waiting(USUAL_UNSETTLED))
         best, sigma = self.environment(fit), self.sigma * (not in_bath)

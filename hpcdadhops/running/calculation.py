@@ -18,6 +18,7 @@ from hpcdadhops.parallel.driver import Plan, lead, make_plan, require_memory
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
 from hpcdadhops.planning.equilibrium import in_equilibrium, with_its_route
+from hpcdadhops.planning.preview import outline_of
 from hpcdadhops.planning.request import Request
 from hpcdadhops.running.services import FarmServices
 from hpcdadhops.search.outline import with_step
@@ -69,8 +70,8 @@ class Calculation:
             self._stated = request.stated_problem(stored_environment(request, stored.inputs) if stored else None)
         if self._stated and stored and stored.budget.is_final:
             self._stated = with_stored_waiting(self._stated, stored.inputs)
-        if self._stated:
-            require_memory(self._stated, world)
+        if problem := self._stated or (outline_of(request) if request.asks_for_density else None):
+            require_memory(problem, world)
 
     def require_stored_to_match(self) -> None:
         if self._stored and self._stated:

@@ -18,7 +18,7 @@ from hpcdadhops.parallel.driver import Plan, lead, require_memory
 from hpcdadhops.parallel.machine import peak_memory
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
-from hpcdadhops.planning.preview import problem_without_a_fit
+from hpcdadhops.planning.preview import outline_of, problem_without_a_fit
 from hpcdadhops.planning.request import Request
 from hpcdadhops.running.job import Job
 from hpcdadhops.search.trials import StoppedError
@@ -105,6 +105,8 @@ def make_forecast(
 def _rows_without_a_fit(request: Request, world: World) -> list[tuple[str, str]]:
     problem = problem_without_a_fit(request)
     if problem is None:
+        if request.asks_for_density:
+            require_memory(outline_of(request), world)
         return open_rows(request)
     require_memory(problem, world)
     return problem_rows(problem)

@@ -22,6 +22,7 @@ from hpcdadhops.ensemble.inputs import (
     CORRELATION,
     DAMPING,
     FIXED,
+    PIGMENTS,
     REUSED,
     REUSED_SEARCH,
     SETTLES,
@@ -127,6 +128,8 @@ class Template:
             range=request.spectrum.range or [grid.low, grid.high],
             points=request.spectrum.points or grid.points,
             window=changes.get("window", grid.window),
+            excitation_range=request.spectrum.excitation_range or grid.excitation_range,
+            excitation_points=request.spectrum.excitation_points or grid.excitation_points,
         )
         settles = request.signal.waits_to_settle and earlier.inputs[SETTLES]
         request = replace(
@@ -151,7 +154,7 @@ class Template:
 
     def known_doubt(self, parameters: Parameters, signal: Signal) -> str | None:
         """What the test of a like aggregate has left; None if there has been none."""
-        duration = self._settings["duration"] + (signal.intervals[0].length or 0.0)
+        duration = self._settings["duration"] + sum(interval.length or 0.0 for interval in signal.intervals)
         return next((doubt for tested, doubt in self._tests if parameters.is_near(tested, duration)), None)
 
     def remember(self, parameters: Parameters, doubt: str) -> None:
@@ -176,6 +179,8 @@ class Template:
             for key, value in asked.items()
             if key not in free and not key.startswith(("aggregate.", "cells.", "signal.groups"))
         }
+        kept[PIGMENTS] = asked.get(PIGMENTS, "")  # which decide the states of a stored list
+        stored = {PIGMENTS: ""} | stored
         if different := differences({key: stored.get(key) for key in kept}, kept):
             is_in_bath = "disorder.sigma" in different and stored["disorder.averaging"] == "bath"
             hint = '. To vary sigma, make the earlier result with averaging="sampled"' * is_in_bath

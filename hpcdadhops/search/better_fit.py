@@ -6,7 +6,7 @@ may hold one quantum. That is exact to first order in the difference, and a loos
 
 Each bath should have such a further one. A few that act through all the operators with different signs do as well,
 since what two have in common cancels among them. With noise no such bath can be drawn, as its power spectrum has both
-signs. The better fit then does get a list of its own.
+signs. The better fit then does get a list of its own. So it does for a density matrix, where both lists are long ones.
 """
 
 import math
@@ -47,11 +47,16 @@ LOOSE = (
 CLOSER_LIST = 100  # times tighter, in the close check with noise; assumed
 
 
-def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> list[Check]:
+def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder, is_by_density: bool) -> list[Check]:
     """A quick one, and a close one. A single pattern of signs or a short list can show an error that is not there."""
 
     def pair(problem: Problem, is_close: bool) -> Pair:
         better = _better_environment(request, trials, problem)
+        if problem.signal.is_by_density:
+            longer = ladder.with_longer_list(problem).other
+            return Pair(
+                longer, ladder.at(replace(longer, environment=better), longer.propagation.basis_tolerance), SAFETY
+            )
         if problem.signal.needs_noise:
             tolerance = problem.propagation.basis_tolerance / (CLOSER_LIST if is_close else 1)
             other = ladder.at(replace(problem, environment=better), tolerance)
@@ -67,7 +72,8 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder) -> l
         other = _with_difference(problem, better, request.baths.operators.correlation, limits)
         return Pair(problem.with_propagation(step=other.propagation.step), other, SAFETY / PROBED)
 
-    return [Check("one with a better fit of the bath", partial(pair, is_close=each)) for each in (False, True)]
+    closeness = (True,) if is_by_density else (False, True)
+    return [Check("one with a better fit of the bath", partial(pair, is_close=each)) for each in closeness]
 
 
 def _affordable_tolerance(problem: Problem, better: Environment, most_patterns: int, aimed_elements: int) -> float:

@@ -10,6 +10,7 @@ from hpcdadhops.ensemble.budget import LEAST_MARGIN
 from hpcdadhops.ensemble.caveats import cut_off_error
 from hpcdadhops.ensemble.difference import Difference, largest_difference, noise_of_difference
 from hpcdadhops.ensemble.record import Record
+from hpcdadhops.hops.footprint import lanes
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
@@ -18,9 +19,10 @@ from hpcdadhops.search.shares import Shares
 from hpcdadhops.search.trials import Trials, digest
 
 # These decide only how long a trial takes. Times are nominal seconds.
-FEWEST = {"noise-free": 8, "dyadic": 64}  # samples
-MOST_AT_FIRST, FIRST_SECONDS = 256, {"noise-free": 0.02, "dyadic": 0.2}
+FEWEST = {"noise-free": 8, "dyadic": 64, "density": 4}  # samples
+MOST_AT_FIRST, FIRST_SECONDS = 256, {"noise-free": 0.02, "dyadic": 0.2, "density": 0.02}
 MOST_OF_A_SHORT_RUN, SHORT_RUN_SECONDS = 4096, 5.0
+MOST_RESPONSES_AT_FIRST = 8
 GROWTH, DEAR_SECONDS = 4, 0.1  # a trial without noise that takes longer is only doubled
 WELL_KNOWN = 1.5  # the upper bound over the lower; without noise a tighter setting then costs less than a longer trial
 SHORT_TRIAL, LONG_TRIAL = 0.1, 3.0  # times the samples that the run itself will need
@@ -74,6 +76,8 @@ def compare(trials: Trials, pair: Pair, allowed: float, most_samples: float = ma
     own, other = pair.own, replace(pair.other, grid=pair.own.grid)
     brief = 2 ** math.floor(math.log2(FIRST_SECONDS[own.propagation.equation] / pair.seconds))
     samples = max(pair.fewest_samples or FEWEST[own.propagation.equation], int(min(MOST_AT_FIRST, brief)))
+    if own.signal.is_by_density:  # fewer than go together would save nothing, and many take long to compare
+        samples = max(lanes(own), min(samples, MOST_RESPONSES_AT_FIRST) if own.signal.pulses else samples)
     while True:
         found = _trial(trials, Pair(own, other, pair.safety), samples)
         more = _more_samples(own, found, samples, allowed)
@@ -135,6 +139,8 @@ def _compared(own: Record, other: Record) -> dict[str, Any]:
 
 
 def _concentration(record: Record) -> float:
+    if record.response:
+        return 1.0
     width = record.grid.high - record.grid.low
     concentrations = [
         math.pi * HBAR * np.abs(estimate.correlation).max() / (width * np.abs(estimate.spectrum).mean())

@@ -20,7 +20,7 @@ class FitError:
     ) -> None:
         # A full or an adaptive basis has no room for the terms of a better fit, and keeps the estimate.
         self._checks = (
-            better_fit_checks(request, trials, ladder)
+            better_fit_checks(request, trials, ladder, problem.signal.is_by_density)
             if any(problem.environment.fits) and isinstance(ladder, ListLadder)
             else []
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcdadhops.hops.density.growth import DensitySelector
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selection, Selector, ladder_to
 from hpcdadhops.hops.selected.patch import Reach, patch_around
 from hpcdadhops.hops.selected.quick_growth import QuickSelector
@@ -96,7 +97,7 @@ class ListLadder:
         assert problem.elements is not None
         leak = Check("one that loses what leaves the list", self.with_leak)
         longer = Check("a longer list", self.with_longer_list)
-        if problem.signal.is_thermal:  # in imaginary time nothing is lost
+        if problem.signal.is_thermal or problem.signal.is_by_density:  # which have nothing to lose
             return [longer]
         needs_more = problem.signal.needs_noise or len(problem.elements) < min(
             SHORT_LIST, problem.propagation.max_basis / ROOM_FOR_LONGER
@@ -145,11 +146,16 @@ class ListLadder:
         shorter = with_step(problem, STEP_MARGIN * self.wanted_step)
         return shorter if shorter.propagation.steps > problem.propagation.steps else None
 
+    def _selector(self, problem: Problem) -> Selector | DensitySelector:
+        if problem.signal.is_by_density:
+            return DensitySelector(problem, self._trials.services)
+        return (QuickSelector if self.is_quick else Selector)(problem, self._patch, self._trials.services)
+
     def _selected(self, problem: Problem, tolerance: float) -> Problem:
         earlier = self._selection
 
         def select() -> dict[str, Any]:
-            selector = (QuickSelector if self.is_quick else Selector)(problem, self._patch, self._trials.services)
+            selector = self._selector(problem)
             return _as_entry(selector.refined(earlier or selector.first(), tolerance))
 
         entry = self._trials.remembered(f"list after {digest(problem)} and {_size_of(earlier)}", select)

@@ -25,6 +25,7 @@ from hpcdadhops.search.trials import Trials
 from hpcdadhops.signals.dichroism import favours_lone_sites, needs_lone_sites
 from hpcdadhops.signals.starts import bright_starts
 
+DENSITY = "density"
 UNLIMITED = 10**9  # trajectories
 WORTH_DRAWING = 2  # times the samples needed; fewer starts than that are each taken once
 FEWEST_STEPS = 20
@@ -58,14 +59,18 @@ def fit_tolerances(request: Request, tolerance: float) -> dict[int, float]:
     return {index: tolerance for index, part in enumerate(parts) if part.is_fitted or fits_all}
 
 
-def first_problem(request: Request, trials: Trials, outline: Outline, averaging: str) -> Problem:
-    """With no basis yet."""
-    asked = FitRequest(outline.duration, request.spectrum.window, averaging == "bath", waiting=outline.waiting)
+def first_problem(request: Request, trials: Trials, outline: Outline, way: str) -> Problem:
+    """With no basis yet. The `way` is an averaging of the disorder, or DENSITY."""
+    averaging = "sampled" if way == DENSITY else way
+    asked = FitRequest(
+        outline.duration, request.spectrum.window, way == "bath", waiting=outline.waiting, is_for_density=way == DENSITY
+    )
     environment = fitted_environment(request, trials, asked, fit_tolerances(request, outline.fit_tolerance))
     aggregate, sigma = request.aggregate, request.sigma * (averaging != "bath")
     limits = [
         longest_accurate_step(aggregate, environment, sigma) / step_share(request.signal),
-        longest_stable_step(aggregate, environment, sigma, FIRST_LEVELS) / step_share(request.signal),
+        longest_stable_step(aggregate, environment, sigma, FIRST_LEVELS * (way != DENSITY))
+        / step_share(request.signal),
         outline.duration / FEWEST_STEPS,
     ]
     if not request.signal.has_spectrum:
@@ -75,6 +80,7 @@ def first_problem(request: Request, trials: Trials, outline: Outline, averaging:
     signal = request.signal
     lowest = aggregate.band[0] - wings - stokes_shift(environment) * signal.waits
     ends = request.spectrum.range or (lowest, aggregate.band[1] + wings)
+    ends = [*ends, *(request.spectrum.excitation_range or ())]
     if signal.has_spectrum and (furthest := max(abs(end - aggregate.energy_offset) for end in ends)):
         limits.append(0.9 * math.pi * HBAR / furthest)
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
@@ -88,7 +94,7 @@ def first_problem(request: Request, trials: Trials, outline: Outline, averaging:
         keeps_sites_apart = True
     problem = request.problem(
         environment,
-        equation="dyadic" if signal.needs_noise else "noise-free",
+        equation=DENSITY if way == DENSITY else "dyadic" if signal.needs_noise else "noise-free",
         duration=outline.duration,
         step=step_below(min(limits), filled_span(outline.duration, signal)),
         depth=MAX_DEPTH,
@@ -148,7 +154,10 @@ def _in_patches(problem: Problem, reach: Reach) -> Problem:
 
 def fit_request_of(problem: Problem) -> FitRequest:
     in_bath = problem.averaging == "bath"
-    return FitRequest(problem.propagation.duration, problem.grid.window, in_bath, waiting=problem.signal.waiting)
+    signal, duration = problem.signal, problem.propagation.duration
+    return FitRequest(
+        duration, problem.grid.window, in_bath, waiting=signal.waiting, is_for_density=signal.is_by_density
+    )
 
 
 def fitted_environment(

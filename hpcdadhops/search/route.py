@@ -1,4 +1,4 @@
-"""One way to average the disorder, followed from a loose basis until its errors fit in the accuracy."""
+"""One way to compute the signal, followed from a loose basis until its errors fit in the accuracy."""
 
 import contextlib
 import copy
@@ -21,7 +21,7 @@ from hpcdadhops.search.depth_ladder import DepthLadder, asks_for_depth
 from hpcdadhops.search.fit_error import FitError
 from hpcdadhops.search.list_ladder import ListLadder
 from hpcdadhops.search.measurement import Error
-from hpcdadhops.search.outline import Outline, first_problem, with_clusters_of, with_step
+from hpcdadhops.search.outline import DENSITY, Outline, first_problem, with_clusters_of, with_step
 from hpcdadhops.search.scheme import first_scheme, with_cheapest_scheme
 from hpcdadhops.search.scouting import Outlook, send_scouts
 from hpcdadhops.search.shares import TOLERATED, Shares
@@ -33,9 +33,13 @@ MOST_SITES_FOR_ONE_START = 500  # the same for a start on one site, whose trajec
 RECOGNISABLE = 0.1  # the error of the basis below which a trial says something of the step and the duration
 # The rest only steers the search: a poor value costs time, and no accuracy.
 MOST_STEP_CHANGES, MOST_SHRINKING = 6, 0.4  # in one trial, and at a time
-STEP_AIM = {"noise-free": (0.7, 4), "dyadic": (0.9, 3)}  # the share of the allowed error, and the usual order
+STEP_AIM = {
+    "noise-free": (0.7, 4),
+    "dyadic": (0.9, 3),
+    "density": (0.7, 3),
+}  # the share of the allowed error, and the usual order
 STALLED = 0.8  # of the last error
-MOST_DIVERGENCES = 8
+MOST_DIVERGENCES, MOST_UNSTABLE_LISTS = 8, 2
 USUAL_GAIN, USUAL_GROWTH = 2.3, 2.0  # of one rung on pigment proteins: by which the error falls, and the cost rises
 BEST_GAIN = 3.0
 SATURATED = 0.3  # an error so large falls more slowly than it will
@@ -53,10 +57,10 @@ class Rung(NamedTuple):
 
 
 class Route:
-    def __init__(self, request: Request, trials: Trials, shares: Shares, outline: Outline, averaging: str) -> None:
+    def __init__(self, request: Request, trials: Trials, shares: Shares, outline: Outline, way: str) -> None:
         self._given, self._trials, self._shares, self._outline = request.given, trials, shares, outline
-        self._next = first_problem(request, trials, outline, averaging)
-        self._needs_list = bool(beyond_the_adaptive_basis(request))
+        self.way, self._next = way, first_problem(request, trials, outline, way)
+        self._needs_list = way == DENSITY or bool(beyond_the_adaptive_basis(request))
         self._ladder = self._choose_ladder()
         trials.begin(self._next)
         # With noise, or with the count given, the statistics keep their usual share.
@@ -91,6 +95,8 @@ class Route:
             self._give_up(error, str(error))
         except PropagationError as error:
             self._divergences += 1
+            if self.way == DENSITY and (self._divergences > MOST_UNSTABLE_LISTS or self._ladder.is_at_end):
+                raise  # a list that happens to be stable among such would still be far from right
             if self._divergences > MOST_DIVERGENCES or (self._ladder.is_at_end and "step" in self._given):
                 self._give_up(error, "its trajectories diverge")
             else:
@@ -167,12 +173,12 @@ class Route:
         given, problem = self._given, self._next
         if asks_for_depth(given):
             return DepthLadder(problem, given, bool(given.get("aux_tolerance") or given.get("state_tolerance")))
-        is_free = problem.propagation.equation == "noise-free" and not self._outline.is_plain
+        is_free = problem.propagation.equation != "dyadic" and not self._outline.is_plain
         is_quick = (
             is_free and problem.signal.starts_from_clusters and given.keys().isdisjoint(("step", "basis_tolerance"))
         )
         listed = replace(problem, scheme=first_scheme(problem)) if is_free and problem.sigma.any() else problem
-        lists = ListLadder(self._trials, listed, self._outline.reach, given, is_quick)
+        lists = ListLadder(self._trials, listed, None if self.way == DENSITY else self._outline.reach, given, is_quick)
         most_sites = (
             MOST_LISTED_SITES if problem.signal.excitation in (CLUSTERS, PULSE, THERMAL) else MOST_SITES_FOR_ONE_START
         )
@@ -342,4 +348,5 @@ def _name(problem: Problem) -> str:
     propagation = problem.propagation
     basis = f"depth {propagation.depth}" if problem.elements is None else problem.elements
     disorder = " with the disorder in the bath" * (problem.averaging == "bath")
+    disorder += " of density matrices" * problem.signal.is_by_density
     return f"{basis}{disorder}, {propagation.steps} steps of {propagation.step:.3g} fs"

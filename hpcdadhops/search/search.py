@@ -2,7 +2,8 @@
 
 The duration is told from the lines of the bright states, and the bath is fitted for it. Disorder can then be a term of
 the bath, which needs no sampling but may need an enormous list, or it can be sampled. Whichever route promises to cost
-less takes the next trial, until one has shown that its errors fit.
+less takes the next trial, until one has shown that its errors fit. For the excited state the rivals are the density
+matrix and trajectories.
 """
 
 import contextlib
@@ -19,11 +20,12 @@ from hpcdadhops.model.bath import kinds_of_site
 from hpcdadhops.model.errors import PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.signal import PULSE, THERMAL
-from hpcdadhops.planning.combinations import beyond_static_terms
+from hpcdadhops.planning.combinations import allows_density, beyond_static_terms
 from hpcdadhops.planning.request import Request
+from hpcdadhops.search.cost import rough_seconds_of_trajectories
 from hpcdadhops.search.depth_ladder import asks_for_depth
 from hpcdadhops.search.list_ladder import FIRST_TRIAL
-from hpcdadhops.search.outline import Outline, fit_tolerances, with_count
+from hpcdadhops.search.outline import DENSITY, Outline, fit_tolerances, with_count
 from hpcdadhops.search.route import Route
 from hpcdadhops.search.scouting import SPARE_CORES
 from hpcdadhops.search.shares import SYSTEMATIC_WITH_NOISE, TOLERATED, WELL_OVER, Shares
@@ -62,7 +64,7 @@ class Search:
         self._never_decays = lifetime is None
         if self._never_decays and "duration" not in request.given and "window" not in request.given:
             request = replace(request, spectrum=request.spectrum.model_copy(update={"window": "cosine"}))
-        self._outrun = set[str]()  # the averagings that were far behind in the last race
+        self._outrun = set[str]()  # the ways that were far behind in the last race
         self._request, self._outlines = request, dict[float, Outline]()
         self._duration = ENDLESS_LINE_DURATION if lifetime is None else lifetime / (1 - LAST_SHARE)
         settles = request.signal.waits_to_settle
@@ -70,20 +72,20 @@ class Search:
 
     def first_problem(self) -> Problem:
         """With its bath fitted, but before any trial."""
-        return self._route(self._first_outline(), self._averagings()[0]).first_problem
+        return self._route(self._first_outline(), self._ways()[0]).first_problem
 
     def run(self, least_duration: float = 0.0) -> Outcome:
-        outline, averagings = self._first_outline(least_duration), self._averagings()
+        outline, ways = self._first_outline(least_duration), self._ways()
         for attempt in range(1, MOST_ATTEMPTS + 1):
-            route = self._race(outline, averagings, may_break_off=attempt < MOST_ATTEMPTS)
+            route = self._race(outline, ways, may_break_off=attempt < MOST_ATTEMPTS)
             better, budget = self._better_outline(outline, route), route.budget
             if self._shares.chooses_waiting and (not better or attempt == MOST_ATTEMPTS):
                 better, budget = self._settled(outline, route)
             if not better or attempt == MOST_ATTEMPTS:
                 break
             assert route.problem
-            averagings = [each for each in averagings if each not in self._outrun or route.budget.obstacle]
-            outline, averagings = better, sorted(averagings, key=route.problem.averaging.__ne__)  # the winner first
+            ways = [each for each in ways if each not in self._outrun or route.budget.obstacle]
+            outline, ways = better, sorted(ways, key=route.way.__ne__)  # the winner first
         assert route.problem and route.comparison
         errors = budget.errors | ({"waiting": 0.0} if self._request.signal.is_thermal else {})
         budget = replace(budget, errors=errors, obstacle=self._obstacle(budget))
@@ -133,8 +135,10 @@ class Search:
         shaking = shaken_couplings(baths.operators, sums, aggregate.sites)
         return find_reach(aggregate, shaking, duration, allowed, self._request.signal.needs_noise)
 
-    def _averagings(self) -> list[str]:
+    def _ways(self) -> list[str]:
         request, given = self._request, self._request.given
+        if request.asks_for_density or allows_density(request):
+            return [DENSITY] + ["sampled"] * (not request.asks_for_density)
         if "averaging" in given:
             return [given["averaging"]]
         # The dyadic equation samples anyway, and disorder then comes free.
@@ -146,24 +150,23 @@ class Search:
         kinds = len(kinds_of_site(request.baths.operators.correlation_of_site, request.sigma)[0])
         return ["bath", "sampled"] if kinds <= MOST_KINDS else ["sampled"]
 
-    def _route(self, outline: Outline, averaging: str) -> Route:
-        return Route(self._request, self._trials, self._shares, outline, averaging)
+    def _route(self, outline: Outline, way: str) -> Route:
+        return Route(self._request, self._trials, self._shares, outline, way)
 
-    def _race(self, outline: Outline, averagings: list[str], may_break_off: bool) -> Route:
+    def _race(self, outline: Outline, ways: list[str], may_break_off: bool) -> Route:
         """To its end, or until a trial shows that the outline will not do."""
-        waiting, routes = list(averagings), list[Route]()
+        waiting, routes = list(ways), list[Route]()
         with contextlib.ExitStack() as scouts:
             # In threads, a rival's fit would take the interpreter from the leader's.
-            if self._trials.services.ranks > 1 or not fit_tolerances(self._request, outline.fit_tolerance):
-                for averaging in waiting[1:]:
-                    scouts.enter_context(self._trials.services.ahead(partial(self._first_trial, outline, averaging)))
+            has_room = self._trials.services.ranks > 1 or not fit_tolerances(self._request, outline.fit_tolerance)
+            if has_room and waiting[0] != DENSITY:  # which seldom needs a rival
+                for way in waiting[1:]:
+                    scouts.enter_context(self._trials.services.ahead(partial(self._first_trial, outline, way)))
             while True:
                 leader = self._next_to_advance(outline, routes, waiting)
                 scouts.callback(leader.recall_scouts)
                 to_beat = FAR_BEHIND * leader.remaining_seconds() or math.inf
-                self._outrun = {
-                    route.first_problem.averaging for route in routes if route.remaining_seconds() > to_beat
-                }
+                self._outrun = {route.way for route in routes if route.remaining_seconds() > to_beat}
                 if leader.is_settled:
                     return leader
                 try:
@@ -171,16 +174,18 @@ class Search:
                         leader.advance()
                     if may_break_off and leader.has_seen_the_tail and self._is_surely_too_short(leader):
                         return leader
-                except PropagationError:
+                except PropagationError as error:
                     routes.remove(leader)
+                    if leader.way == DENSITY and (routes or waiting):
+                        self._trials.note(f"trajectories take over, since {str(error).partition(':')[0]}")
                     if not routes and not waiting:
                         raise
 
     def _next_to_advance(self, outline: Outline, routes: list[Route], waiting: list[str]) -> Route:
-        """It may be a new one, for an averaging that was `waiting`. One that is settled has won."""
+        """It may be a new one, for a way that was `waiting`. One that is settled has won."""
         hopeful = [route for route in routes if not route.budget.obstacle]
         leader = min(hopeful, key=Route.remaining_seconds, default=None)
-        if waiting and (not leader or leader.remaining_seconds() > CHEAP_SECONDS):
+        if waiting and (not leader or leader.remaining_seconds() > self._cheap_seconds(leader)):
             routes.append(self._route(outline, waiting.pop(0)))
             return routes[-1]
         if not leader:
@@ -191,8 +196,13 @@ class Search:
         rivals = (route for route in rivals if route.least_remaining_seconds() < to_beat)
         return next((route for route in rivals if route.next_seconds() < RIVAL_SHARE * to_beat), leader)
 
-    def _first_trial(self, outline: Outline, averaging: str) -> None:
-        self._route(outline, averaging).advance()
+    def _cheap_seconds(self, route: Route) -> float:
+        if route.way != DENSITY:
+            return CHEAP_SECONDS
+        return max(CHEAP_SECONDS, rough_seconds_of_trajectories(route.first_problem, self._shares.accuracy))
+
+    def _first_trial(self, outline: Outline, way: str) -> None:
+        self._route(outline, way).advance()
 
     def _rivals_ahead(self, rivals: list[Route]) -> contextlib.AbstractContextManager[None]:
         """There is at most one."""

@@ -11,8 +11,8 @@ from hpcdadhops.search.cost import sample_seconds
 from hpcdadhops.search.measurement import Check, Error, Terms, measure
 from hpcdadhops.search.trials import Trials
 
-ORDER = {"noise-free": 4, "dyadic": 2}  # the power of the step with which its error surely falls
-STEP_SAFETY = {"noise-free": 1.1, "dyadic": 4 / 3}  # half the step leaves a sixteenth, or with rough noise a quarter
+ORDER = {"noise-free": 4, "dyadic": 2, "density": 2}  # the power of the step with which its error surely falls
+STEP_SAFETY = {"noise-free": 1.1, "dyadic": 4 / 3, "density": 4 / 3}  # for what half the step leaves
 FEWEST_FOR_THE_STEP = 4  # samples without noise, since the step errs much alike under every disorder
 STANDS_OUT = 2.5  # times the allowed error: a basis that is so far off can show how its error grows
 FIT_SECONDS = 0.1  # nominal, of the own half of a noisy trial beside a better fit
@@ -23,11 +23,11 @@ def with_half_the_step(problem: Problem) -> Pair:
     fine, equation = problem.with_propagation(step=problem.propagation.step / 2), problem.propagation.equation
     if problem.signal.waits:  # its last step may end beyond the duration
         fine = fine.with_propagation(duration=float(problem.time[-1]))
-    if problem.signal.needs_noise:
+    if problem.signal.needs_noise or not problem.signal.has_spectrum:
         fine = replace(fine, steps_as_one=2)
     elif equation == "dyadic":
         problem = replace(problem, noise_refinement=2)
-    return Pair(problem, fine, STEP_SAFETY[equation], FEWEST_FOR_THE_STEP * (equation == "noise-free"))
+    return Pair(problem, fine, STEP_SAFETY[equation], FEWEST_FOR_THE_STEP * (equation != "dyadic"))
 
 
 def with_half_the_wait(problem: Problem) -> Pair:

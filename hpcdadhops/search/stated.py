@@ -7,7 +7,7 @@ from dataclasses import replace
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.caveats import NEGLIGIBLE
 from hpcdadhops.hops.selected.patch import reach_of
-from hpcdadhops.model.errors import BasisLimitError, PropagationError
+from hpcdadhops.model.errors import BasisLimitError, PropagationError, UnstableError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.times import USUAL_UNSETTLED, round_down
 from hpcdadhops.planning.request import Request
@@ -43,7 +43,7 @@ def _with_basis(problem: Problem, trials: Trials) -> tuple[Problem, Budget]:
     trials.begin(problem)
     if problem.propagation.basis_tolerance:
         return _with_selected_basis(problem, trials)
-    lone = monomer_error(problem, Trials(trials.services))
+    lone = 0.0 if problem.signal.is_by_density else monomer_error(problem, Trials(trials.services))
     seen = _spot_checks(problem, trials, [SHALLOWER] * bool(problem.environment.modes or problem.propagation.adaptive))
     advice = "raise propagation.depth" + ", or lower the tolerances" * problem.propagation.adaptive
     return problem, replace(seen, obstacle=seen.obstacle or advice * ("basis" in seen.errors), monomer_error=lone)
@@ -55,7 +55,12 @@ def _with_selected_basis(problem: Problem, trials: Trials) -> tuple[Problem, Bud
     is_local = isinstance(problem.signal.excitation, int) or (
         len(problem.clusters) > 1 and not problem.signal.is_thermal
     )
-    lists = ListLadder(trials, problem, reach_of(problem, allowed) if is_local else None, propagation.model_dump())
+    lists = ListLadder(
+        trials,
+        problem,
+        reach_of(problem, allowed) if is_local and not problem.signal.is_by_density else None,
+        propagation.model_dump(),
+    )
     if problem.signal.starts_from_clusters and not lists.has_patch and len(problem.clusters) > MANY_CLUSTERS:
         log.warning(
             "sampling.cluster_size: one list serves the whole aggregate, so a small cluster costs as much as all "
@@ -84,12 +89,14 @@ def _with_selected_basis(problem: Problem, trials: Trials) -> tuple[Problem, Bud
 def _spot_checks(problem: Problem, trials: Trials, of_basis: list[Check]) -> Budget:
     """Errors that build up over a wait, which no rule tells from the model. Only those that stand out are kept."""
     most = int(SHARE_OF_THE_RUN * problem.sampling.trajectories)
-    if not problem.signal.needs_noise or most < FEWEST["dyadic"]:
+    if not problem.signal.is_by_density and (not problem.signal.needs_noise or most < FEWEST["dyadic"]):
         return Budget()
     sources = Sources(trials, most)
     try:
         found = {"step": sources.step(problem, NEGLIGIBLE)}
         found |= {"basis": sources.basis(problem, of_basis, NEGLIGIBLE)} if of_basis else {}
+    except UnstableError:
+        raise
     except PropagationError:  # the samples of the run are others, and may yet get through
         return Budget({"step": math.inf}, "a trial of these very settings diverged")
     errors = {source: math.inf if error.doubt else error.seen for source, error in found.items()}

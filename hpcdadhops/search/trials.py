@@ -16,7 +16,7 @@ import numpy as np
 
 from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.record import Journal, Record
-from hpcdadhops.ensemble.sampling import BLOCKS
+from hpcdadhops.ensemble.tally import blocks_of
 from hpcdadhops.ensemble.trial_run import trial_run
 from hpcdadhops.hops.cores import Cores
 from hpcdadhops.hops.footprint import require_fit
@@ -90,8 +90,9 @@ class Trials:
         label = digest(problem)
         with self._alone_with(label):
             record = self._kept(label, samples)
-            if not record and (longer := self._kept(label, BLOCKS)) and not longer.all_starts:
-                is_wanted = np.arange(BLOCKS)[:, None, None, None] < samples  # each is in a block of its own
+            longer = None if record else self._kept(label, blocks_of(problem))
+            if longer and not longer.all_starts:
+                is_wanted = np.arange(len(longer.sums))[:, None, None, None] < samples  # each is in a block of its own
                 record = replace(longer, sums=longer.sums * is_wanted, streams={TRIAL_SEED: samples})
             if not record or not (record.holds_every_start or record.trajectories == samples):
                 record = self._calculated(problem, samples, record)

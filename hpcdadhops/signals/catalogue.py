@@ -1,10 +1,15 @@
 """The signals that a user can ask for, each with its keys at their defaults."""
 
-from hpcdadhops.model.signal import CLUSTERS, SITES, THERMAL, Equation, Interval, Readout, Signal
+from hpcdadhops.model.pulses import Pulses
+from hpcdadhops.model.signal import CLUSTERS, PULSE, SITES, THERMAL, Equation, Interval, Readout, Signal
 from hpcdadhops.model.units import BOLTZMANN, HBAR
 
 ABSORPTION, FLUORESCENCE, POPULATIONS = "absorption", "fluorescence", "populations"
+PUMP_PROBE, TWO_DIMENSIONAL = "pump-probe", "2d"
 EQUILIBRIUM = "equilibrium"  # as a waiting time
+
+_RESPONDING = Interval(Equation.DENSITY, Readout.RESPONSE)
+_THIRD_ORDER = _RESPONDING, Interval(Equation.DENSITY, length=0.0), _RESPONDING
 
 SIGNALS = {
     signal.name: signal
@@ -16,6 +21,8 @@ SIGNALS = {
             (Interval(Equation.NONLINEAR, is_open=True), Interval(Equation.LINEAR, Readout.AUTOCORRELATION)),
         ),
         Signal(POPULATIONS, SITES, (Interval(Equation.NONLINEAR, Readout.POPULATIONS),)),
+        Signal(PUMP_PROBE, PULSE, _THIRD_ORDER, pulses=Pulses(resolves_excitation=False)),
+        Signal(TWO_DIMENSIONAL, PULSE, _THIRD_ORDER, pulses=Pulses(resolves_excitation=True)),
     )
 }
 

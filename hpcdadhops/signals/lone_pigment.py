@@ -58,20 +58,20 @@ def error_of_terms(
     window: Array,
 ) -> float:
     """The most by which the terms that are propagated change the line of any one pigment, were it alone."""
-    age = signal.waiting or 0.0
-    exact = baths.of_groups([exponent(part.correlation, age, time) for part in baths.parts])
-    fitted = np.array([_as_propagated(terms, signal, time) for terms in environment.correlations])
     errors = []
-    for number in range(len(fitted)):
-        site = environment.operators.example_of(number, sigma)
-        static = (sigma[site] * time / HBAR) ** 2 / 2
-        own = environment.operators.strengths_on(site) @ fitted + static * (not holds_disorder)
-        errors.append(line_error(baths.operators.strengths_on(site) @ exact + static, own, window))
+    for age in {min(signal.ages), max(signal.ages)}:
+        exact = baths.of_groups([exponent(part.correlation, age, time) for part in baths.parts])
+        fitted = np.array([_as_propagated(terms, signal, age, time) for terms in environment.correlations])
+        for number in range(len(fitted)):
+            site = environment.operators.example_of(number, sigma)
+            static = (sigma[site] * time / HBAR) ** 2 / 2
+            own = environment.operators.strengths_on(site) @ fitted + static * (not holds_disorder)
+            errors.append(line_error(baths.operators.strengths_on(site) @ exact + static, own, window))
     return max(errors)
 
 
-def _as_propagated(terms: Exponentials, signal: Signal, time: Array) -> Array:
+def _as_propagated(terms: Exponentials, signal: Signal, age: float, time: Array) -> Array:
     if not signal.is_thermal:
-        return exponent(terms, signal.waiting or 0.0, time)
+        return exponent(terms, age, time)
     cooled = terms.line_shape(time - 1j * HBAR * signal.beta)  # so that nothing is taken for granted of the terms
     return cooled - cooled[0]

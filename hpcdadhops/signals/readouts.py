@@ -17,6 +17,7 @@ from hpcdadhops.model.signal import CLUSTERS, PULSE, Readout
 
 DISPLACEMENT, WEIGHT, THERMAL_POPULATIONS = "mean_squared_displacement", "weight", "equilibrium_populations"
 LOST = "lost"
+PARTS = ("bleach", "emission", "induced")  # of a third-order signal
 FLAT = 1e-14  # of the largest moment of the dipoles: what rounding leaves of one that is 0
 AXES = 3  # over which absorption is a mean, and a dichroism a sum
 DIPOLE, LEVER, UNIT = slice(0, 3), slice(3, 6), -1  # in the vector of a site, if it has them
@@ -215,6 +216,18 @@ class Squares(Reader):
         return rows / boltzmann.sum(axis=1)[:, None, None]
 
 
+class Responses(Reader):
+    """The times of all the intervals are laid along each channel; see `Pulses.shape`."""
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return *PARTS, WEIGHT
+
+    @property
+    def states(self) -> int:
+        return 0
+
+
 def _strengths(moments: Array, axes: Array) -> Array:
     """Σ (μ·ε)² as [sample, axis]."""
     return np.einsum("sai,sij,saj->sa", axes, moments, axes)
@@ -225,6 +238,7 @@ _READERS: dict[Readout, type[Reader]] = {
     Readout.AUTOCORRELATION: Autocorrelation,
     Readout.POPULATIONS: Populations,
     Readout.SQUARE: Squares,
+    Readout.RESPONSE: Responses,
 }
 
 

@@ -27,7 +27,8 @@ def bright_starts(problem: Problem) -> Starts:
     frames = problem.aggregate.frames
     if problem.signal.starts_from_clusters:
         return _by_light(problem)
-    if isinstance(problem.signal.excitation, int) or problem.signal.is_thermal:  # which owe nothing to the light
+    signal = problem.signal
+    if isinstance(signal.excitation, int) or signal.is_thermal or signal.is_by_density:  # no light is drawn for them
         polarization = np.tile(np.eye(1, 3), (frames, 1))
         return Starts(np.zeros(frames, np.int64), polarization, np.full(frames, 1 / frames), np.arange(frames))
     starts = _by_light(problem)

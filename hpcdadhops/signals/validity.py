@@ -8,19 +8,23 @@ from hpcdadhops.model.aggregate import AggregateModel, connections
 from hpcdadhops.model.arrays import Array, site_indices
 from hpcdadhops.model.errors import InputError, concerning
 from hpcdadhops.model.operators import Operators
+from hpcdadhops.model.pulses import Pulses
 from hpcdadhops.model.signal import CIRCULAR, Signal
 
 log = logging.getLogger(__name__)
 
 # Assumed values.
 DARK = 1e-12  # of the largest dipole
+BELOW_THE_BAND, ABOVE_THE_BAND, FAINT_PUMP = 3000.0, 6000.0, 1e-6  # cm⁻¹, to which lines reach; and a power
 STRONG = 0.3  # of the largest coupling
 OUT_OF_LINE, NEAR = 4.0, 30.0  # times the usual length of a strong coupling, and a length in Å that is never odd
 LONG_WAVE_LIMIT = 500.0  # Å, beyond which the phase of the light is no longer linear in the distance
 
 
 def check_signal(signal: Signal, aggregate: AggregateModel, operators: Operators, polarization: Array | None) -> None:
-    if signal.needs_noise and aggregate.cyclic:
+    if signal.pulses:
+        _check_pulses(signal.pulses, aggregate, polarization)
+    if (signal.needs_noise or signal.pulses) and aggregate.cyclic:
         raise InputError(
             f"signal.type: structure.cyclic keeps only the states that are alike in all copies, and an excitation "
             f"relaxes into the others too; for {signal.name}, leave out cyclic to take the whole assembly"
@@ -46,6 +50,27 @@ def check_signal(signal: Signal, aggregate: AggregateModel, operators: Operators
                 f"signal.{CIRCULAR}: it needs the position of each site; give aggregate.positions in Å, or a structure"
             )
         _warn_of_long_couplings(aggregate)
+
+
+def _check_pulses(pulses: Pulses, aggregate: AggregateModel, polarization: Array | None) -> None:
+    """A spectrum that is zero has no relative error, so a run would never end."""
+    if polarization is not None:
+        raise InputError("field.polarization: the sample is isotropic, and signal.angles gives the four polarisations")
+    weights, moments = pulses.orientation_weights, aggregate.dipole_moments / aggregate.dipole_moments.trace()
+    are_parallel = np.linalg.eigvalsh(moments)[-2] < DARK and not aggregate.snapshots
+    if not weights.any() or (are_parallel and abs(np.einsum("abcd,ab,cd", weights, moments, moments)) < DARK):
+        raise InputError(
+            f"signal.angles: with {list(pulses.angles)} an isotropic sample{' of parallel dipoles' * are_parallel} "
+            f"gives no signal"
+        )
+    low, high = aggregate.band
+    if (pump := pulses.pump) and pump.power(
+        np.clip(pump.center, low - BELOW_THE_BAND, high + ABOVE_THE_BAND)
+    ) < FAINT_PUMP:
+        raise InputError(
+            f"signal.pump: a center of {pump.center:g} cm⁻¹ with a fwhm of {pump.fwhm:g} misses the band, which lies "
+            f"from {low:.0f} to {high:.0f} cm⁻¹. Both are in cm⁻¹, whatever the other units"
+        )
 
 
 def _require_emission(

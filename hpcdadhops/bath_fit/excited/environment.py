@@ -6,18 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdadhops.bath_fit.environment import FitJob, FitRequest, Fitting, fit_of, tolerance_of, within_rates
+from hpcdadhops.bath_fit.environment import (
+    FitJob,
+    FitRequest,
+    Fitting,
+    fit_of,
+    tolerance_of,
+    with_sharp_modes_as_given,
+    within_rates,
+)
 from hpcdadhops.bath_fit.excited.target import ErrorModel, ExcitedTarget
 from hpcdadhops.bath_fit.split import split_off_classical
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import NO_BATH, Environment, Fit, has_noise
-from hpcdadhops.model.baths import Baths, Part
-from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.model.baths import Part
 
 # Assumed values.
 EVEN_SHARE = 0.3  # of the tolerance is spread evenly over the groups of sites, and the rest by their excitation
-FEW_MODES = 3
 
 
 class _Job(NamedTuple):
@@ -30,7 +36,7 @@ class _Job(NamedTuple):
 
 def excited_environment(experiment: Experiment, request: FitRequest, fitting: Fitting) -> Environment:
     """All fitted parts of a site are summed, and fitted as one."""
-    if (baths := _with_sharp_modes_as_given(experiment.baths)) is not experiment.baths:
+    if (baths := with_sharp_modes_as_given(experiment.baths)) is not experiment.baths:
         experiment = replace(experiment, baths=baths)
     error_model = None
     if any(part.is_fitted for part in baths.parts):
@@ -60,18 +66,6 @@ def excited_fit_error_of(environment: Environment, experiment: Experiment, reque
         acts, _, felt = _part_of(experiment, error_model, group)
         error += felt * error_model.target(group, list(members), acts, 0.0).error(environment.correlations[group])
     return error
-
-
-def _with_sharp_modes_as_given(baths: Baths) -> Baths:
-    """A mode that never stops ringing needs its very frequency, and a few of them gain nothing from a fit."""
-    parts, groups = list(baths.parts), baths.groups
-    for number, part in enumerate(baths.parts):
-        density = part.correlation
-        if isinstance(density, SpectralDensity) and 0 < np.count_nonzero(density.sharp.gamma.imag > 0) <= FEW_MODES:
-            groups = [(*group, len(parts)) if number in group else group for group in groups]
-            parts[number] = part._replace(correlation=density.without_sharp_modes)
-            parts.append(Part(part.name, density.sharp))
-    return baths if groups is baths.groups else replace(baths, parts=tuple(parts), groups=groups)
 
 
 def _part_of(experiment: Experiment, error_model: ErrorModel, group: int) -> tuple[Array, float, float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.elements import NO_MODE, Elements
 
 
 class Hierarchy(NamedTuple):
@@ -48,3 +49,13 @@ def next_level(quanta: Array, modes: int) -> Array:
     children = modes - lowest
     added = np.arange(children.sum()) - np.repeat(np.cumsum(children) - modes, children)
     return np.column_stack([np.repeat(quanta, children, axis=0), added]).astype(np.int32)
+
+
+def complete_list(sites: int, modes: Array, depth: int) -> Elements:
+    """Every element with up to so many quanta of these modes."""
+    level, rows = np.zeros((1, 0), np.int32), [np.full((1, depth), NO_MODE)]
+    for filled in range(1, 1 + depth * bool(len(modes))):
+        level = next_level(level, len(modes))
+        rows.append(np.pad(modes[level], ((0, 0), (0, depth - filled)), constant_values=NO_MODE))
+    quanta = np.repeat(np.vstack(rows).astype(np.int32), sites, axis=0)
+    return Elements(np.arange(len(quanta), dtype=np.int32) % sites, quanta)

@@ -4,6 +4,8 @@ A slice of four rows is gathered in registers and stored once. Each row has two 
 the second is multiplied by i at the end. So a link with an imaginary coefficient, such as a hop, is one multiplication.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hpcdadhops.hops.compiling import inlined
@@ -23,7 +25,7 @@ Sums = tuple[Pack, Pack]  # plain and turned
 @inlined
 def list_stage(
     tables: ListTables,
-    sites: Sites,
+    sites: Any,  # with the `diagonal` and the `factors` of `Sites`
     states: States,
     index: int,
     weight: Pack,

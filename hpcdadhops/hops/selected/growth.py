@@ -53,7 +53,7 @@ class Selector:
         elements = Elements.physical(self._lattice.sites, self._lattice.region.patch)
         if np.count_nonzero(self._problem.interval_steps) > 1:
             elements = replace(elements, waits=np.ones(len(elements), bool))
-        self._require_room(len(elements))
+        require_room_for(self._problem, len(elements))
         return Selection(elements, self._pilot(elements))
 
     def refined(self, selection: Selection, tolerance: float) -> Selection:
@@ -100,7 +100,7 @@ class Selector:
     def _stable(self, offers: Offers, listed: int) -> Elements:
         """Those that the step can follow, if there is room for them beside so many."""
         stable = offers.elements.part(offers.rates <= stable_rate(self._problem))
-        self._require_room(listed + len(stable))
+        require_room_for(self._problem, listed + len(stable))
         return stable
 
     def _order_of(self, elements: Elements) -> Array:
@@ -113,7 +113,8 @@ class Selector:
     def _in_order(self, elements: Elements) -> Elements:
         return elements.part(self._order_of(elements))
 
-    def _require_room(self, count: int) -> None:
-        limit = self._problem.propagation.max_basis
-        if count > limit:
-            raise BasisLimitError(f"the list outgrew propagation.max_basis = {limit:,} elements")
+
+def require_room_for(problem: Problem, elements: int) -> None:
+    limit = problem.propagation.max_basis
+    if elements > limit:
+        raise BasisLimitError(f"the list outgrew propagation.max_basis = {limit:,} elements")

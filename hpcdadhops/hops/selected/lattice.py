@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.hops.compiling import call
-from hpcdadhops.hops.fixed.hierarchy import next_level
+from hpcdadhops.hops.fixed.hierarchy import complete_list
 from hpcdadhops.hops.fixed.region import make_region
 from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.selected.moves import MOVE, Columns, Rules, quanta_of
@@ -75,13 +75,7 @@ class Lattice:
 
     def complete_list(self, depth: int) -> Elements:
         """Every element up to that depth."""
-        modes = np.flatnonzero(self.is_mode(np.arange(len(self.rules.decay))))
-        level, rows = np.zeros((1, 0), np.int32), [np.full((1, depth), NO_MODE)]
-        for filled in range(1, 1 + depth * bool(len(modes))):
-            level = next_level(level, len(modes))
-            rows.append(np.pad(modes[level], ((0, 0), (0, depth - filled)), constant_values=NO_MODE))
-        quanta = np.repeat(np.vstack(rows).astype(np.int32), self.sites, axis=0)
-        return Elements(np.arange(len(quanta), dtype=np.int32) % self.sites, quanta)
+        return complete_list(self.sites, np.flatnonzero(self.is_mode(np.arange(len(self.rules.decay)))), depth)
 
     def _by_columns(self, entries: Entries, factor: Array | float) -> Columns:
         """The operators are Hermitian, so a site's column gives its row."""

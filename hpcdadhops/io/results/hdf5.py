@@ -9,8 +9,20 @@ import h5py
 import numpy as np
 
 from hpcdadhops.ensemble.budget import SOURCES, Budget
-from hpcdadhops.ensemble.inputs import CORRELATION, DAMPING, FIXED, FRAMES, SNAPSHOTS, Inputs, describe_scheme
+from hpcdadhops.ensemble.inputs import (
+    ANGLES,
+    CORRELATION,
+    DAMPING,
+    FIXED,
+    FRAMES,
+    PUMP,
+    SNAPSHOTS,
+    WAITING_TIMES,
+    Inputs,
+    describe_scheme,
+)
 from hpcdadhops.ensemble.record import Journal, Record, Statistics
+from hpcdadhops.ensemble.response import Response
 from hpcdadhops.ensemble.tally import Finished
 from hpcdadhops.io.results.storage import replace_file
 from hpcdadhops.model.elements import Elements
@@ -35,6 +47,9 @@ _INPUT_UNITS = {
     "bath.gamma": "cm^-1",
     "bath.markovian": "cm^-1",
     "disorder.sigma": "cm^-1",
+    WAITING_TIMES: "fs",
+    ANGLES: "degree",
+    PUMP: "cm^-1",
 }
 # What the files of earlier releases meant by not having a key.
 _LATER_INPUTS = {
@@ -115,6 +130,9 @@ def _write_populations(file: h5py.File, record: Record) -> None:
 def _write_spectra(file: h5py.File, record: Record) -> None:
     file.attrs.update(spectral_error=record.estimate.spectral_error, window=record.grid.window)
     _put(file, "frequency", record.grid.frequency, "cm^-1")
+    if record.response:
+        _write_response(file, record, record.response)
+        return
     for name, form in _ESTIMATE_UNITS.items():
         units = form.format(_CHANNEL_UNITS[record.signal])
         _put(file, name, getattr(record.estimate, name), units)
@@ -129,6 +147,17 @@ def _write_spectra(file: h5py.File, record: Record) -> None:
         group.attrs.update(yardstick=yardstick, symmetric=channel in record.cancelling)
         for name, form in _ESTIMATE_UNITS.items():
             _put(group, name, getattr(estimate, name), form.format(_CHANNEL_UNITS[channel]))
+
+
+def _write_response(file: h5py.File, record: Record, response: Response) -> None:
+    _put(file, "waiting", record.inputs[WAITING_TIMES], "fs")
+    if record.is_2d:
+        _put(file, "excitation_frequency", record.grid.excitation_frequency, "cm^-1")
+    units = "dipole^4 fs^2" if record.is_2d else "dipole^4 fs"
+    for name in _ESTIMATE_UNITS:
+        _put(file, name, getattr(response.estimate, name), units if name.startswith("spectrum") else "dipole^4")
+    for name, spectrum in (response.parts | response.kinds).items():
+        _put(file, f"{name}/spectrum", spectrum, units)
 
 
 def _write_inputs(root: h5py.Group, inputs: Inputs) -> None:
@@ -146,7 +175,10 @@ def _write_state(group: h5py.Group, record: Record) -> None:
     sums, waiting = record.sums, record.waiting
     if record.signal == POPULATIONS:
         sums, waiting = sums.real, waiting._replace(correlation=waiting.correlation.real)
-        group.create_group("grid").attrs.update(asdict(record.grid))  # unused, but a resumed run compares it
+    if record.signal == POPULATIONS or record.is_2d:  # the frequencies do not tell all that a resumed run compares
+        group.create_group("grid").attrs.update(
+            {key: value for key, value in asdict(record.grid).items() if value is not None}
+        )
     _put(group, "block_sums", sums)
     _put(group, "seeds", list(record.streams))
     _put(group, "counts", list(record.streams.values()))
@@ -232,7 +264,8 @@ def _read(file: h5py.File) -> Record:
 
 def _read_grid(file: h5py.File) -> Grid:
     if "grid" in file["state"]:
-        return Grid(**_attributes(file["state/grid"]))
+        stored: dict[str, Any] = _attributes(file["state/grid"])
+        return Grid(**stored | {key: tuple(value.tolist()) for key, value in stored.items() if np.ndim(value)})
     frequency = file["frequency"][:]
     return Grid(float(frequency[0]), float(frequency[-1]), len(frequency), file.attrs["window"])
 

@@ -60,7 +60,7 @@ _FLAT_TABLES: dict[str, type[Table]] = {
 SECTION_OF = {key: section for section, table in _FLAT_TABLES.items() for key in table.model_fields}
 SECTION_OF |= dict.fromkeys(SIGNAL_KEYS, "signal")  # but not its `type`, since a bath has one too
 # A request has forms of their own for these.
-_PHYSICAL_KEYS = {"sigma", "correlation", "polarization", "range", "points", *SIGNAL_KEYS}
+_PHYSICAL_KEYS = {"sigma", "correlation", "polarization", *SpectrumSettings.model_fields, *SIGNAL_KEYS} - {"window"}
 _CLUSTER_KEYS = {"cluster_size", "clustering"}  # would change the physics of any start but that of absorption
 
 
