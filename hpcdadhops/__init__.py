@@ -4,7 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hpcdadhops.api import Aggregate, Bath, absorption, check, fluorescence, merge, populations, run
+    from hpcdadhops.api import (
+        Aggregate,
+        Bath,
+        absorption,
+        check,
+        fluorescence,
+        merge,
+        populations,
+        pump_probe,
+        run,
+        two_dimensional,
+    )
     from hpcdadhops.api.result import Result
     from hpcdadhops.model.errors import InputError, PropagationError
     from hpcdadhops.running.forecast import Forecast
@@ -21,7 +32,9 @@ __all__ = [
     "fluorescence",
     "merge",
     "populations",
+    "pump_probe",
     "run",
+    "two_dimensional",
 ]
 _HOMES = {
     "Forecast": "running.forecast",

@@ -3,5 +3,17 @@
 from hpcdadhops.api.commands import check, merge, run
 from hpcdadhops.api.model import Aggregate, Bath
 from hpcdadhops.api.signals import absorption, fluorescence, populations
+from hpcdadhops.api.third_order import pump_probe, two_dimensional
 
-__all__ = ["Aggregate", "Bath", "absorption", "check", "fluorescence", "merge", "populations", "run"]
+__all__ = [
+    "Aggregate",
+    "Bath",
+    "absorption",
+    "check",
+    "fluorescence",
+    "merge",
+    "populations",
+    "pump_probe",
+    "run",
+    "two_dimensional",
+]

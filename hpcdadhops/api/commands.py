@@ -9,6 +9,7 @@ from hpcdadhops.api.model import Aggregate, Bath
 from hpcdadhops.api.result import Result
 from hpcdadhops.api.running import Threads, job_of_model, result_of
 from hpcdadhops.api.signatures import FileName, as_path, public
+from hpcdadhops.display.density_figure import save_densities
 from hpcdadhops.ensemble.caveats import warn_if_unfinished, warn_of_hidden_errors
 from hpcdadhops.ensemble.record import merged_once_each
 from hpcdadhops.model.errors import InputError
@@ -69,10 +70,11 @@ def check(
     model: Aggregate | FileName,
     bath: Bath | Sequence[Bath] | None = None,
     *,
-    signal: Literal["absorption", "fluorescence", "populations"] | None = None,
+    signal: Literal["absorption", "fluorescence", "populations", "pump-probe", "2d"] | None = None,
     changes: Mapping[str, Any] | None = None,
     pilot: float = 15.0,
     sites: bool = False,
+    density: FileName | None = None,
     progress: bool | None = None,
     threads: int | None = None,
     comm: "Comm | None" = None,
@@ -85,10 +87,11 @@ def check(
     Args:
         model: An aggregate, or the name of a run file.
         bath: With an aggregate, its bath or a list of baths.
-        signal: With an aggregate, the function whose call is checked. The default is `"absorption"`.
+        signal: With an aggregate, the type of signal whose call is checked. The default is `"absorption"`.
         changes: With a run file, the keys to change, as for `run`.
         pilot: The seconds that the pilot may take. With 0 the model is only described, and no bath is fitted.
         sites: Whether the report lists every site with its label, energy and dipole.
+        density: A figure to draw the spectral density of each bath in.
         progress: Whether to show progress. By default a notebook does, and a script does not.
         threads: The number of cores that each process uses. The default is all that it may, or its share of them.
         comm: An mpi4py communicator. All its ranks must call, and all get the forecast.
@@ -113,6 +116,8 @@ def check(
 
     def estimate(session: Session) -> Forecast:
         seconds, job = Pilot.parse({"pilot": pilot}).pilot, make_job()
+        if density is not None:
+            save_densities(job.request.baths, as_path("density", density))
         session.world.use_threads(Threads.parse({"threads": threads}).threads)
         with make_progress(progress) as display:
 

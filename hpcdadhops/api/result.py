@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpcdadhops.api.signatures import FileName, Groups, Numbers, as_path, public, stated
 from hpcdadhops.display.figure import new_panels, save_figure
@@ -15,6 +16,8 @@ from hpcdadhops.display.report import statistical_errors, whole_report
 from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.bootstrap import Estimate
 from hpcdadhops.ensemble.caveats import STATES, hidden_errors, range_caveat
+from hpcdadhops.ensemble.excerpt import Excerpt
+from hpcdadhops.ensemble.inputs import WAITING_TIMES
 from hpcdadhops.ensemble.populations import Populations, Series
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.results.export import exported, write_export
@@ -25,7 +28,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.settings import SpectrumSettings
 from hpcdadhops.model.signal import CIRCULAR, LINEAR
-from hpcdadhops.model.validation import Table
+from hpcdadhops.model.validation import Real, Table
 from hpcdadhops.running.reuse import Template
 from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE
 
@@ -38,6 +41,7 @@ Unit = Literal["cm-1", "eV", "nm"]
 class Measuring(Table):
     measured_unit: Unit | None
     emission_per: Literal["wavelength", "energy"] | None
+    trace: Real | None
 
 
 class Result:
@@ -47,13 +51,18 @@ class Result:
     it. An error without a unit is a fraction, so 0.02 means 2%.
 
     Attributes:
-        signal: `"absorption"`, `"fluorescence"` or `"populations"`.
+        signal: `"absorption"`, `"fluorescence"`, `"populations"`, `"pump-probe"` or `"2d"`.
         time: The times in fs, of shape (times,).
         total_error: The bound on the error from every source. It is NaN unless the calculation had an `accuracy`.
         trajectories: The number of trajectories in the mean.
         stop_reason: Why the calculation ended. After `"walltime"` or `"signal"` it has not finished.
         frequency: Of a spectrum, the frequencies in cm⁻¹, of shape (points,).
-        spectrum: The spectrum in dipole² fs, of shape (points,). It has a `spectrum_error`.
+        spectrum: The spectrum in dipole² fs, of shape (points,). It has a `spectrum_error`. That of pump-probe has the
+            shape
+            (waiting times, points), and that of 2D (waiting times, excitation points, points).
+        excitation_frequency: Of a 2D spectrum, the frequencies ω₁ in cm⁻¹. Otherwise it is None.
+        parts: Of pump-probe and 2D, the spectra `"bleach"`, `"emission"` and `"induced"`, which add up to `spectrum`.
+            For 2D also the complex `"rephasing"` and `"non_rephasing"`, whose real parts do.
         correlation: C(t) in dipole², complex and of shape (times,). It has a `correlation_error`.
         energy_offset: The energy in cm⁻¹ of the rotating frame in which `correlation` is given.
         spectral_error: The ∫|ΔS| dω / ∫|S| dω that statistics alone are expected to cause.
@@ -63,6 +72,7 @@ class Result:
         contributions: The absorption of each cluster, of shape (clusters, points), if it was asked for. It has a
             `contributions_error`.
         waiting: Of fluorescence, the time in fs between excitation and emission. It is infinite in equilibrium.
+            Of pump-probe and 2D, the array of waiting times.
         equilibrium_populations: Of fluorescence in equilibrium, the population of each site, of shape (sites,).
             Otherwise it is None. It has an `equilibrium_populations_error`.
         unsettled: Whether emission was still changing at the longest time that the program waits.
@@ -92,7 +102,10 @@ class Result:
         self.contributions_error: Array = np.array([part.spectrum_error for part in record.contributions])
         self.circular_dichroism: Estimate | None = copy.deepcopy(record.estimates.get(CIRCULAR))
         self.linear_dichroism: Estimate | None = copy.deepcopy(record.estimates.get(LINEAR))
-        self.waiting: float | None = record.waiting_time
+        response = record.response
+        self.waiting: Any = record.inputs[WAITING_TIMES].copy() if response else record.waiting_time
+        self.excitation_frequency: Array | None = record.grid.excitation_frequency if record.is_2d else None
+        self.parts: dict[str, Array] = copy.deepcopy(response.parts | response.kinds) if response else {}
         self.unsettled: bool = record.budget.unsettled
         self.equilibrium_populations, self.equilibrium_populations_error = _copied(record.thermal_populations)
         self._take_populations(None if record.spectra else record.populations)
@@ -171,6 +184,8 @@ class Result:
         range: Sequence[float] | None = None,
         points: int | None = None,
         window: Literal["cosine", "none"] | None = None,
+        excitation_range: Sequence[float] | None = None,
+        excitation_points: int | None = None,
     ) -> "Result":
         """The same C(t), transformed anew. What you leave out stays as it is.
 
@@ -178,6 +193,8 @@ class Result:
             range: The lowest and the highest frequency in cm⁻¹.
             points: The number of frequencies.
             window: Whether C(t) is brought to zero by a cosine before it is transformed.
+            excitation_range: Of a 2D spectrum, the range of ω₁ if it is to differ.
+            excitation_points: Likewise, the number of its frequencies.
         """
         settings = stated(locals())
         return Result(self._record.with_spectrum(SpectrumSettings.parse(settings, "spectrum")))
@@ -202,6 +219,8 @@ class Result:
         molar: bool = False,
         dipole_unit: Literal["debye"] | None = None,
         overwrite: bool = False,
+        waiting: ArrayLike | None = None,
+        nise: bool = False,
     ) -> None:
         """Write the spectra or the populations with their errors as CSV, as `hpcdadhops export` does.
 
@@ -214,9 +233,11 @@ class Result:
             molar: Whether to give ε and Δε in L/(mol cm). That needs dipoles in debye.
             dipole_unit: `"debye"` says that they are, if the aggregate did not.
             overwrite: Whether to replace a file that is not an earlier export.
+            waiting: Of pump-probe or 2D, the waiting times to write. By default all are.
+            nise: Whether to write one 2D spectrum in the layout of NISE, in place of a long table.
         """
         record, view = self._record.with_dipole_unit(dipole_unit), View(unit, shift, omega_factor, molar)
-        write_export(as_path("path", path), exported(record, view, correlation), overwrite)
+        write_export(as_path("path", path), exported(record, view, correlation, Excerpt(waiting), nise), overwrite)
 
     @public
     def plot(
@@ -240,6 +261,10 @@ class Result:
         measured_emission: Numbers | None = None,
         measured_unit: Unit | None = None,
         emission_per: Literal["wavelength", "energy"] | None = None,
+        waiting: ArrayLike | None = None,
+        part: Literal["bleach", "emission", "induced", "rephasing", "non_rephasing"] | None = None,
+        map: bool = False,
+        trace: float | None = None,
     ) -> Any:
         """Draw the spectra or the populations with bands of one standard error, as `hpcdadhops plot` does.
 
@@ -263,15 +288,30 @@ class Result:
             measured_emission: The same for fluorescence, as counts of photons.
             measured_unit: The unit of the measured positions. By default it is told from where the peak lies.
             emission_per: The interval in which the photons were counted. The default follows the measurement's axis.
+            waiting: Of pump-probe or 2D, the waiting times to draw.
+            part: The part of such a signal to draw, in place of the whole.
+            map: Whether to draw pump-probe as a map against frequency and delay.
+            trace: A position in `unit`, at which to draw pump-probe against the delay. `measured` then has delays in
+                fs.
 
         Returns:
             The axes. They are a list if there are several panels, as with a dichroism.
         """
-        Measuring.parse({"measured_unit": measured_unit, "emission_per": emission_per})
+        Measuring.parse({"measured_unit": measured_unit, "emission_per": emission_per, "trace": trace})
         given = {ABSORPTION: measured, FLUORESCENCE: measured_emission, CIRCULAR: measured_cd, LINEAR: measured_ld}
         view, file = View(unit, shift, bool(omega_factor), molar), None if path is None else as_path("path", path)
         plot = Plot(
-            view, omega_factor is None, normalize, contributions, sites, stated(given), measured_unit, emission_per
+            view,
+            omega_factor is None,
+            normalize,
+            contributions,
+            sites,
+            stated(given),
+            measured_unit,
+            emission_per,
+            Excerpt(waiting, part),
+            map,
+            trace,
         )
         results = [
             Drawn(result._record.with_dipole_unit(dipole_unit), name, f'the result "{name}"')
@@ -303,7 +343,7 @@ def _copied(series: Series | None) -> tuple[Array | None, Array | None]:
 
 
 def _panels(contents: list[str], ax: Any, in_pyplot: bool) -> list[Any]:
-    panels = new_panels(len(contents), in_pyplot) if ax is None else list(np.ravel(ax))
+    panels = new_panels(contents, in_pyplot) if ax is None else list(np.ravel(ax))
     if len(panels) != len(contents):
         raise InputError(f"ax: expected axes for each of {', '.join(contents)}; got {len(panels)}")
     return panels

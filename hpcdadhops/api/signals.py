@@ -118,7 +118,7 @@ def absorption(
         InputError: Before any work, if an argument cannot be used.
         PropagationError: If a trajectory diverges or outgrows `max_basis`.
     """
-    return _result_of_call("absorption", **locals())
+    return result_of_call("absorption", **locals())
 
 
 @public
@@ -154,7 +154,7 @@ def fluorescence(
     trajectories: int | None = None,
     target_error: float | None = None,
     seed: int | None = None,
-    equation: Literal["dyadic", "noise-free"] | None = None,
+    equation: Literal["dyadic", "noise-free", "density"] | None = None,
     cluster_size: int | Literal["all"] | None = None,
 ) -> Result:
     """Compute the emission spectrum of an aggregate, at a waiting time T after its excitation.
@@ -165,7 +165,7 @@ def fluorescence(
     ground state. The weight w_ε is 1/3 for each of x, y and z, or 1 for a single polarisation.
 
     The arguments that are not listed here are those of `absorption`. The noise-free `equation` serves only for
-    equilibrium, and `cluster_size` has no effect.
+    equilibrium, `"density"` only for a given waiting time, and `cluster_size` has no effect.
 
     Args:
         aggregate: The pigments.
@@ -185,7 +185,7 @@ def fluorescence(
         InputError: Before any work, if an argument cannot be used.
         PropagationError: If a trajectory diverges or outgrows `max_basis`.
     """
-    return _result_of_call("fluorescence", **locals())
+    return result_of_call("fluorescence", **locals())
 
 
 @public
@@ -218,15 +218,15 @@ def populations(
     trajectories: int | None = None,
     target_error: float | None = None,
     seed: int | None = None,
-    equation: Literal["dyadic", "noise-free"] | None = None,
+    equation: Literal["dyadic", "noise-free", "density"] | None = None,
     cluster_size: int | Literal["all"] | None = None,
 ) -> Result:
     """Compute how an excitation moves among the sites of an aggregate.
 
     > P_n(t) = ⟨n| Tr_baths ρ(t) |n⟩
 
-    The arguments that are not listed here are those of `absorption`. The noise-free `equation` is refused, and
-    `cluster_size` has no effect.
+    The arguments that are not listed here are those of `absorption`. The `equation` is `"dyadic"` for trajectories
+    or `"density"` for the density matrix, and `cluster_size` has no effect.
 
     Args:
         aggregate: The pigments.
@@ -246,9 +246,9 @@ def populations(
         InputError: Before any work, if an argument cannot be used.
         PropagationError: If a trajectory diverges or outgrows `max_basis`.
     """
-    return _result_of_call("populations", **locals())
+    return result_of_call("populations", **locals())
 
 
-def _result_of_call(signal: str, aggregate: Aggregate, bath: Bath | Sequence[Bath], **arguments: Any) -> Result:
+def result_of_call(signal: str, aggregate: Aggregate, bath: Bath | Sequence[Bath], **arguments: Any) -> Result:
     keys = {name: value for name, value in arguments.items() if name not in OPTIONS}
     return result_of(lambda: job_of_model(signal, aggregate, bath, keys), arguments)

@@ -104,6 +104,7 @@ def make_parser() -> argparse.ArgumentParser:
     export.add_argument("result", type=Path, metavar="RESULT.h5")
     _add_output(export, "SPECTRUM.csv", "replace a file that is not an earlier export")
     export.add_argument("--correlation", action="store_true", help="write C(t) in the rotating frame instead")
+    export.add_argument("--nise", action="store_true", help="write a 2D spectrum in the layout of NISE instead")
     _add_view(export)
 
     plot = command("plot", "draw results with their error bands")
@@ -124,6 +125,9 @@ def make_parser() -> argparse.ArgumentParser:
         help="the interval in which those photons were counted; default: that of the file's own axis",
     )
     plot.add_argument("--measured-unit", choices=_UNITS, help="default: told from where its peak is")
+    plot.add_argument("--part", help="bleach, emission or induced; for 2d also rephasing or non_rephasing")
+    plot.add_argument("--map", action="store_true", help="draw pump-probe against frequency and delay")
+    plot.add_argument("--trace", type=float, metavar="POSITION", help="draw pump-probe against the delay, here")
     _add_view(plot)
 
     merge = command("merge", "join results of one calculation that have different seeds")
@@ -156,6 +160,7 @@ def _add_view(parser: argparse.ArgumentParser) -> None:
     _add_overrides(
         parser, "section.key=VALUE", "change a key of [spectrum], or signal.groups, without propagating again"
     )
+    parser.add_argument("--waiting", type=float, nargs="+", metavar="FS", help="of pump-probe or 2d; default: all")
     parser.add_argument("--unit", choices=_UNITS, default="cm-1", help="of the horizontal axis")
     parser.add_argument("--shift", type=float, default=0.0, metavar="CM-1", help="add this to our frequencies")
     parser.add_argument(

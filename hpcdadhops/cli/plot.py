@@ -8,6 +8,7 @@ from hpcdadhops.cli.results import read_for_use, view_of
 from hpcdadhops.display.figure import new_panels, save_figure
 from hpcdadhops.display.plotting import MEASURED_FLAGS, Drawn, Plot
 from hpcdadhops.ensemble.caveats import warn_of_hidden_errors
+from hpcdadhops.ensemble.excerpt import Excerpt
 from hpcdadhops.io.run_file.reader import parse_value
 from hpcdadhops.model.errors import concerning
 
@@ -30,8 +31,11 @@ def plot(arguments: argparse.Namespace) -> int:
         _measured(arguments),
         arguments.measured_unit,
         arguments.emission_per,
+        Excerpt(arguments.waiting, arguments.part),
+        arguments.map,
+        arguments.trace,
     )
-    panels = figure.draw(results, lambda contents: new_panels(len(contents)))
+    panels = figure.draw(results, new_panels)
     for record, _, source in results:
         warn_of_hidden_errors(record, source)
     save_figure(panels[0].figure, arguments.output)

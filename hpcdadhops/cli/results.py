@@ -12,6 +12,7 @@ from hpcdadhops.display.report import (
 )
 from hpcdadhops.ensemble.axes import View
 from hpcdadhops.ensemble.caveats import warn_if_unfinished, warn_of_hidden_errors
+from hpcdadhops.ensemble.excerpt import Excerpt
 from hpcdadhops.ensemble.record import Record, merged_once_each
 from hpcdadhops.io.results.export import (
     exported,
@@ -38,7 +39,7 @@ def info(arguments: argparse.Namespace) -> int:
 def export(arguments: argparse.Namespace) -> int:
     record = read_for_use(arguments.result, arguments.overrides, arguments.dipole_unit)
     with concerning(arguments.result):
-        table = exported(record, view_of(arguments), arguments.correlation)
+        table = exported(record, view_of(arguments), arguments.correlation, Excerpt(arguments.waiting), arguments.nise)
     write_export(arguments.output, table, arguments.overwrite)
     log.info(f"Wrote {arguments.output}.")
     warn_of_hidden_errors(record)

@@ -14,7 +14,7 @@ LEAST_RANGE = 1000.0  # cm⁻¹
 
 def save_densities(baths: Baths, path: Path) -> None:
     highest = max([LEAST_RANGE, *(1.3 * part.correlation.highest for part in baths.parts)])
-    frequency, (axes,), lines = np.linspace(0, highest, POINTS), new_panels(1), {}
+    frequency, (axes,), lines = np.linspace(0, highest, POINTS), new_panels(["the densities"]), {}
     for part in baths.parts:
         label = f"{part.name}: {part.stated.type}, λ = {part.stated.reorganization:.4g} cm⁻¹"
         (lines[label],) = axes.plot(frequency, density_at(part.correlation, frequency), linewidth=1.0)

@@ -26,13 +26,24 @@ _RINGS = {"marker": "o", "markersize": 3, "markerfacecolor": "none", "markeredge
 LEAST_HEIGHT = 0.05  # of a pronounced dichroism; on a closer scale rounding errors would look like a spectrum
 
 
-def new_panels(count: int, in_pyplot: bool = False) -> list[Any]:
-    """Axes above each other. Unless they are `in_pyplot`, they need no display and leave its state alone."""
+SQUARE_PANEL = "the map at"  # as a content begins
+
+
+def axis_label(unit: str) -> str:
+    return f"{AXES[unit]} ({unit.replace('-1', '⁻¹')})"
+
+
+def new_panels(contents: list[str], in_pyplot: bool = False) -> list[Any]:
+    """Axes above each other, or maps in a row. Unless they are `in_pyplot`, they leave its state alone."""
     from matplotlib.figure import Figure
 
     if in_pyplot:
         from matplotlib import pyplot
-    figure = (pyplot.figure if in_pyplot else Figure)(figsize=(6.4, 2.0 + 2.0 * count), layout="constrained")
+    count, new_figure = len(contents), pyplot.figure if in_pyplot else Figure
+    if contents[0].startswith(SQUARE_PANEL):
+        figure = new_figure(figsize=(1.8 + 3.0 * count, 3.6), layout="constrained")
+        return list(figure.subplots(1, count, sharey=True, squeeze=False)[0])
+    figure = new_figure(figsize=(6.4, 2.0 + 2.0 * count), layout="constrained")
     return list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
@@ -68,7 +79,7 @@ def draw(panels: Sequence[Any], curves: Curves, view: View, normalize: bool, mea
                 label = "measured" + f" {_QUANTITIES[channel]}" * has_both
                 points[label] = _draw_points(axes, measured[channel], is_scaled, channel)
         axes.set_ylabel(_quantity(channels, view, is_scaled, "\n" if len(panels) > 1 or has_both else " "))
-    panels[-1].set_xlabel(f"{AXES[view.unit]} ({view.unit.replace('-1', '⁻¹')})")
+    panels[-1].set_xlabel(axis_label(view.unit))
     # Two bands side by side leave no corner free.
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2} if has_both else {}
     add_legend(panels[0], lines, points, **above)

@@ -35,13 +35,15 @@ def as_html(record: Record, warnings: list[str]) -> str:
 def _picture(record: Record) -> str:
     if not record.trajectories:
         return ""
-    panels = Plot().draw([Drawn(record, record.signal, "")], lambda contents: new_panels(len(contents)))
-    if record.spectra:
+    panels = Plot().draw([Drawn(record, record.signal, "")], new_panels)
+    if record.spectra and not record.response:
         panels[0].get_legend().remove()  # there is one curve, and the axis names it
     image = io.BytesIO()
     panels[0].figure.savefig(image, format="png", dpi=DOTS_PER_INCH)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f'<img src="{source}" width="{SHOWN_PIXELS}" alt="{record.signal}">'
+    return (
+        f'<img src="{source}" width="{SHOWN_PIXELS * (1 + (record.is_2d and len(panels) > 1))}" alt="{record.signal}">'
+    )
 
 
 def _budget(record: Record) -> str:

@@ -63,7 +63,7 @@ class Response:
 
     @cached_property
     def _mean(self) -> Array:
-        return self._sums.sum(axis=0) / (self._weights.sum() or np.nan)
+        return self._sums.sum(axis=0) * (1 / (self._weights.sum() or np.nan))
 
     @cached_property
     def parts(self) -> dict[str, Array]:
@@ -104,7 +104,7 @@ class Response:
         if self._is_exact:
             return np.zeros(of_blocks.shape[1:])
         total = self._weights.sum() or np.nan
-        mean = of_blocks.sum(axis=0) / total
+        mean = of_blocks.sum(axis=0) * (1 / total)
         return Scatter(mean, np.abs(of_blocks - np.multiply.outer(self._weights, mean)) / total).standard_error
 
     @cached_property

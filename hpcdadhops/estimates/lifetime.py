@@ -8,11 +8,13 @@ from hpcdadhops.estimates.bright_states import CANCELLED, BrightStates, Dichrois
 from hpcdadhops.estimates.lines import exact_lines
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
+from hpcdadhops.model.pulses import Pulses
 from hpcdadhops.model.units import HBAR
 
 # Assumed values, for a rough model that steers the fit and the first settings.
 # In fs. The first is long enough to see a line come back after one period of a slow vibration.
 SPANS = (2500.0, 7500.0, 22_500.0)
+NARROWEST_SHARE = 0.3  # of a third-order signal
 
 
 class Decay(NamedTuple):
@@ -31,7 +33,9 @@ class Decay(NamedTuple):
 NO_LINES = Decay(np.arange(4.0), np.eye(1, 4)[0])  # populations have no C(t) to cut off
 
 
-def expected_decay(baths: Baths, states: BrightStates, sigma: Array, level: float) -> Decay:
+def expected_decay(
+    baths: Baths, states: BrightStates, sigma: Array, level: float, pulses: Pulses | None = None
+) -> Decay:
     """Followed until it is below `level`, if it ever is."""
     detuning = states.energy[states.line] - states.strength @ states.energy[states.line]
     for span in SPANS:
@@ -39,6 +43,8 @@ def expected_decay(baths: Baths, states: BrightStates, sigma: Array, level: floa
         with np.errstate(over="ignore", invalid="ignore"):
             total = states.strength @ np.exp(-lines.exponents - 1j * np.outer(detuning, lines.time / HBAR))
         modulus = np.nan_to_num(np.abs(total), nan=1.0).clip(max=1.0)
+        if pulses:
+            modulus = _of_response(states.strength, lines.exponents, pulses.resolves_excitation)
         for dichroism in states.dichroisms(lines.time):
             modulus = np.maximum(modulus, _envelope(dichroism, lines.exponents))
         decay = Decay(lines.time, np.maximum.accumulate(modulus[::-1])[::-1])
@@ -47,10 +53,14 @@ def expected_decay(baths: Baths, states: BrightStates, sigma: Array, level: floa
     return decay
 
 
-def with_echo(decay: Decay, without_disorder: Decay) -> Decay:
-    """In a 2D spectrum the last interval undoes what the disorder has done in the first."""
-    time = max(decay.time, without_disorder.time, key=lambda each: each[-1])
-    return Decay(time, np.maximum(np.interp(time, *decay), np.interp(time, *without_disorder) ** 2))
+def _of_response(strength: Array, exponents: Array, has_echo: bool) -> Array:
+    """Lines do not cancel here, and in the end the narrowest emits. A 2D spectrum has an echo where t₁ = t₃."""
+    decay = np.nan_to_num(exponents.real).clip(min=0)
+    half = (decay.shape[1] + 1) // 2
+    if has_echo:
+        decay[:, :half] = np.minimum(decay[:, :half], 4 * decay[:, :half] - decay[:, ::2]).clip(min=0)
+    lines = np.exp(-decay)
+    return (1 - NARROWEST_SHARE) * strength @ lines + NARROWEST_SHARE * lines.max(axis=0)
 
 
 def _envelope(dichroism: Dichroism, exponents: Array) -> Array:

@@ -48,6 +48,23 @@ def read_photon_counts(value: Any, unit: str | None, shown_in: str, per: str | N
     return _as_curve(from_wavenumbers(frequency, shown_in), counts * jacobian, is_signed=False)
 
 
+def read_trace(value: Any) -> Curve:
+    """Two columns: the delay in fs, which may be negative, and a change of absorbance."""
+    if names_a_file(value):
+        rows = read_table(
+            Source.of(value), Path(), lambda cells: as_columns(cells, 2, _check_trace, CHOOSE_COLUMNS)
+        ).values
+    else:
+        rows = _two_columns(value)
+        _check_trace(rows, np.arange(len(rows)))
+    return _as_curve(rows[:, 0], rows[:, 1], is_signed=True)
+
+
+def _check_trace(values: Array, lines: Array) -> None:
+    if not values[:, 1].any():
+        raise InputError("its second column has no peak to scale to")
+
+
 def _as_curve(position: Array, values: Array, is_signed: bool) -> Curve:
     return Curve(position, values, np.zeros_like(values), float((np.abs(values) if is_signed else values).max()))
 
@@ -78,12 +95,16 @@ def _rows(value: Any, unit: str | None, is_signed: bool) -> tuple[Array, str | N
             source, Path(), lambda cells: _as_spectrum(cells, source, unit, is_signed), frame=frame_export
         )
         return cells.values, cells.unit
+    rows = _two_columns(value)
+    _check(rows, np.arange(1, len(rows) + 1), is_signed)
+    return rows, None
+
+
+def _two_columns(value: Any) -> Array:
     rows = finite_array(value)
     if rows.ndim != 2 or 2 not in rows.shape or min(rows.shape) < 2 or rows.shape == (2, 2):
         raise InputError(f"expected a file, or positions and heights at 3 or more points; got {describe_shape(rows)}")
-    rows = rows if rows.shape[1] == 2 else rows.T
-    _check(rows, np.arange(1, len(rows) + 1), is_signed)
-    return rows, None
+    return rows if rows.shape[1] == 2 else rows.T
 
 
 def _heights(rows: Array, is_signed: bool) -> Array:

@@ -15,7 +15,7 @@ from hpcdadhops.bath_fit.environment import FitJob, FitRequest, fit_error_of, ma
 from hpcdadhops.bath_fit.excited.environment import excited_environment, excited_fit_error_of
 from hpcdadhops.bath_fit.thermal.environment import thermal_environment, thermal_fit_error_of
 from hpcdadhops.estimates.bright_states import BrightStates, bright_states
-from hpcdadhops.estimates.lifetime import NO_LINES, Decay, expected_decay, with_echo
+from hpcdadhops.estimates.lifetime import NO_LINES, Decay, expected_decay
 from hpcdadhops.estimates.pieces import Experiment
 from hpcdadhops.estimates.relaxation import Relaxation, expected_relaxation
 from hpcdadhops.estimates.survey import emitting_states
@@ -84,10 +84,7 @@ class Request:
         """Of C(t) as the lines of the bright states lead one to expect it, until it is below `level`."""
         if not self.signal.has_spectrum:
             return NO_LINES
-        decay = expected_decay(self.baths, self.bright_states, self.sigma, level)
-        if not (self.signal.pulses and self.signal.pulses.resolves_excitation):
-            return decay
-        return with_echo(decay, expected_decay(self.baths, self.bright_states, 0 * self.sigma, math.sqrt(level)))
+        return expected_decay(self.baths, self.bright_states, self.sigma, level, self.signal.pulses)
 
     def environment(self, fit: FitRequest, baths: Baths | None = None, cores: Cores | None = None) -> Environment:
         """`baths` are the request's own with other tolerances. Different baths are fitted on different `cores`."""

@@ -6,7 +6,7 @@ may hold one quantum. That is exact to first order in the difference, and a loos
 
 Each bath should have such a further one. A few that act through all the operators with different signs do as well,
 since what two have in common cancels among them. With noise no such bath can be drawn, as its power spectrum has both
-signs. The better fit then does get a list of its own. So it does for a density matrix, where both lists are long ones.
+signs. The better fit then does get a list of its own. For a density matrix a long list is amended for it.
 """
 
 import math
@@ -53,10 +53,7 @@ def better_fit_checks(request: Request, trials: Trials, ladder: ListLadder, is_b
     def pair(problem: Problem, is_close: bool) -> Pair:
         better = _better_environment(request, trials, problem)
         if problem.signal.is_by_density:
-            longer = ladder.with_longer_list(problem).other
-            return Pair(
-                longer, ladder.at(replace(longer, environment=better), longer.propagation.basis_tolerance), SAFETY
-            )
+            return Pair(*ladder.with_other_bath(problem, better), SAFETY)
         if problem.signal.needs_noise:
             tolerance = problem.propagation.basis_tolerance / (CLOSER_LIST if is_close else 1)
             other = ladder.at(replace(problem, environment=better), tolerance)

@@ -4,16 +4,17 @@ import contextlib
 import copy
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from hpcdadhops.hops.density.growth import DensitySelector
+from hpcdadhops.hops.density.growth import DensitySelector, carried_over
 from hpcdadhops.hops.selected.growth import TOLERANCES, Selection, Selector, ladder_to
 from hpcdadhops.hops.selected.patch import Reach, patch_around
 from hpcdadhops.hops.selected.quick_growth import QuickSelector
 from hpcdadhops.hops.stability import STABLE_TURN
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.bath import Environment
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.model.errors import BasisLimitError
 from hpcdadhops.model.problem import Problem
@@ -32,6 +33,7 @@ LEAK_SAFETY = 2.0  # the true error was 0.7 to 1.7 times the leak's, on every ab
 SHORT_LIST = 500  # elements; a longer one costs nothing, and for a strong bath the leak showed a third of the error
 ROOM_FOR_LONGER = 30  # times the elements, that the selection of that list may try
 LONGER_SAFETY = 1.3  # assumed: the longer list has under a quarter of the error
+AMENDMENTS = 2  # rounds of growth; after one, the list of FMO still showed twice the error
 STEP_MARGIN = 0.9  # of the step that the fastest element needs, since the next one is often just beyond it
 _REJECTED = "rejected "  # in the journal
 
@@ -114,8 +116,23 @@ class ListLadder:
 
     def with_longer_list(self, problem: Problem) -> Pair:
         """The calculation, and one on a much longer list, whatever the user has fixed. The ladder stays on its rung."""
+        longer = self._longer(problem)[1]
+        return Pair(problem.with_propagation(step=longer.propagation.step), longer, LONGER_SAFETY)
+
+    def with_other_bath(self, problem: Problem, environment: Environment) -> tuple[Problem, Problem]:
+        """The density matrix on a much longer list, and on that list as another fit of the bath amends it."""
+        free, longer = self._longer(problem)
+        assert free._selection
+        other = replace(longer, environment=environment)
+        free._selection = carried_over(free._selection, longer, other)
+        for _ in range(AMENDMENTS):
+            other = free._selected(other, longer.propagation.basis_tolerance)
+        return longer, other
+
+    def _longer(self, problem: Problem) -> tuple[Self, Problem]:
         tolerance, free = problem.propagation.basis_tolerance, copy.copy(self)
         free._fixed, free._tightest = {}, tolerance / MOST_TIGHTENING
+        free._is_told = self._is_told and not problem.signal.is_by_density
         least = 0.99 * tolerance / LEAST_TIGHTENING
         rungs = sum(least < rung < self._tolerance / 1.2 for rung in ladder_to(free._tightest))
         longer = free.tighter(problem.with_propagation(depth=MAX_DEPTH), max(rungs, 1))
@@ -123,7 +140,7 @@ class ListLadder:
         with contextlib.suppress(BasisLimitError):
             while not free.is_at_end and len(longer.elements or ()) < LONGER_BY * len(problem.elements or ()):
                 longer = free.tighter(longer, 1)
-        return Pair(problem.with_propagation(step=longer.propagation.step), longer, LONGER_SAFETY)
+        return free, longer
 
     @property
     def wanted_step(self) -> float:

@@ -51,7 +51,7 @@ def test_the_file_the_export_and_python_hold_the_same_spectra(chiral):
     assert len(result.with_spectrum(points=11).circular_dichroism.spectrum) == 11
     assert [axes.get_ylabel().split()[0] for axes in result.plot("a.png")] == ["absorption", "CD", "LD"]
     with pytest.raises(hd.InputError, match="ax: expected axes for each of"):
-        result.plot(ax=new_panels(1)[0])
+        result.plot(ax=new_panels(["one"])[0])
 
 
 def test_resuming_and_merging_carry_them_and_refuse_another_signal(chiral):
@@ -146,7 +146,7 @@ def test_plot_stacks_the_spectra_and_takes_a_measurement_for_each(chiral):
 @pytest.mark.parametrize("molar, lowest", [(False, -1.0), (True, -0.8)])
 def test_a_measurement_keeps_its_sign_and_in_molar_units_its_size(chiral, molar, lowest):
     chiral("run run.toml -o a.h5 --set aggregate.dipole_unit=debye")
-    view, panels = View(molar=molar), new_panels(1)
+    view, panels = View(molar=molar), new_panels(["one"])
     Path("cd.csv").write_text("660,0.1\n667,-0.8\n675,-0.2\n")
     measured = read_measured("cd.csv", "nm", "cm-1", True)
     curve = view.curve(read_record(Path("a.h5")), CD)

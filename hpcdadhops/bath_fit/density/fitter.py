@@ -19,6 +19,7 @@ MOST_RATES, STALLED_RATES, LEAST_GAIN = 16, 4, 0.85
 DECAYS, MOST_FREQUENCIES = 10, 120  # at which a new rate is tried
 LEAST_STEP_GAIN, MOST_EVALUATIONS = 1e-2, 30
 FASTEST_REAL = 3.0  # times the largest decay of a pair; a fast real rate costs next to nothing
+THRIFT_OF_A_CHANGE, MOST_ADDED_RATES = 20.0, 4
 NUDGE = 1e-5
 
 
@@ -31,10 +32,14 @@ class _Solved(NamedTuple):
 def fit_rates(
     target: DensityTarget, tolerance: float, is_capped: bool, max_rate: float, widest: float, start: Array | None = None
 ) -> Fitted:
-    """The best that was found. The parameters are the rates, of which a pair has the one that turns forwards."""
-    fitter = _Fitter(target, tolerance, max_rate * (1 if is_capped else FASTEST_REAL), max_rate, widest)
-    found = [fitter.refined(np.zeros(0, complex) if start is None else start.astype(float).view(complex))]
-    while found[-1].excess > 1 and len(found) <= MOST_RATES:
+    """The best that was found. The parameters are the rates, of which a pair has the one that turns forwards.
+
+    Those of a `start` stay as they are, so that the list of that fit needs little more to serve this one.
+    """
+    kept = np.zeros(0, complex) if start is None else start.astype(float).view(complex)
+    fitter = _Fitter(target, tolerance, (max_rate * (1 if is_capped else FASTEST_REAL), max_rate), widest, kept)
+    found = [fitter.refined(kept)]
+    while found[-1].excess > 1 and len(found) <= (MOST_RATES if start is None else MOST_ADDED_RATES):
         excess = [each.excess for each in found]
         if len(found) > 2 * STALLED_RATES and min(excess[-STALLED_RATES:]) > LEAST_GAIN * min(excess[:-STALLED_RATES]):
             break
@@ -51,13 +56,17 @@ def fit_rates(
 
 class _Fitter:
     def __init__(
-        self, target: DensityTarget, tolerance: float, fastest: float, fastest_pair: float, widest: float
+        self, target: DensityTarget, tolerance: float, fastest: tuple[float, float], widest: float, kept: Array
     ) -> None:
-        self._target, self._tolerance, self._widest = target, tolerance, widest
-        self._slowest = min(0.02 * HBAR / target.time[-1], fastest_pair / 10)
-        self._fastest, self._wanted = (fastest, fastest_pair), target.sums @ target.line_shape
+        """`fastest` are the largest decays of a real rate and of a pair."""
+        self._target, self._tolerance, self._widest, self._kept = target, tolerance, widest, kept
+        self._slowest = min(0.02 * HBAR / target.time[-1], fastest[1] / 10)
+        self._fastest, self._wanted = fastest, target.sums @ target.line_shape
         self._of_markovian = target.sums @ target.time / HBAR
         self._columns = lru_cache(maxsize=64)(self._columns_of)
+        self._penalty, self._earlier = PENALTY * tolerance / target.variance, np.zeros(0, complex)
+        if len(kept):  # then it is the change that should be small
+            self._earlier, self._penalty = self._solved(kept).amplitudes[1:], THRIFT_OF_A_CHANGE * self._penalty
 
     def _columns_of(self, rate: complex) -> Array:
         """What each of its terms adds with g = 1, as [residual, term]."""
@@ -66,8 +75,11 @@ class _Fitter:
     def _system(self, rates: Array) -> tuple[Array, Array]:
         """With a penalty on the amplitudes, since large ones that cancel need a deep hierarchy."""
         matrix = np.column_stack([self._of_markovian, *map(self._columns, rates.tolist())])
-        penalty = PENALTY * self._tolerance / self._target.variance * np.eye(matrix.shape[1])[1:]
-        return np.vstack([matrix, penalty]), np.r_[self._wanted, np.zeros(len(penalty))]
+        penalty, earlier = (
+            np.eye(matrix.shape[1])[1:],
+            np.pad(self._earlier, (0, matrix.shape[1] - 1 - len(self._earlier))),
+        )
+        return np.vstack([matrix, self._penalty * penalty]), np.r_[self._wanted, self._penalty * earlier]
 
     def _solved(self, rates: Array) -> _Solved:
         matrix, wanted = self._system(rates)
@@ -82,6 +94,7 @@ class _Fitter:
         return _Solved(amplitudes, residuals.view(float), math.sqrt(squares.max()))
 
     def refined(self, rates: Array) -> Fitted:
+        rates = rates[len(self._kept) :]
         is_pair = rates.imag != 0
         span = np.log(np.where(is_pair, self._fastest[1], self._fastest[0]) / self._slowest)
 
@@ -92,7 +105,7 @@ class _Fitter:
             return moved
 
         def residuals(parameters: Array) -> Array:
-            return self._solved(rates_at(parameters)).residuals
+            return self._solved(np.r_[self._kept, rates_at(parameters)]).residuals
 
         def jacobian(parameters: Array) -> Array:
             here = residuals(parameters)
@@ -104,6 +117,7 @@ class _Fitter:
         if len(rates):
             guess, scales = np.arcsin(sines.clip(-0.98, 0.98)), np.repeat([0.3, 0.05], [len(rates), is_pair.sum()])
             rates = rates_at(least_squares(residuals, jacobian, guess, scales, LEAST_STEP_GAIN, MOST_EVALUATIONS)[0])
+        rates = np.r_[self._kept, rates]
         amplitudes, left, error = self._solved(rates)
         terms = Exponentials.of(amplitudes[1:], _terms_of(rates), amplitudes[0])
         return Fitted(terms, Misfit(error, error), error / self._tolerance, rates.view(float), float(left @ left))
@@ -121,7 +135,7 @@ class _Fitter:
         columns = self._target.sums @ unit_line_shapes(tried, self._target.time).T
         columns = np.pad(columns, ((0, len(wanted) - len(columns)), (0, 0)))
         columns -= spanned @ (spanned.conj().T @ columns)
-        sizes = (np.abs(columns) ** 2).sum(axis=0) + (PENALTY * self._tolerance / self._target.variance) ** 2
+        sizes = (np.abs(columns) ** 2).sum(axis=0) + self._penalty**2
         return np.append(rates, tried[(np.abs(wanted.conj() @ columns) ** 2 / sizes).argmax()])
 
 

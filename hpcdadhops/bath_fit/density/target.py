@@ -19,7 +19,7 @@ NARROWED = 0.4  # of a pigment's G, that an exciton has
 DEAD = 6.0  # Re G at which a line has died
 LINE_TIMES, AGES, MOST_GAPS = 32, 5, 96
 ON_THE_WAY = 0.3  # the weight of an age at which nothing is read
-OF_RATES, OF_LINES_IN_POPULATIONS, OF_LINES_IN_TWO_INTERVALS = 0.3, 0.4, 1.4
+OF_RATES, OF_LINES_IN_POPULATIONS, OF_LINES_IN_TWO_INTERVALS = 0.3, 0.4, 2.0
 FAINT_RATE = 0.02  # of the fastest, below which an error is no longer relative
 
 

@@ -1,7 +1,7 @@
 """Moving any number of density matrices through one interval, as many at a time as there are lanes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +77,7 @@ class Flow:
         states = tuple(lane_array(self._tables.elements, self.lanes, real) for _ in range(4))
         factors = 2 * problem.aggregate.couplings.nnz * bool(problem.aggregate.snapshots)
         diagonal, factors_of_lanes = lane_array(sector.size, self.lanes, real), lane_array(factors, self.lanes, real)
+        self._kernel: Callable[..., bool] | None = None
         self._work = Work(states, diagonal, factors_of_lanes, np.ones(1))
 
     def portions(self, starts: Array, drawn: Drawn, owners: Array, times: Array, wanted: Array) -> Iterator[Portion]:
@@ -121,7 +122,8 @@ class Flow:
     def _run(self, schedule: Schedule, rows: Array, out: Array) -> None:
         """With the help of any threads that have nothing else to do."""
         arguments = self._tables, self._work, schedule, rows, out, self._core.halt, new_board()
-        kernel = made_ready(take_steps, (*arguments, np.zeros(0, np.int64)), announce_compilation)
+        kernel = self._kernel or made_ready(take_steps, (*arguments, np.zeros(0, np.int64)), announce_compilation)
+        self._kernel = kernel
         helpers = (len(self._tables.blocks) - 1) // BLOCKS_FOR_A_THREAD - 1
         with self._core.invite(lambda leave: kernel(*arguments, leave), helpers):
             if not kernel(*arguments, np.zeros(0, np.int64)):

@@ -9,11 +9,11 @@ from hpcdadhops.hops.density.pilot import DensityPilot
 from hpcdadhops.hops.selected.growth import Selection, require_room_for
 from hpcdadhops.hops.selected.index import Index
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.elements import Elements
+from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.problem import Problem
 
 # Tuned on FMO, LHCII and dimers, for the least work at a given error.
-PROMISED = 0.5  # times the tolerance, for a neighbour to be tried
+PROMISED = 0.25  # times the tolerance, for a neighbour to be tried
 SETTLED, NEARLY_SETTLED = 0.1, 1.5  # the growth in one round, of a short list and of a long one
 SHORT_LIST = 3000
 MOST_ROUNDS = 8
@@ -35,9 +35,7 @@ class DensitySelector:
             before, importance = selection.elements, selection.importance
             offered = find_offers(self._liouville.rules, before, importance, PROMISED * tolerance)
             offered = offered.part(offered.level <= self._problem.propagation.depth)
-            if not len(offered):
-                break
-            tried = self._in_order(before + offered + mirrored(self._liouville, offered))
+            tried = self._in_order(before + offered + mirrored(self._liouville, before + offered))
             require_room_for(self._problem, len(tried))
             importance = self._pilot(tried)
             kept = (importance >= tolerance) | (tried.level == 0)
@@ -53,3 +51,13 @@ class DensitySelector:
         modes = self._liouville.modes.rate.size
         quanta = elements.quanta.clip(max=modes).astype(np.min_scalar_type(modes))
         return elements.part(np.lexsort((elements.site, *quanta.T[::-1], elements.level > 0)))
+
+
+def carried_over(selection: Selection, problem: Problem, other: Problem) -> Selection:
+    """For another fit of the bath, whose terms are taken to begin with those of the first."""
+    own, others = (liouville_of(each).modes.rate.shape[1] for each in (problem, other))
+    elements = selection.elements
+    (bath, term), is_empty = np.divmod(elements.quanta, own), elements.quanta == NO_MODE
+    kept = ((term < others) | is_empty).all(axis=1)
+    quanta = np.where(is_empty, NO_MODE, bath * ~is_empty * others + term).astype(np.int32)
+    return Selection(Elements(elements.site, quanta).part(kept), selection.importance[kept])

@@ -21,7 +21,6 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment, Exponentials
 from hpcdadhops.model.problem import Problem
 
-CLOSURE = 1.0
 NONE = -1
 ONE_WAY = 0.1  # the weight of a link that has no way back, in the promise of a neighbour; assumed
 MOVE = np.dtype(
@@ -60,7 +59,6 @@ class Rules(NamedTuple):
     rate: Array  # [mode]
     diagonal: Array  # [pair], without the disorder
     width: Array  # [pair]: about the rate at which it passes its amplitude on
-    closure_width: Array
 
 
 _KNOWN: WeakKeyDictionary[Environment, tuple[object, object, "Liouville"]] = WeakKeyDictionary()
@@ -116,7 +114,7 @@ class Liouville:
         leaves = (moves["dipole"] == NONE) & (moves["change"] >= 0)
         width = np.sqrt(np.bincount(moves["origin"], np.abs(moves["round_trip"]) * leaves, self.pairs))
         first = np.searchsorted(moves["origin"], np.arange(self.pairs + 1))
-        return Rules(first, moves, pair_key, mode_key, self.modes.rate.ravel(), diagonal, width, CLOSURE * width)
+        return Rules(first, moves, pair_key, mode_key, self.modes.rate.ravel(), diagonal, width)
 
     def _within(self, row: Array, column: Array) -> tuple[Places, Places]:
         """Where a matrix over the sites acts on the kets and on the bras, in all intervals."""

@@ -29,7 +29,7 @@ from hpcdadhops.signals.density import initial_density, polarization_moments
 # Tuned on FMO, LHCII and dimers, for the shortest list at a given error.
 TIMES = 16  # at which an interval is looked at
 USUAL_TIME = 50.0  # fs, in which an element passes its amplitude on
-ONE_WAY = 0.02  # of the larger mean square. An element that a list does not yet read from may be on its way there.
+ONE_WAY = 0.05  # of the larger mean square. An element that a list does not yet read from may be on its way there.
 MOST_GROWTH = 30.0  # a list that blows up counts only until then, and the neighbours of what has grown may mend it
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.density.flow import Drawn, Flow
@@ -31,7 +32,8 @@ class Probe:
                 liouville.sectors[-2:], chain.pairs[-2:], (pulse.before, pulse.after), strict=True
             )
         )
-        self._pathways = []
+        self._pathways: list[Pathway] = []
+        self._known: tuple[Array, list[list[sparse.csr_array]]] | None = None
         for kets in (1, 2, 3) if problem.signal.pulses else (2,):  # their excitations, in the order of PARTS
             which = before + after == kets
             sources, source = np.unique(pulse.before[which], return_inverse=True)
@@ -48,10 +50,7 @@ class Probe:
         real, time, last = real_type(self._problem.propagation), self._problem.time, len(self._chain.members) - 1
         found = [np.zeros((len(self._pathways), len(each), 3, 3, len(time)), each.dtype) for each in waited]
         sources = [[each.take(pathway.sources, axis=1) for pathway in self._pathways] for each in waited]
-        pulses = [
-            [[pathway.pulse.along(along, real) for along in dipoles.T] for pathway in self._pathways]
-            for dipoles in (drawn.dipoles if self._problem.aggregate.snapshots else drawn.dipoles[:1])
-        ]
+        pulses = [self._matrices(dipoles) for dipoles in drawn.dipoles]
         owners, axis = np.nonzero(np.tile(axes.any(axis=0), (len(waited), 1)))
         starts = along_the_axes(self._chain, last, drawn.dipoles)[:, 3 * owners + axis]
         for which, times, states in self._flow.portions(starts, drawn, owners, time, self._read):
@@ -59,6 +58,13 @@ class Probe:
                 readout: Array = np.ascontiguousarray(states[:, :, lane].T).view(real)  # for a real matrix
                 for part, c in np.ndindex(len(self._pathways), 3):
                     if axes[c, d]:
-                        pulled = (pulses[sample % len(pulses)][part][c] @ readout).view(states.dtype)
+                        pulled = (pulses[sample][part][c] @ readout).view(states.dtype)
                         found[sample][part, :, c, d, times] = sources[sample][part] @ pulled
         return found
+
+    def _matrices(self, dipoles: Array) -> list[list[sparse.csr_array]]:
+        """By part and by axis. Only snapshots change them."""
+        if self._known is None or not np.array_equal(self._known[0], dipoles):
+            real = real_type(self._problem.propagation)
+            self._known = dipoles, [[each.pulse.along(along, real) for along in dipoles.T] for each in self._pathways]
+        return self._known[1]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.density.flow import Drawn, Flow
@@ -46,6 +47,8 @@ class Pumping:
         assert problem.signal.pulses
         self._problem, self._chain, self._flow = problem, chain, Flow(problem, chain, 0, core)
         self._times, self._weights = first_times(problem)
+        self._filled = np.unique(chain.pulses[0].after)
+        self._known: tuple[Array, list[sparse.csr_array]] | None = None
         weights = problem.signal.pulses.orientation_weights.reshape(9, 9)
         first, sizes, last = np.linalg.svd(weights)
         count = np.count_nonzero(sizes > NULL * sizes[0])
@@ -67,15 +70,28 @@ class Pumping:
 
     def _pumped(self, coherences: Array, dipoles: Array) -> Pumped:
         """`coherences` are [a, t₁, element]."""
-        pulse, times = self._chain.pulses[0], coherences.shape[1]
-        filled, after = np.unique(pulse.after, return_inverse=True)
-        pulse = pulse._replace(after=after, shape=(len(filled), pulse.shape[1]))
-        mixed = np.einsum("mab,ate->bemt", self._mixtures, coherences, optimize=True).reshape(3, pulse.shape[1], -1)
-        states = sum(pulse.along(dipoles[:, axis], float) @ mixed[axis] for axis in range(3))
-        squares, vectors = np.linalg.eigh(states.conj().T @ states)
-        discarded = max(DISCARDED * self._problem.propagation.basis_tolerance, ROUNDING) * squares.sum()
-        vectors = vectors[:, min(np.count_nonzero(np.cumsum(squares) <= discarded), len(squares) - 1) :]
-        real = real_type(self._problem.propagation)
-        basis = np.zeros((self._chain.pulses[0].shape[0], vectors.shape[1]), np.result_type(real, np.complex64))
-        basis[filled] = states @ vectors
-        return Pumped(basis, np.einsum("mtv,mx->tvx", vectors.conj().reshape(len(self._last), times, -1), self._last))
+        pulse, real = self._chain.pulses[0], real_type(self._problem.propagation)
+        discarded = max(DISCARDED * self._problem.propagation.basis_tolerance, ROUNDING)
+        # The times first, since they span few dimensions and the rest costs as the cube of their number.
+        by_time = coherences.transpose(0, 2, 1).reshape(-1, coherences.shape[1]).astype(complex)
+        of_times = _leading_directions(by_time, discarded)
+        reduced = (by_time @ of_times).reshape(3, pulse.shape[1], -1)
+        mixed = np.tensordot(self._mixtures, reduced, (1, 0)).transpose(1, 2, 0, 3).reshape(3, pulse.shape[1], -1)
+        states = sum(self._matrices(dipoles)[axis] @ mixed[axis] for axis in range(3))
+        vectors = _leading_directions(states, discarded)
+        basis = np.zeros((pulse.shape[0], vectors.shape[1]), np.result_type(real, np.complex64))
+        basis[self._filled] = states @ vectors
+        weights = (of_times @ vectors.reshape(len(self._last), of_times.shape[1], -1)).conj()
+        return Pumped(basis, np.tensordot(weights, self._last, (0, 0)))
+
+    def _matrices(self, dipoles: Array) -> list[sparse.csr_array]:
+        """Of the second pulse along each axis, to the elements that it fills."""
+        if self._known is None or not np.array_equal(self._known[0], dipoles):
+            self._known = dipoles, [self._chain.pulses[0].along(along, float)[self._filled] for along in dipoles.T]
+        return self._known[1]
+
+
+def _leading_directions(columns: Array, discarded: float) -> Array:
+    """Orthonormal combinations of the columns that hold all but that share of their squared norm."""
+    squares, vectors = np.linalg.eigh(columns.conj().T @ columns)
+    return vectors[:, min(np.count_nonzero(np.cumsum(squares) <= discarded * squares.sum()), len(squares) - 1) :]

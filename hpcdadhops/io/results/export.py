@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcdadhops.ensemble.axes import AXES, MOLAR_UNIT, View
+from hpcdadhops.ensemble.excerpt import Excerpt, Spectra
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.io.results.storage import claimed, replace_file
 from hpcdadhops.model.arrays import Array
@@ -18,11 +19,19 @@ from hpcdadhops.signals.catalogue import POPULATIONS
 
 log = logging.getLogger(__name__)
 
-_FIRST_HEADINGS = (*(f"{name}_{unit}," for unit, name in AXES.items()), "time_fs,")
+_FIRST_HEADINGS = (*(f"{name}_{unit}," for unit, name in AXES.items()), "time_fs,", "waiting_fs,")
 _POPULATION_HEADINGS = re.compile(r'time_fs,"?(site 1|group |mean squared displacement).* error')
 
 
-def exported(record: Record, view: View, correlation: bool) -> bytes:
+def exported(record: Record, view: View, correlation: bool, excerpt: Excerpt, nise: bool) -> bytes:
+    if nise and not record.is_2d:
+        raise InputError(f"--nise: that is a layout of 2D spectra, and this result holds {record.signal}")
+    if record.response:
+        if correlation:
+            raise InputError("--correlation: the response functions are in the result file, as /correlation")
+        spectra = excerpt.of(record, view)
+        return in_the_layout_of_nise(spectra) if nise else as_csv(response_columns(spectra, view.unit))
+    excerpt.refuse_for(record.signal)
     if record.signal == POPULATIONS:
         view.require_plain()
         if correlation:
@@ -54,6 +63,31 @@ def spectrum_columns(record: Record, view: View) -> dict[str, Array]:
         curve = view.curve(record, part=part)
         columns |= {name: curve.value, f"{name} error": curve.error}
     return columns
+
+
+def response_columns(spectra: Spectra, unit: str) -> dict[str, Array]:
+    """A long table, with a row for each point."""
+    heading = f"{AXES[unit]}_{unit}"
+    axes = {"waiting_fs": spectra.waiting, f"excitation_{heading}": spectra.excitation, heading: spectra.position}
+    used = {name: values for name, values in axes.items() if values is not None}
+    columns = dict(zip(used, np.meshgrid(*used.values(), indexing="ij"), strict=True))
+    for name, values in spectra.columns.items():
+        is_complex = np.iscomplexobj(values)
+        columns |= {f"{name}_real": values.real, f"{name}_imaginary": values.imag} if is_complex else {name: values}
+    return {name: values.ravel() for name, values in columns.items()}
+
+
+def in_the_layout_of_nise(spectra: Spectra) -> bytes:
+    """ω₁, ω₃, dispersive and absorptive, in which a bleach is negative. A blank line follows each ω₁."""
+    assert spectra.excitation is not None
+    if len(spectra.waiting) > 1:
+        times = ", ".join(f"{time:g}" for time in spectra.waiting)
+        raise InputError(f"--nise: such a file holds one waiting time; choose one of {times} with --waiting")
+    text, whole = io.StringIO(), -1j * (spectra.columns["rephasing"] + spectra.columns["non_rephasing"])[0]
+    for excitation, row in zip(spectra.excitation, whole, strict=True):
+        np.savetxt(text, np.column_stack([np.full(len(row), excitation), spectra.position, row.real, row.imag]), "%.9g")
+        text.write("\n")
+    return text.getvalue().encode()
 
 
 def correlation_columns(record: Record) -> dict[str, Array]:
