@@ -111,7 +111,7 @@ def test_a_complex_hamiltonian_takes_one_site_to_a_cluster():
     aggregate = placed(4, complex_couplings=True)
     exact = reference.dichroic_correlations(problem(aggregate=aggregate, signal=BOTH), 3)
     assert_close(correlations(aggregate=aggregate), exact, 3e-4)
-    with pytest.raises(InputError, match="complex Hamiltonian it needs clusters of one site"):
+    with pytest.raises(InputError, match="complex Hamiltonian or bath operator it needs clusters of one site"):
         problem(aggregate=aggregate, signal=BOTH, sampling={"cluster_size": 2})
     linear = correlations(aggregate=aggregate, signal={LD: BOTH[LD]}, sampling={"cluster_size": 2})
     assert_close({LD: linear[LD]}, {LD: exact[LD]}, 3e-4)

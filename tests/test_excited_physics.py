@@ -197,9 +197,9 @@ def test_a_patch_of_uneven_couplings_gives_what_the_whole_chain_does():
     )
     assert patch.statistics.mean_sites < 200
     assert patch.populations.displacement.value == pytest.approx(whole.populations.displacement.value, rel=1e-3)
-    assert patch.statistics.mean_sites > 1.3 * len(find_reach(of.aggregate, 1200.0, 1e-3).distances), (
-        "as noise may need"
-    )
+    assert patch.statistics.mean_sites > 1.3 * len(
+        find_reach(of.aggregate, 0 * of.aggregate.couplings.real, 1200.0, 1e-3).distances
+    ), "as noise may need"
 
 
 @pytest.mark.parametrize(

@@ -223,6 +223,6 @@ def _fit_at_each_rate(
         start = earlier[1:] if len(earlier) and max_rate == earlier[0] else None
         found = fit(min(max_rate, request.rate_limit), min(widest, request.rate_limit), start)
         trials.append((found, np.r_[max_rate, found.parameters]))
-        if found.excess <= (NEAR_ENOUGH if request.starts else 1):
+        if found.excess <= (NEAR_ENOUGH if request.starts else 1) or (request.starts and request.is_for_density):
             break
     return min(trials, key=lambda trial: trial[0].excess)

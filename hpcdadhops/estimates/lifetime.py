@@ -15,6 +15,7 @@ from hpcdadhops.model.units import HBAR
 # In fs. The first is long enough to see a line come back after one period of a slow vibration.
 SPANS = (2500.0, 7500.0, 22_500.0)
 NARROWEST_SHARE = 0.3  # of a third-order signal
+OF_TWO_AXES = 4.0  # what a cut-off costs a 2D spectrum of FMO, over what it would a line
 
 
 class Decay(NamedTuple):
@@ -60,7 +61,8 @@ def _of_response(strength: Array, exponents: Array, has_echo: bool) -> Array:
     if has_echo:
         decay[:, :half] = np.minimum(decay[:, :half], 4 * decay[:, :half] - decay[:, ::2]).clip(min=0)
     lines = np.exp(-decay)
-    return (1 - NARROWEST_SHARE) * strength @ lines + NARROWEST_SHARE * lines.max(axis=0)
+    remainder = (1 - NARROWEST_SHARE) * strength @ lines + NARROWEST_SHARE * lines.max(axis=0)
+    return (remainder * (OF_TWO_AXES if has_echo else 1.0)).clip(max=1.0)
 
 
 def _envelope(dichroism: Dichroism, exponents: Array) -> Array:

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdadhops.hops.density.links import find_offers
+from hpcdadhops.hops.density.liouville import liouville_of
+from hpcdadhops.hops.density.propagator import DensityPropagator
 from hpcdadhops.hops.fixed.lanes import most_lanes
 from hpcdadhops.hops.footprint import NARROW_WIDTHS
 from hpcdadhops.hops.noise.disorder import independent_normals
@@ -14,6 +17,7 @@ from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.selected.offers import neighbours
 from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.model.elements import Elements
+from hpcdadhops.signals.catalogue import SIGNALS
 
 _DIMER = {
     "aggregate": {"chain": {"sites": 2, "coupling": 100.0}},
@@ -23,7 +27,12 @@ _DIMER = {
 }
 
 
-_TOLERANCES = {"selected": {"basis_tolerance": 1e-3}, "full": {}, "adaptive": {"aux_tolerance": 1e-3}}
+_TOLERANCES: dict[str, dict[str, float]] = {
+    "selected": {"basis_tolerance": 1e-3},
+    "density": {},
+    "full": {},
+    "adaptive": {"aux_tolerance": 1e-3},
+}
 
 
 class Variant(NamedTuple):
@@ -32,7 +41,8 @@ class Variant(NamedTuple):
     lanes: int
 
     def __str__(self) -> str:
-        return f"the {self.basis} basis in {self.precision} precision, for {self.lanes} at a time"
+        what = "density matrix" if self.basis == "density" else f"{self.basis} basis"
+        return f"the {what} in {self.precision} precision, for {self.lanes} at a time"
 
 
 def variants() -> list[Variant]:
@@ -41,14 +51,25 @@ def variants() -> list[Variant]:
         Variant(basis, precision, lanes)
         for basis in _TOLERANCES
         for precision, real in (("single", np.float32), ("double", np.float64))
-        for lanes in sorted({1} if basis == "adaptive" else {most_lanes(real), *NARROW_WIDTHS}, reverse=True)
+        for lanes in _widths(basis, most_lanes(real))
     ]
+
+
+def _widths(basis: str, most: int) -> list[int]:
+    return {"adaptive": [1], "density": [most]}.get(basis) or sorted({most, *NARROW_WIDTHS}, reverse=True)
 
 
 def make_ready(variant: Variant) -> Variant:
     """With the small kernels that go with it."""
     problem = build_request(_DIMER, Path()).stated_problem()
     problem = problem.with_propagation(precision=variant.precision, **_TOLERANCES[variant.basis])
+    if variant.basis == "density":
+        problem = replace(problem, signal=next(each for each in SIGNALS.values() if each.pulses)).with_propagation(
+            equation="density"
+        )
+        find_offers(liouville_of(problem).rules, Elements.physical(2), np.ones(2), 1e-3)
+        DensityPropagator(problem)
+        return variant
     if problem.propagation.basis_tolerance:
         elements = Elements.physical(2)
         neighbours(problem, Lattice(problem, None), elements, np.ones(2), 1e-3, 0.0, np.zeros(0, np.uint64))

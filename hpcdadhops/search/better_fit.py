@@ -34,6 +34,7 @@ from hpcdadhops.search.outline import fit_request_of, fit_tolerances, fitted_env
 from hpcdadhops.search.trials import Trials
 
 BETTER_BY, TIGHTEST = 3.0, 3e-5  # than the error that the fit is expected to have
+OF_THE_ACCURACY = 0.02  # for a density matrix; a closer fit has large terms that cancel, and that no list can follow
 SAFETY = BETTER_BY / (BETTER_BY - 1)  # for what the better fit leaves
 PROBED = 0.02  # of the difference; halfway through imaginary time, two good fits may differ beyond the first order
 # Of signs: the first whose list stays within so many elements, or else one. Among as many sites, all that they share
@@ -88,7 +89,8 @@ def _patterns(sites: int, most: int) -> int:
 
 def _better_environment(request: Request, trials: Trials, problem: Problem) -> Environment:
     expected = max(request.lone_pigment_error(problem), *(fit.error for fit in problem.environment.fits if fit))
-    tolerance = float(f"{max(expected / BETTER_BY, TIGHTEST):.2g}")
+    tightest = OF_THE_ACCURACY * (problem.propagation.accuracy or 0.0) * problem.signal.is_by_density
+    tolerance = float(f"{max(expected / BETTER_BY, TIGHTEST, tightest):.2g}")
     fitted = fit_tolerances(request, tolerance) or [at for at, part in enumerate(request.baths.parts) if part.is_fitted]
     asked = fit_request_of(problem)._replace(starts=problem.environment.starts)
     return fitted_environment(request, trials, asked, dict.fromkeys(fitted, tolerance))

@@ -38,6 +38,10 @@ STEP_MARGIN = 0.9  # of the step that the fastest element needs, since the next 
 _REJECTED = "rejected "  # in the journal
 
 
+def suits_a_quick_ladder(problem: Problem) -> bool:
+    return problem.propagation.equation == "noise-free" and problem.signal.starts_from_clusters
+
+
 class ListLadder:
     def __init__(
         self, trials: Trials, problem: Problem, reach: Reach | None, fixed: dict[str, Any], is_quick: bool = False
@@ -175,7 +179,9 @@ class ListLadder:
             selector = self._selector(problem)
             return _as_entry(selector.refined(earlier or selector.first(), tolerance))
 
-        entry = self._trials.remembered(f"list after {digest(problem)} and {_size_of(earlier)}", select)
+        # The pilot of a density matrix has a step of its own.
+        known_as = problem.with_propagation(step=1.0) if problem.signal.is_by_density else problem
+        entry = self._trials.remembered(f"list after {digest(known_as)} and {_size_of(earlier)}", select)
         self._selection = selection = _from_entry(entry, self._patch)
         if self._is_told and not (self.is_quick and selection.needed_rate):
             self._trials.note(f"{selection.elements} at a basis_tolerance of {tolerance:g}")

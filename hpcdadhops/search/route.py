@@ -19,7 +19,7 @@ from hpcdadhops.search.comparison import Comparison
 from hpcdadhops.search.cost import batch_seconds, sample_seconds
 from hpcdadhops.search.depth_ladder import DepthLadder, asks_for_depth
 from hpcdadhops.search.fit_error import FitError
-from hpcdadhops.search.list_ladder import ListLadder
+from hpcdadhops.search.list_ladder import ListLadder, suits_a_quick_ladder
 from hpcdadhops.search.measurement import Error
 from hpcdadhops.search.outline import DENSITY, Outline, first_problem, with_clusters_of, with_step
 from hpcdadhops.search.scheme import first_scheme, with_cheapest_scheme
@@ -174,9 +174,7 @@ class Route:
         if asks_for_depth(given):
             return DepthLadder(problem, given, bool(given.get("aux_tolerance") or given.get("state_tolerance")))
         is_free = problem.propagation.equation != "dyadic" and not self._outline.is_plain
-        is_quick = (
-            is_free and problem.signal.starts_from_clusters and given.keys().isdisjoint(("step", "basis_tolerance"))
-        )
+        is_quick = is_free and suits_a_quick_ladder(problem) and given.keys().isdisjoint(("step", "basis_tolerance"))
         listed = replace(problem, scheme=first_scheme(problem)) if is_free and problem.sigma.any() else problem
         lists = ListLadder(self._trials, listed, None if self.way == DENSITY else self._outline.reach, given, is_quick)
         most_sites = (
@@ -250,6 +248,9 @@ class Route:
 
     def _measure_fit(self, problem: Problem, basis: Error) -> None:
         if not basis.doubt:
+            if self.way == DENSITY:  # a step that is too long slows the fast terms of the two fits differently
+                self._settle_step(is_final=True)
+                problem = problem.with_propagation(step=self._next.propagation.step)
             self._fit.measure(problem, self._shares.tolerated_fit, basis.bound)
             self._set_budget(problem, basis.bound)
 

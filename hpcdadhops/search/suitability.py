@@ -8,7 +8,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.planning.request import Request
 from hpcdadhops.search.depth_ladder import DepthLadder
 from hpcdadhops.search.fit_error import FitError
-from hpcdadhops.search.list_ladder import ListLadder
+from hpcdadhops.search.list_ladder import ListLadder, suits_a_quick_ladder
 from hpcdadhops.search.outline import fit_request_of
 from hpcdadhops.search.route import RECOGNISABLE
 from hpcdadhops.search.search import ERROR_OVER_REMAINDER, FEW_SAMPLES_MARGIN, PATCH_SHARE
@@ -29,7 +29,7 @@ def measured_errors(request: Request, problem: Problem, trials: Trials, accuracy
     ladder = (
         DepthLadder(problem, {}, propagation.adaptive)
         if problem.elements is None
-        else ListLadder(trials, problem, None, {})
+        else ListLadder(trials, problem, None, {}, is_quick=problem.was_searched and suits_a_quick_ladder(problem))
     )
     sources = Sources(trials)
     found = {

@@ -20,10 +20,15 @@ from hpcdadhops.model.settings import SpectrumSettings
 
 OF_ABSORPTION = {"circular_dichroism", "linear_dichroism", "contributions", "averaging", "clustering", "roulette"}
 # The keys that a signal refuses or ignores. Any other must be an argument of its function.
+OF_2D, OF_PULSES = {"excitation_range", "excitation_points"}, {"angles", "pump"}
+OF_TRAJECTORIES = {"equation", "aux_tolerance", "state_tolerance", "cluster_size"}
+NOT_OF_PULSES = OF_ABSORPTION | OF_TRAJECTORIES | {"excitation", "groups", "polarization"}
 NOT_OF = {
-    "absorption": {"waiting", "excitation", "groups"},
-    "fluorescence": OF_ABSORPTION | {"groups"},
-    "populations": OF_ABSORPTION | {"waiting", "range", "points", "window"},
+    "absorption": OF_2D | OF_PULSES | {"waiting", "excitation", "groups"},
+    "fluorescence": OF_2D | OF_PULSES | OF_ABSORPTION | {"groups"},
+    "populations": OF_2D | OF_PULSES | OF_ABSORPTION | {"waiting", "range", "points", "window"},
+    "pump_probe": NOT_OF_PULSES | OF_2D,
+    "two_dimensional": NOT_OF_PULSES | {"pump"},
 }
 
 
@@ -48,7 +53,8 @@ def test_a_signal_takes_the_keys_of_a_run_file(signal):
     assert [name for name, value in found.items() if value.kind != value.KEYWORD_ONLY] == ["aggregate", "bath"]
     for key in set(found) & set(SECTION_OF):
         assert found[key].default in (None, inspect.Parameter.empty, field_of(key).default), key
-        assert words_of(found[key].annotation) >= words_of(field_of(key).annotation), key
+        refused = {"density"} if signal == "absorption" else set()
+        assert words_of(found[key].annotation) >= words_of(field_of(key).annotation) - refused, key
     assert all(found[name] == parameters(hd.run)[name] for name in OPTIONS)
 
 
@@ -59,7 +65,7 @@ def test_a_signal_takes_the_keys_of_a_run_file(signal):
 def test_the_other_signatures_take_the_keys_of_their_tables(function, tables):
     found = parameters(function)
     assert set(found) == {key for table in tables for key in table.model_fields}
-    for key in set(found) - {"type", "columns"}:
+    for key in set(found) - {"type", "columns", "operators"}:
         allowed = [words_of(table.model_fields[key].annotation) for table in tables if key in table.model_fields]
         assert words_of(found[key].annotation) == set().union(*allowed), key
     assert words_of(parameters(hd.Bath)["type"].annotation) == set(TYPES)

@@ -9,11 +9,13 @@ from support.commands import run
 from support.models import ISHIZAKI, carry_out, chain, every_element, helix, problem, random_aggregate, request
 
 from hpcdadhops.hops import compiling, footprint, propagator
+from hpcdadhops.hops.density import flow
 from hpcdadhops.running.precompiling import make_ready, variants
 
 WARM = {"type": "drude", "reorganization": 40.0, "gamma": 120.0, "temperature": 200.0}
 LOOSE = {"accuracy": 0.2}
 RUNS = [
+    {"bath": WARM, "signal": {"type": "2d", "waiting": 20.0}, "propagation": LOOSE},
     {"aggregate": chain(200), "disorder": {"sigma": 100.0, "averaging": "sampled"}, "propagation": LOOSE},
     {"aggregate": random_aggregate(3, complex_couplings=True), "bath": WARM, "propagation": LOOSE},
     {"aggregate": helix(3), "bath": ISHIZAKI, "signal": {"circular_dichroism": True}, "propagation": LOOSE},
@@ -33,15 +35,17 @@ def test_every_kind_of_run_finds_its_kernels_among_those_that_the_command_compil
 
     monkeypatch.setattr(compiling, "made_ready", noted)
     # The rare variants take minutes to compile, so only their types are taken.
-    monkeypatch.setattr(
-        propagator,
-        "made_ready",
-        lambda function, arguments, _: asked_for.add((function, tuple(map(numba.typeof, arguments)))),
-    )
+    for module in (propagator, flow):
+        monkeypatch.setattr(
+            module,
+            "made_ready",
+            lambda function, arguments, _: asked_for.add((function, tuple(map(numba.typeof, arguments)))),
+        )
     for variant in variants():
         make_ready(variant)
     compiled = set(asked_for)
-    monkeypatch.setattr(propagator, "made_ready", noted)
+    for module in (propagator, flow):
+        monkeypatch.setattr(module, "made_ready", noted)
     for changes in RUNS:
         assert carry_out(request(**changes)).is_finished
     assert asked_for == compiled

@@ -66,7 +66,7 @@ def test_an_array_gives_what_its_file_gives(tmp_path, keys):
 @pytest.mark.parametrize(
     "keys, message",
     [
-        (TABLE | {"file": OHMIC.T}, "a row of 2 numbers for each frequency; got a 2 × 301 table"),
+        (TABLE | {"file": OHMIC.T}, "a row of 2 numbers for each frequency or frame; got a 2 × 301 table"),
         (TABLE | {"file": np.zeros((0, 2))}, "a row of 2 numbers"),
         (TABLE | {"file": 3}, "expected a file name, or an array"),
         (TABLE | {"columns": [1, 3]}, "chosen by the numbers 1 to 2"),

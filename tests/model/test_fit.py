@@ -109,7 +109,10 @@ def test_a_fit_takes_slower_terms_if_the_stated_step_needs_them():
 
 def test_the_lines_of_a_weakly_coupled_bath_are_exact_to_second_order():
     of = problem(bath=MODE | {"g": [300.0]}, propagation={"equation": "noise-free", "duration": 600.0})
-    states, (bath,) = bright_states(of.aggregate, None, of.signal), of.environment.correlations
+    states, (bath,) = (
+        bright_states(of.aggregate, of.environment.operators, None, of.signal),
+        of.environment.correlations,
+    )
     phases = np.outer(states.energy[states.line] - of.aggregate.energy_offset, of.time / HBAR)
     lines = np.exp(-1j * phases - exponents(states.memory(np.ones(2), of.time), bath.line_shape(of.time)))
     exact, bare = reference.noise_free_correlation(of, 3), reference.bathless_correlation(of)

@@ -19,7 +19,7 @@ MOST_RATES, STALLED_RATES, LEAST_GAIN = 16, 4, 0.85
 DECAYS, MOST_FREQUENCIES = 10, 120  # at which a new rate is tried
 LEAST_STEP_GAIN, MOST_EVALUATIONS = 1e-2, 30
 FASTEST_REAL = 3.0  # times the largest decay of a pair; a fast real rate costs next to nothing
-THRIFT_OF_A_CHANGE, MOST_ADDED_RATES = 20.0, 4
+THRIFT_OF_A_CHANGE, MOST_ADDED_RATES = 20.0, 3
 NUDGE = 1e-5
 
 
@@ -39,6 +39,8 @@ def fit_rates(
     kept = np.zeros(0, complex) if start is None else start.astype(float).view(complex)
     fitter = _Fitter(target, tolerance, (max_rate * (1 if is_capped else FASTEST_REAL), max_rate), widest, kept)
     found = [fitter.refined(kept)]
+    if start is not None:  # it is to be bettered, however good it is
+        found = [fitter.refined(fitter.with_another(kept, is_pair=False))]
     while found[-1].excess > 1 and len(found) <= (MOST_RATES if start is None else MOST_ADDED_RATES):
         excess = [each.excess for each in found]
         if len(found) > 2 * STALLED_RATES and min(excess[-STALLED_RATES:]) > LEAST_GAIN * min(excess[:-STALLED_RATES]):

@@ -20,6 +20,7 @@ DEAD = 6.0  # Re G at which a line has died
 LINE_TIMES, AGES, MOST_GAPS = 32, 5, 96
 ON_THE_WAY = 0.3  # the weight of an age at which nothing is read
 OF_RATES, OF_LINES_IN_POPULATIONS, OF_LINES_IN_TWO_INTERVALS = 0.3, 0.4, 2.0
+OF_A_DIFFERENCE = 2.0  # a third-order signal is what its parts leave of each other
 FAINT_RATE = 0.02  # of the fastest, below which an error is no longer relative
 
 
@@ -74,7 +75,7 @@ def density_target(
     if experiment.aggregate.sites > 1:
         window = np.exp(-shares[-1] * decay[:last]) * np.cos(np.pi / 2 * np.arange(last) / last) ** 2
         kinds.append(OF_RATES * _rate_sums(window, own, time, widest_gap(experiment)))
-    sums = np.vstack(kinds)
+    sums = np.vstack(kinds) * (OF_A_DIFFERENCE if signal.pulses else 1.0)
     used, first = sums.any(axis=0), np.cumsum([0, *map(len, kinds[:-1])])
     variance = max(2 * own[1].real * (HBAR / time[1]) ** 2, 1.0)
     return DensityTarget(time[used], own[used], sums[:, used], first, variance, float(time[last]))

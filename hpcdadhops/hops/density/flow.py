@@ -1,7 +1,7 @@
 """Moving any number of density matrices through one interval, as many at a time as there are lanes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from hpcdadhops.model.errors import UnstableError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
+_LEADING = np.zeros(0, np.int64)  # in place of the flag that tells a helper to leave
 MOST_GROWTH = 30.0  # of the physical density matrix over the whole start. The true one stays below √N.
 
 
@@ -77,8 +78,9 @@ class Flow:
         states = tuple(lane_array(self._tables.elements, self.lanes, real) for _ in range(4))
         factors = 2 * problem.aggregate.couplings.nnz * bool(problem.aggregate.snapshots)
         diagonal, factors_of_lanes = lane_array(sector.size, self.lanes, real), lane_array(factors, self.lanes, real)
-        self._kernel: Callable[..., bool] | None = None
         self._work = Work(states, diagonal, factors_of_lanes, np.ones(1))
+        nothing = schedule_to(problem, np.zeros(0)), self._tables.place, diagonal
+        self._kernel = made_ready(take_steps, (*self._arguments(*nothing), _LEADING), announce_compilation)
 
     def portions(self, starts: Array, drawn: Drawn, owners: Array, times: Array, wanted: Array) -> Iterator[Portion]:
         """The `wanted` elements at these times. `starts` are [element, start], and their `owners` are samples.
@@ -119,12 +121,13 @@ class Flow:
         work.factors["lane"][:, :used] = (1 + 1j) * np.vstack([couplings.real, couplings.imag])
         return np.linalg.norm(starts, axis=0)
 
+    def _arguments(self, schedule: Schedule, rows: Array, out: Array) -> tuple[object, ...]:
+        return self._tables, self._work, schedule, rows, out, self._core.halt, new_board()
+
     def _run(self, schedule: Schedule, rows: Array, out: Array) -> None:
         """With the help of any threads that have nothing else to do."""
-        arguments = self._tables, self._work, schedule, rows, out, self._core.halt, new_board()
-        kernel = self._kernel or made_ready(take_steps, (*arguments, np.zeros(0, np.int64)), announce_compilation)
-        self._kernel = kernel
+        kernel, arguments = self._kernel, self._arguments(schedule, rows, out)
         helpers = (len(self._tables.blocks) - 1) // BLOCKS_FOR_A_THREAD - 1
         with self._core.invite(lambda leave: kernel(*arguments, leave), helpers):
-            if not kernel(*arguments, np.zeros(0, np.int64)):
+            if not kernel(*arguments, _LEADING):
                 raise HaltedError

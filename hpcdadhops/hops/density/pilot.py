@@ -19,6 +19,7 @@ from hpcdadhops.hops.density.tables import Chain
 from hpcdadhops.hops.noise.streams import subkey, uniform
 from hpcdadhops.hops.selected.index import Index
 from hpcdadhops.hops.selected.pilot import LANES, MOST_CHEAPNESS, PILOT_STREAM
+from hpcdadhops.hops.stability import longest_accurate_step
 from hpcdadhops.hops.system import SAMPLE
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.elements import Elements
@@ -35,7 +36,11 @@ MOST_GROWTH = 30.0  # a list that blows up counts only until then, and the neigh
 
 class DensityPilot:
     def __init__(self, problem: Problem, cores: Cores) -> None:
-        self._problem, self._cores = replace(problem, scheme=Scheme()).with_propagation(precision="single"), cores
+        """Its step is its own, so that a list does not depend on that of the run."""
+        step = longest_accurate_step(problem.aggregate, problem.environment, problem.sigma) / problem.step_share
+        step = min(step, problem.propagation.duration / TIMES)
+        self._problem = replace(problem, scheme=Scheme()).with_propagation(precision="single", step=step)
+        self._cores = cores
 
     def __call__(self, elements: Elements) -> Array:
         problem, liouville = replace(self._problem, elements=elements), liouville_of(self._problem)
