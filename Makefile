@@ -31,12 +31,13 @@ docs: $(VENV)/installed-for-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 	@echo "The manual begins at build/site/index.html."
 
+# Three workers suit two cores, since a test often waits for a launcher or for another that compiles.
 test: $(VENV)/installed-for-tests docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/shellcheck .ci/run jobs/*.sh jobs/*.sbatch tests/cluster/*.sh
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # Every package at the least version that setup.cfg allows. These versions need Python 3.11 or 3.12.
 $(OLDEST)/installed: setup.cfg pyproject.toml

@@ -62,15 +62,19 @@ nav:
       - A pigment protein: tutorials/pigment-protein.md
       - A dye aggregate: tutorials/dye-aggregate.md
       - Fitting site energies: tutorials/fitting.md
+      - From molecular dynamics: tutorials/molecular-dynamics.md
+      - 2D spectra: tutorials/two-dimensional.md
   - Your model:
       - Run file and commands: run-file.md
       - Matrices and tables: inputs.md
       - Structures: structures.md
       - Baths: baths.md
+      - Charge transfer, traps and snapshots: models.md
   - Signals:
       - Dichroism: dichroism.md
       - Fluorescence: fluorescence.md
       - Energy transfer: energy-transfer.md
+      - Pump-probe and 2D: third-order.md
   - Running:
       - Accuracy: accuracy.md
       - On a cluster: clusters.md
@@ -83,6 +87,7 @@ nav:
   - For developers:
       - Method for absorption: method.md
       - Method for the excited state: excited-state-method.md
+      - Density matrix: density-method.md
       - Selected basis: selected-basis.md
       - Bath fit: bath-fit.md
       - Architecture: architecture.md

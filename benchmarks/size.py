@@ -1,6 +1,7 @@
 """Cost against the number of sites, memory against the number of trajectories, and the time to start."""
 
 import argparse
+import itertools
 import tempfile
 
 from benchmarks.workloads import RESULTS, chain, changed, pbi, report, time_run
@@ -29,6 +30,17 @@ def against_sites(trajectories):
     report("sites", rows)
 
 
+def with_a_bath_on_every_bond(trajectories):
+    rows, bonds = [], {"type": "exponentials", "g": [1500.0], "gamma": [150.0], "operators": "bonds"}
+    for equation, sites in itertools.product(("noise-free", "dyadic"), (10**3, 10**5)):
+        document = changed(chain(sites), disorder={"sigma": 100.0}, sampling={"trajectories": trajectories})
+        document |= {"bath": [document["bath"], bonds]}
+        time_run(changed(document, propagation={"equation": equation, "basis_tolerance": 1e-3}), OUTPUT)
+        seconds = read_record(OUTPUT).statistics.seconds_per_trajectory
+        rows.append({"equation": equation, "sites": f"{sites:,}", "ms / trajectory": 1e3 * seconds})
+    report("bonds", rows)
+
+
 def against_trajectories():
     documents = {count: changed(pbi(1), sampling={"trajectories": count}) for count in (10_000, 100_000)}
     memory = {count: time_run(document, OUTPUT, ranks=2)[1] for count, document in documents.items()}
@@ -51,6 +63,7 @@ def main():
     for warm_up in (pbi(1), pbi(1, 1e-3)):
         time_run(warm_up, OUTPUT)
     against_sites(trajectories)
+    with_a_bath_on_every_bond(trajectories)
     against_trajectories()
     to_start()
 

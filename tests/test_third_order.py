@@ -89,7 +89,7 @@ def test_uncoupled_pigments_add_up_even_as_they_decay():
 
 
 def test_a_real_correlation_function_is_a_mean_over_classical_noise():
-    variance, rate, step, count, waiting = 3e4, 150.0, 5.0, 8000, 12
+    variance, rate, step, count, waiting = 3e4, 150.0, 5.0, 16000, 12
     lowering, excitations = lowering_operators([{1}, {2}])
     dipole = np.einsum("na,nij->aij", DIPOLES, lowering + lowering.swapaxes(1, 2))
     random, memory, time = np.random.default_rng(0), np.exp(-rate * step / HBAR), step * np.arange(41)

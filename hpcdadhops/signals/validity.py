@@ -57,7 +57,7 @@ def _check_pulses(pulses: Pulses, aggregate: AggregateModel, polarization: Array
     if polarization is not None:
         raise InputError("field.polarization: the sample is isotropic, and signal.angles gives the four polarisations")
     weights, moments = pulses.orientation_weights, aggregate.dipole_moments / aggregate.dipole_moments.trace()
-    are_parallel = np.linalg.eigvalsh(moments)[-2] < DARK and not aggregate.snapshots
+    are_parallel = bool(np.linalg.eigvalsh(moments)[-2] < DARK) and not aggregate.snapshots
     if not weights.any() or (are_parallel and abs(np.einsum("abcd,ab,cd", weights, moments, moments)) < DARK):
         raise InputError(
             f"signal.angles: with {list(pulses.angles)} an isotropic sample{' of parallel dipoles' * are_parallel} "
