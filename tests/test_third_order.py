@@ -188,3 +188,33 @@ def test_an_unstable_hierarchy_gives_no_spectrum(tmp_path):
             dimer, bath, waiting=600, step=1.0, depth=4, duration=200, trajectories=1, output=tmp_path / "a.h5"
         )
     assert not (tmp_path / "a.h5").exists()
+
+
+def test_a_trace_may_go_on_after_the_signal_has_decayed():
+    result = hd.pump_probe(hd.Aggregate(HAMILTONIAN, DIPOLES, lifetime=100.0), DRUDE, waiting=[50, 3000], **GRID)
+    assert result.total_error <= 0.02 and np.abs(result.spectrum[1]).max() < 1e-4 * np.abs(result.spectrum[0]).max()
+
+
+def test_a_narrow_pump_burns_a_hole_that_is_narrower_than_the_disorder():
+    g, gamma, sigma, fwhm, time = 4000.0, 400.0, 120.0, 60.0, np.linspace(0, 3000, 1501)
+    bath, pump = hd.Bath("exponentials", g=[g], gamma=[gamma]), {"center": 12560.0, "fwhm": fwhm}
+    result = hd.pump_probe(
+        hd.Aggregate([[12500]]),
+        bath,
+        waiting=200,
+        sigma=sigma,
+        pump=pump,
+        accuracy=0.1,
+        range=(12300, 12800),
+        points=101,
+    )
+    x, detuning = gamma * time / HBAR, np.linspace(-600, 600, 601)
+    line = (
+        kernel_of(detuning, time) @ np.exp(-g * (np.expm1(-x) + x) / gamma**2)
+    ).real  # the bath has forgotten by then
+    power = np.exp(-4 * np.log(2) * ((detuning - 60) / fwhm) ** 2)
+    burnt = np.convolve(power, line, "same") * 2 / (2 * np.pi * HBAR) * np.exp(-((detuning / sigma) ** 2) / 2)
+    expected = -4 / 9 * np.convolve(burnt, line, "same") * 2 / (sigma * np.sqrt(2 * np.pi))
+    assert (
+        distance(result.spectrum, [np.interp(result.frequency - 12500, detuning, expected)]) < result.total_error <= 0.1
+    )

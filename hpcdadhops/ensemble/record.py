@@ -110,7 +110,7 @@ class Record:
 
     @property
     def is_2d(self) -> bool:
-        return bool(self.kind.pulses and self.kind.pulses.resolves_excitation)
+        return self.kind.has_maps
 
     @property
     def waiting_time(self) -> float | None:
@@ -267,7 +267,10 @@ class Record:
         of_excitation = sorted(key for key in settings.model_fields_set if key.startswith("excitation_"))
         if of_excitation and not self.is_2d:
             raise InputError(f"spectrum.{of_excitation[0]}: it belongs to 2d, and this result holds {self.signal}")
-        return replace(self, grid=self.grid.changed(settings, self.energy_offset, self.inputs["propagation.step"]))
+        grid = self.grid.changed(settings, self.energy_offset, self.inputs["propagation.step"])
+        if self.is_2d:
+            grid.require_small_map()
+        return replace(self, grid=grid)
 
 
 def empty_record(problem: Problem, sampler: Sampler) -> Record:

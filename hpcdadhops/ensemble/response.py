@@ -21,6 +21,7 @@ from hpcdadhops.signals.readouts import PARTS
 RESAMPLES = 100  # a distance between maps is a sum over many points, and scatters little
 OF_A_PART = 2.0  # times the error of the whole, that each part may have
 FAINT_PART = 0.2  # of the whole; the error of a smaller part is relative to that
+DECAYED = 2e-3  # of the signal at its strongest waiting time; the error of a weaker one is relative to that
 CORRECTED_TIMES, FOLLOWED_TURN = 5, 1.3  # the second is ω × step, up to which the correction of the start is fitted
 
 
@@ -88,9 +89,10 @@ class Response:
 
     def judged(self) -> Iterator[tuple[Array, float]]:
         """Each spectrum whose error counts, as [the mean and then its resamples, point]; and what it is relative to."""
-        for of_blocks in self._of_blocks:
+        sizes = np.abs(self._averaging[0] @ self._of_blocks[:, 0]).sum(axis=1)
+        for of_blocks, own in zip(self._of_blocks, sizes.tolist(), strict=True):
             whole, *parts = self._averaging @ of_blocks
-            size = float(np.abs(whole[0]).sum()) or np.nan
+            size = max(own, DECAYED * float(sizes.max())) or np.nan
             yield whole, size
             for part in parts:
                 yield part, OF_A_PART * max(float(np.abs(part[0]).sum()), FAINT_PART * size)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.estimates.bright_states import CANCELLED, BrightStates, Dichroism
-from hpcdadhops.estimates.lines import exact_lines
+from hpcdadhops.estimates.lines import Lines, exact_lines
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.baths import Baths
 from hpcdadhops.model.pulses import Pulses
@@ -45,7 +45,7 @@ def expected_decay(
             total = states.strength @ np.exp(-lines.exponents - 1j * np.outer(detuning, lines.time / HBAR))
         modulus = np.nan_to_num(np.abs(total), nan=1.0).clip(max=1.0)
         if pulses:
-            modulus = _of_response(states.strength, lines.exponents, pulses.resolves_excitation)
+            modulus = _of_response(states.strength, lines, pulses)
         for dichroism in states.dichroisms(lines.time):
             modulus = np.maximum(modulus, _envelope(dichroism, lines.exponents))
         decay = Decay(lines.time, np.maximum.accumulate(modulus[::-1])[::-1])
@@ -54,15 +54,16 @@ def expected_decay(
     return decay
 
 
-def _of_response(strength: Array, exponents: Array, has_echo: bool) -> Array:
-    """Lines do not cancel here, and in the end the narrowest emits. A 2D spectrum has an echo where t₁ = t₃."""
-    decay = np.nan_to_num(exponents.real).clip(min=0)
-    half = (decay.shape[1] + 1) // 2
-    if has_echo:
-        decay[:, :half] = np.minimum(decay[:, :half], 4 * decay[:, :half] - decay[:, ::2]).clip(min=0)
-    lines = np.exp(-decay)
-    remainder = (1 - NARROWEST_SHARE) * strength @ lines + NARROWEST_SHARE * lines.max(axis=0)
-    return (remainder * (OF_TWO_AXES if has_echo else 1.0)).clip(max=1.0)
+def _of_response(strength: Array, lines: Lines, pulses: Pulses) -> Array:
+    """Lines do not cancel here, and in the end the narrowest emits. There is an echo where t₁ = t₃."""
+    decay = np.nan_to_num(lines.exponents.real).clip(min=0)
+    half = (len(lines.time) + 1) // 2
+    if not pulses.is_flat:
+        of_pump = (pulses.pump.fwhm * lines.time[:half] / HBAR) ** 2 / (16 * np.log(2)) if pulses.pump else 0.0
+        decay[:, :half] = np.minimum(decay[:, :half], (4 * decay[:, :half] - decay[:, ::2]).clip(min=0) + of_pump)
+    left = np.exp(-decay)
+    remainder = (1 - NARROWEST_SHARE) * strength @ left + NARROWEST_SHARE * left.max(axis=0)
+    return (remainder * (OF_TWO_AXES if pulses.resolves_excitation else 1.0)).clip(max=1.0)
 
 
 def _envelope(dichroism: Dichroism, exponents: Array) -> Array:

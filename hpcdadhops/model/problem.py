@@ -19,6 +19,8 @@ from hpcdadhops.model.settings import Propagation, Sampling, SpectrumSettings, s
 from hpcdadhops.model.signal import Equation, Signal
 from hpcdadhops.model.times import recorded_steps, recorded_times, resolved_range, step_share
 
+MOST_POINTS_OF_A_MAP = 300_000  # whose resamples take half a gigabyte
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -39,6 +41,17 @@ class Grid:
     @property
     def excitation_frequency(self) -> Array:
         return np.linspace(*(self.excitation_range or (self.low, self.high)), self.excitation_points or self.points)
+
+    @property
+    def points_of_a_map(self) -> int:
+        return self.points * (self.excitation_points or self.points)
+
+    def require_small_map(self) -> None:
+        if self.points_of_a_map > MOST_POINTS_OF_A_MAP:
+            raise InputError(
+                f"spectrum.points: a 2D spectrum would have {self.points_of_a_map:,} points, and the limit is "
+                f"{MOST_POINTS_OF_A_MAP:,}; lower this key or spectrum.excitation_points"
+            )
 
     def changed(self, settings: SpectrumSettings, energy_offset: float, step: float) -> "Grid":
         """This grid with whatever `settings` states."""

@@ -64,6 +64,11 @@ class Signal:
         return self.readout != Readout.POPULATIONS
 
     @property
+    def has_maps(self) -> bool:
+        """Whether a spectrum has two axes of frequency."""
+        return bool(self.pulses and self.pulses.resolves_excitation)
+
+    @property
     def needs_noise(self) -> bool:
         """Whether it is quadratic in the wave function, so that the mean of that is not enough."""
         return any(interval.equation in (Equation.NONLINEAR, Equation.LINEAR) for interval in self.intervals)

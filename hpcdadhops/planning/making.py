@@ -64,9 +64,10 @@ def make_problem(
     # Before the range, which an unstable step would be blamed for not resolving.
     _require_stable_step(problem)
     _require_known_loss(problem)
-    return replace(
-        problem, grid=grid.changed(spectrum, aggregate.energy_offset, propagation.step), sigma_in_bath=in_bath
-    )
+    grid = grid.changed(spectrum, aggregate.energy_offset, propagation.step)
+    if signal.has_maps:
+        grid.require_small_map()
+    return replace(problem, grid=grid, sigma_in_bath=in_bath)
 
 
 def unit_polarization(polarization: Any, aggregate: AggregateModel) -> Array | None:
@@ -155,6 +156,6 @@ def _whole_band(
     above = side_band if signal.pulses else above
     low = max(math.floor((aggregate.band[0] - margin - below) / 10) * 10.0, lowest)
     high = min(math.ceil((aggregate.band[1] + margin + above) / 10) * 10.0, highest)
-    if signal.pulses and signal.pulses.resolves_excitation:
+    if signal.has_maps:
         return Grid(low, high, int(np.clip(3 * (high - low) / resolution, *POINTS_OF_A_MAP)), "cosine")
     return Grid(low, high, min(100_000, max(501, math.ceil(8 * (high - low) / resolution))), "cosine")

@@ -148,7 +148,9 @@ class Calculation:
 
     def _searched(self) -> Outcome:
         search = self._searcher()
-        self.request.check_baths(search.first_problem())
+        self.request.check_baths(first := search.first_problem())
+        if self.request.asks_for_density:  # whose result may be what does not fit
+            require_memory(first, self._world)
         return search.run(float(self._trials.journal.get(LEAST_DURATION, {}).get("fs", 0.0)))
 
     def unfinished_search(self) -> Outcome:

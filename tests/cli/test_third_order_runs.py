@@ -70,6 +70,7 @@ def test_maps_have_the_excitation_across_and_colours_centred_on_zero(command, st
     assert panels[0].get_xlim() == (12200, 12800) and panels[0].get_ylim() == (12000, 13000)
     assert panels[0].collections[0].get_clim() == (-1, 1) and "<img" in stored._repr_html_()
     command("plot old.h5 -o part.png --part rephasing --waiting 60 --unit nm --normalize")
+    assert "the limit is 300,000" in command("plot old.h5 -o a.png --set spectrum.points=50000", status=2)
     assert "did you mean" in command("plot old.h5 -o a.png --part blech", status=2)
     assert "it concerns pump-probe" in command("plot old.h5 -o a.png --trace 12400", status=2)
     assert "polarisations" in command("info old.h5") and "1 state of two excitations" in command(

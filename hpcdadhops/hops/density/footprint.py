@@ -78,18 +78,32 @@ def neighbours_of_a_pair(problem: Problem) -> float:
     return (3 if problem.signal.pulses else 2) * problem.aggregate.couplings.nnz / problem.aggregate.sites
 
 
+def _result_bytes(problem: Problem) -> float:
+    """Of a third-order signal: four channels of complex sums, and four spectra in single precision."""
+    pulses, grid = problem.signal.pulses, problem.grid
+    if not pulses:
+        return 0.0
+    frequencies = len(pulses.waiting) * (grid.points_of_a_map if problem.signal.has_maps else grid.points)
+    return COPIES_OF_THE_SUMS * (1.0 + response_blocks(problem)) * (64 * problem.points + 16 * frequencies)
+
+
 def _needed_bytes(problem: Problem, links: float) -> float:
     pairs, terms = sum(sector_sizes(problem.aggregate, problem.signal)), problem.environment.padded_terms()[0].shape[1]
-    of_sums = COPIES_OF_THE_SUMS * response_blocks(problem) * 4 * 16 * problem.points * bool(problem.signal.pulses)
     of_rules = MOVE_BYTES * pairs * (neighbours_of_a_pair(problem) + 6 * terms) + 24.0 * problem.aggregate.sites * pairs
-    return LINK_BYTES * links + ELEMENT_BYTES * sum(list_sizes(problem)) + thread_bytes(problem) + of_rules + of_sums
+    return (
+        LINK_BYTES * links
+        + ELEMENT_BYTES * sum(list_sizes(problem))
+        + thread_bytes(problem)
+        + of_rules
+        + _result_bytes(problem)
+    )
 
 
 def require_room(problem: Problem, links: int, available: float) -> None:
     if (needed := _needed_bytes(problem, links)) > available:
         raise BasisLimitError(
-            f"a list of {sum(list_sizes(problem)):,.0f} elements needs {needed / 1e6:,.0f} MB for each rank, "
-            f"and {available / 1e6:,.0f} MB are available"
+            f"with its result, a list of {sum(list_sizes(problem)):,.0f} elements needs {needed / 1e6:,.0f} MB "
+            f"for each rank, and {available / 1e6:,.0f} MB are available"
         )
 
 
@@ -99,7 +113,11 @@ def require_fit(problem: Problem, available: float) -> None:
     needed = _needed_bytes(problem, elements * (2 + neighbours_of_a_pair(problem) / 4))
     if problem.elements is None and (needed > available or elements > limit):
         pairs = sum(sector_sizes(problem.aggregate, problem.signal))
-        remedy = "Take fewer sites" + ", or fewer waiting times" * (len(problem.signal.ages) > 3)
+        remedy = (
+            "Take fewer waiting times or a shorter duration"
+            if _result_bytes(problem) > needed / 2
+            else "Take fewer sites"
+        )
         raise InputError(
             f"signal.type: {problem.signal.name} of {problem.aggregate.sites:,} sites needs density matrices with "
             f"{pairs:,} entries, and so at least {elements:,.0f} elements and {needed / 1e6:,.0f} MB for each rank. "

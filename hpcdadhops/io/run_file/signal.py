@@ -23,7 +23,7 @@ _TAKES_KEY: dict[str, Callable[[Signal], bool]] = {
     "waiting": lambda signal: signal.waits,
     "excitation": lambda signal: signal.needs_noise,
     "angles": lambda signal: bool(signal.pulses),
-    "pump": lambda signal: bool(signal.pulses and not signal.pulses.resolves_excitation),
+    "pump": lambda signal: bool(signal.pulses) and not signal.has_maps,
     "groups": lambda signal: not signal.has_spectrum,
 }
 NARROWEST_PUMP = 0.5  # cm⁻¹; such a pulse lasts 30 ps
@@ -129,7 +129,7 @@ def require_settings_for(signal: Signal, stated: dict[str, Any]) -> None:
         if (signal.needs_noise or signal.pulses) and stated.get(f"{section}.{key}") == value:
             raise InputError(f"{section}.{key}: {reason.format(subject)}")
     of_excitation = [key for key in stated if key.startswith("spectrum.excitation_")]
-    if of_excitation and not (signal.pulses and signal.pulses.resolves_excitation):
+    if of_excitation and not signal.has_maps:
         raise InputError(f'{of_excitation[0]}: it belongs to 2d, and signal.type is "{signal.name}"')
     if not signal.has_spectrum:
         if "propagation.duration" not in stated:
