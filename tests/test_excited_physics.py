@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.special import jv
 from support import reference
 from support.excited import DensityHierarchy, monomer_emission
@@ -197,9 +198,8 @@ def test_a_patch_of_uneven_couplings_gives_what_the_whole_chain_does():
     )
     assert patch.statistics.mean_sites < 200
     assert patch.populations.displacement.value == pytest.approx(whole.populations.displacement.value, rel=1e-3)
-    assert patch.statistics.mean_sites > 1.3 * len(
-        find_reach(of.aggregate, 0 * of.aggregate.couplings.real, 1200.0, 1e-3).distances
-    ), "as noise may need"
+    without_noise = find_reach(of.aggregate, sparse.csr_array((600, 600)), 1200.0, 1e-3)
+    assert patch.statistics.mean_sites > 1.3 * len(without_noise.distances)
 
 
 @pytest.mark.parametrize(
@@ -224,6 +224,14 @@ def test_the_step_follows_a_fast_bath_that_needs_no_hierarchy():
         "disorder": {"sigma": [0.0, 0.001]},
         "signal": fluorescence(20.0),
     }
-    record = carry_out(request(propagation={"accuracy": 0.05}, spectrum={"range": [-600.0, 600.0]}, **changes))
-    assert record.inputs["propagation.step"] <= HBAR / 4000
-    assert_emits(record, monomer_emission(np.array([4e5]), np.array([4000.0]), 20.0, record.time) / 3)
+    noisy, by_density = (
+        carry_out(
+            request(
+                propagation={"accuracy": 0.05, "equation": equation}, spectrum={"range": [-600.0, 600.0]}, **changes
+            )
+        )
+        for equation in ("dyadic", "density")
+    )
+    assert noisy.inputs["propagation.step"] <= HBAR / 4000 < by_density.inputs["propagation.step"]
+    for record in (noisy, by_density):
+        assert_emits(record, monomer_emission(np.array([4e5]), np.array([4000.0]), 20.0, record.time) / 3)

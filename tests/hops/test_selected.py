@@ -59,6 +59,10 @@ MODELS = {
 }
 
 
+def unshaken(of):
+    return sparse.csr_array(of.aggregate.couplings.shape)
+
+
 def with_equation(changes, equation, **propagation):
     return problem(**changes | {"propagation": {"equation": equation} | propagation})
 
@@ -129,7 +133,7 @@ def sheet(side):
 def test_a_patch_serves_every_cluster_edges_included(aggregate, equation):
     changes = {"aggregate": aggregate, "disorder": {"sigma": 30}, "sampling": {"cluster_size": 3}}
     of = with_equation(changes, equation, depth=1, duration=40.0, step=4.0)
-    reach = find_reach(of.aggregate, 0 * of.aggregate.couplings.real, 40.0, 1e-4)
+    reach = find_reach(of.aggregate, unshaken(of), 40.0, 1e-4)
     patch = patch_around(of, reach)
     assert len(patch) < of.aggregate.sites / 3 and reach.error < 1e-4
     on_patch = replace(of, elements=replace(every_element(of, len(patch)), patch=patch))
@@ -141,9 +145,9 @@ def test_a_patch_serves_every_cluster_edges_included(aggregate, equation):
 def test_no_patch_serves_sites_in_no_order_or_baths_that_do_not_repeat():
     ordered, order = uneven_chain(300), np.random.default_rng(0).permutation(300)
     shuffled = problem(aggregate=ordered | {"hamiltonian": ordered["hamiltonian"][order][:, order]})
-    assert find_reach(shuffled.aggregate, 0 * shuffled.aggregate.couplings.real, 100.0, 1e-3) is None
+    assert find_reach(shuffled.aggregate, unshaken(shuffled), 100.0, 1e-3) is None
     of = problem(aggregate=ordered, bath=[MODE, SLOW_MODE | {"sites": [150]}])
-    assert patch_around(of, find_reach(of.aggregate, 0 * of.aggregate.couplings.real, 100.0, 1e-3)) is None
+    assert patch_around(of, find_reach(of.aggregate, unshaken(of), 100.0, 1e-3)) is None
 
 
 quanta_rows = st.lists(st.lists(st.integers(0, 3), max_size=4).map(sorted), min_size=1, max_size=8)

@@ -58,7 +58,10 @@ def test_each_copy_of_a_chain_in_an_assembly_is_a_group(build):
 
 
 BAD = [
-    ({"signal": {"waiting": 0}}, 'signal.waiting: it belongs to fluorescence, and signal.type is "absorption"'),
+    (
+        {"signal": {"waiting": 0}},
+        'signal.waiting: it belongs to fluorescence or pump-probe or 2d, and signal.type is "absorption"',
+    ),
     ({"signal": TRANSFER | {"waiting": 5}}, "signal.waiting: it belongs to fluorescence"),
     ({"signal": {"excitation": 1}}, "signal.excitation: it belongs to fluorescence or populations"),
     ({"signal": EMISSION | {"groups": "chains"}}, "signal.groups: it belongs to populations"),

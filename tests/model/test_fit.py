@@ -114,7 +114,9 @@ def test_the_lines_of_a_weakly_coupled_bath_are_exact_to_second_order():
         of.environment.correlations,
     )
     phases = np.outer(states.energy[states.line] - of.aggregate.energy_offset, of.time / HBAR)
-    lines = np.exp(-1j * phases - exponents(states.memory(np.ones(2), of.time), bath.line_shape(of.time)))
+    lines = np.exp(
+        -1j * phases - exponents(states.memory(states.overlaps_on_sites(np.ones(2)), of.time), bath.line_shape(of.time))
+    )
     exact, bare = reference.noise_free_correlation(of, 3), reference.bathless_correlation(of)
     assert abs(exact[0] * states.strength @ lines - exact).max() < 0.1 * abs(bare - exact).max()
 

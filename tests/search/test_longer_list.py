@@ -11,7 +11,7 @@ import hpcdadhops as hd
 from hpcdadhops.ensemble.caveats import hidden_errors
 from hpcdadhops.ensemble.difference import Difference
 from hpcdadhops.io.results.hdf5 import read_record, write_record
-from hpcdadhops.model.errors import PropagationError
+from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.search import list_ladder, measurement
 from hpcdadhops.search.comparison import OtherFailedError, Pair, compare
 from hpcdadhops.search.list_ladder import ListLadder
@@ -31,7 +31,9 @@ def blind_leak(monkeypatch):
 
 def calculated(trajectories=None, **propagation):
     sampling = {"sampling": {"trajectories": trajectories}} if trajectories else {}
-    return carry_out(request(**MODEL, propagation={"duration": DURATION} | propagation, **sampling))
+    return carry_out(
+        request(**MODEL, propagation={"duration": DURATION, "equation": "dyadic"} | propagation, **sampling)
+    )
 
 
 def true_error(populations, time):
@@ -125,7 +127,14 @@ def test_nor_if_a_longer_one_has_no_room(tmp_path):
     assert "max_basis" in " ".join(hidden_errors(read_record(tmp_path / "bound.h5")))
 
 
-def test_a_slow_transfer_whose_error_the_leak_misses_and_tighter_lists_share():
+def test_a_density_matrix_that_has_no_room_for_any_check_gives_no_result():
+    limit = int(1.5 * len(calculated(accuracy=0.05, equation="density").elements))
+    with pytest.raises(BasisLimitError, match=r"could not be set beside a longer list.*max_basis"):
+        calculated(accuracy=0.05, equation="density", max_basis=limit)
+
+
+@pytest.mark.parametrize("equation", ["dyadic", "density"])
+def test_a_slow_transfer_whose_error_the_leak_misses_and_tighter_lists_share(equation):
     # On these two terms the error of the populations rises and falls from one tolerance to the next.
     g, gamma = [12510 + 8593j, 9557 - 8593j], [647 + 101j, 108 + 2j]
     model = {
@@ -133,6 +142,7 @@ def test_a_slow_transfer_whose_error_the_leak_misses_and_tighter_lists_share():
         "bath": {"type": "exponentials", "g": list(map(str, g)), "gamma": list(map(str, gamma))},
         "signal": {"type": "populations", "excitation": 1},
     }
-    record = carry_out(request(**model, propagation={"duration": 2000.0, "accuracy": 0.04}))
-    exact = DensityHierarchy(problem(**model, propagation={"duration": 2000.0, "step": record.time[1]}), g, gamma, 5)
+    record = carry_out(request(**model, propagation={"duration": 2000.0, "accuracy": 0.04, "equation": equation}))
+    same_times = {"duration": 2000.0, "step": record.time[1], "equation": equation}
+    exact = DensityHierarchy(problem(**model, propagation=same_times), g, gamma, 5)
     assert np.abs(record.populations.sites.value - exact.populations()).max() < record.total_error <= 0.04
