@@ -45,25 +45,27 @@ def baths_of(gaps):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--accuracy", type=float, default=0.03)
+    parser.add_argument("--accuracy", type=float, default=0.02)
     arguments = parser.parse_args()
     gaps = WAVENUMBERS["eV"] * np.loadtxt(arguments.folder / "trajectory.dat")
     densities(arguments.folder, gaps)
-    (frequency, theirs), baths, rows = np.loadtxt(arguments.folder / "absorption.dat").T, baths_of(gaps), []
+    frequency, theirs = (np.loadtxt(arguments.folder / "absorption.dat") * [HARTREE, 1]).T
+    baths, rows = baths_of(gaps), []
     for name, second in S2.items():
         molecule = hd.Aggregate([[S1, COUPLING], [COUPLING, second]], np.diag([*DIPOLES, 0])[:2], unit="hartree")
         result = hd.absorption(molecule, baths, accuracy=arguments.accuracy, range=(22000, 34000))
         ours = result.spectrum / result.spectrum.sum()
-        other = np.interp(result.frequency, HARTREE * frequency, theirs)
-        other /= other.sum()
+        # The centre of a line is its mean gap. That of their file is not, so it has been shifted.
+        shift = result.frequency @ ours - frequency @ theirs / theirs.sum()
+        other, as_given = (np.interp(result.frequency, frequency + each, theirs) for each in (shift, 0.0))
         result.plot(RESULTS / f"proflavine-{len(rows)}.png", measured=(result.frequency, other))
         rows.append(
             {
                 "energy of S2": name,
                 "our error": f"{result.total_error:.1%}",
-                "distance at equal area": f"{np.abs(ours - other).sum():.1%}",
-                "peak, ours and theirs": ", ".join(f"{result.frequency[each.argmax()]:.0f}" for each in (ours, other)),
-                "centre, ours less theirs": f"{result.frequency @ (ours - other):.0f}",
+                "distance at equal area": f"{np.abs(ours - as_given / as_given.sum()).sum():.0%}",
+                "centre, ours less theirs": f"{shift:.0f}",
+                "distance at equal centre too": f"{np.abs(ours - other / other.sum()).sum():.1%}",
             }
         )
     report("proflavine", rows)

@@ -12,7 +12,7 @@ from hpcdadhops.display.report import describe_basis
 from hpcdadhops.io.results.hdf5 import read_record
 
 CASES = ["isia-300", "fmo-77", "psi-300", "isia-77", "pbi-1000", "tube-480"]
-DEMANDING = ["psi-77", "ring-77"]  # which have no exact answer
+DEMANDING = ["psi-77", "ring-77", "lhcii-populations", "fmo-2d", "lhcii-2d"]  # which have no exact answer
 DYE_BATH = {"type": "exponentials", "g": [2.5e4], "gamma": [100.0]}
 
 
@@ -76,8 +76,8 @@ def measure(name, folder, yardstick, walltime):
     if name in LARGE:
         run_file = write_run_file(LARGE[name](), RESULTS / f"{name}.toml")
     else:
-        run_file = case.run_file if case else folder / "demanding" / f"{name}.toml"
-    columns, record = timed_run(run_file, RESULTS / f"whole-{name}.h5", walltime)
+        run_file = case.run_file if case else folder / ("demanding" if name in DEMANDING else "") / f"{name}.toml"
+    columns, record = timed_run(run_file, RESULTS / f"whole-{run_file.stem}.h5", walltime)
     return {
         "model": name,
         "yardsticks": columns["seconds"] / yardstick,
@@ -89,7 +89,11 @@ def measure(name, folder, yardstick, walltime):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="of cases, with accuracy/, demanding/ and yardstick/ in it")
-    parser.add_argument("names", nargs="*", help=f"default: {' '.join([*CASES, *DEMANDING, *LARGE])}")
+    parser.add_argument(
+        "names",
+        nargs="*",
+        help=f"or paths in the folder, as third-order/fmo; default: {' '.join([*CASES, *DEMANDING, *LARGE])}",
+    )
     parser.add_argument("--walltime", default="0:30:0", help="of each run")
     arguments = parser.parse_args()
     yardstick, names = yardstick_seconds(arguments.folder), arguments.names or [*CASES, *DEMANDING, *LARGE]

@@ -181,12 +181,19 @@ def test_the_displacement_counts_from_where_each_part_began(excitation):
     )
 
 
-def test_an_unstable_hierarchy_gives_no_spectrum(tmp_path):
-    dimer, bath = hd.Aggregate([[18000, 600], [600, 18000]]), hd.Bath(**PBI)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"depth": 4, "trajectories": 1},
+        {"basis_tolerance": 0.03, "trajectories": 1},
+        {"basis_tolerance": 0.03, "accuracy": 0.1},
+    ],
+    ids=["a full basis", "a list that happens to be stable", "an accuracy"],
+)
+def test_an_unstable_hierarchy_gives_no_spectrum(tmp_path, settings):
+    dimer, bath = hd.Aggregate([[18000, -500], [-500, 18000]]), hd.Bath(**PBI)
     with pytest.raises(hd.PropagationError, match="hierarchy of density matrices is unstable"):
-        hd.pump_probe(
-            dimer, bath, waiting=600, step=1.0, depth=4, duration=200, trajectories=1, output=tmp_path / "a.h5"
-        )
+        hd.pump_probe(dimer, bath, waiting=300, step=1.0, duration=100, output=tmp_path / "a.h5", **settings)
     assert not (tmp_path / "a.h5").exists()
 
 

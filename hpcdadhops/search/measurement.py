@@ -31,7 +31,7 @@ class Error(NamedTuple):
     seen: float = 0.0  # as much as stands out from the noise
     trial: Comparison | None = None
     doubt: str = ""  # why the check could not be made
-    lacks_room: bool = False  # whether that was for want of memory or of `max_basis`
+    failure: BaseException | None = None  # of the calculation that it was to be set beside
     is_early: bool = False  # it failed before it was judged to the end, so the true bound may be higher
 
 
@@ -68,11 +68,10 @@ def _halved(problem: Problem) -> Problem:
 
 def _not_shown(trials: Trials, check: Check, error: PropagationError) -> Error:
     cause = error.__cause__ or error
-    lacks_room = isinstance(cause, BasisLimitError)
-    reason = cause if lacks_room else "that diverges, even at half the step"
+    reason = cause if isinstance(cause, BasisLimitError) else "that diverges, even at half the step"
     doubt = f"the calculation could not be set beside {check.against}, because {reason}"
     trials.note(doubt)
-    return Error(math.inf, doubt=doubt, lacks_room=lacks_room)
+    return Error(math.inf, doubt=doubt, failure=cause)
 
 
 def _measured(trials: Trials, pair: Pair, terms: Terms) -> Error:

@@ -260,7 +260,7 @@ class Route:
         allowed = self._allowed_for_basis() - of_patch
         error = self.sources.basis(problem, self._ladder.checks(problem), allowed, may_fail_early)
         if not error.trial:  # not even the first check could be made, so this basis is at the limit
-            raise (BasisLimitError if error.lacks_room else PropagationError)(error.doubt)
+            raise (BasisLimitError if isinstance(error.failure, BasisLimitError) else PropagationError)(error.doubt)
         self.comparison = error.trial
         self._set_budget(problem, error.bound + of_patch)
         return error._replace(bound=error.bound + of_patch)

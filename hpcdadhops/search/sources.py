@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hpcdadhops.model.errors import UnstableError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.times import STILL_TO_COME
 from hpcdadhops.search.comparison import Pair, compare
@@ -50,6 +51,8 @@ class Sources:
         """The worst of the checks, with the trial of the first."""
         terms = Terms(allowed, math.inf, self._growth_with_the_basis, may_fail_early, self._most_samples)
         first = worst = measure(self._trials, checks[0], problem, terms)
+        if isinstance(first.failure, UnstableError):  # then this basis is stable only by chance
+            raise first.failure
         if first.is_early and first.seen > STANDS_OUT * allowed and not self._loose_basis:
             self._loose_basis = checks[0].pair(problem), first.seen
         for check in checks[1:]:

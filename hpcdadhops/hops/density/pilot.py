@@ -79,7 +79,8 @@ def _mean_squares(core: Core, problem: Problem, backwards: bool) -> Array:
             for weight, factor, each in zip(weights[which], passed_on[which], states, strict=True):
                 with np.errstate(over="ignore", invalid="ignore"):
                     squares = np.einsum("el,el->e", each.view(np.float32), each.view(np.float32))
-                if not squares.sum() <= limit:
+                    has_blown_up = not squares.sum() <= limit
+                if has_blown_up:
                     limit = -1.0
                     break
                 found[chain.members[interval]] += weight / LANES * squares

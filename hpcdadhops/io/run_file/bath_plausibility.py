@@ -19,6 +19,7 @@ _ROUNDING = 1e-6
 FEWEST_MEMORIES = 20  # in a trajectory, whose J is then uncertain by about a quarter at each frequency
 UNEVEN = 0.3  # of the variance, by which the two halves of a trajectory may differ, or their means add to it
 MOST_FOLDED = 0.02  # of λ, in the top quarter of the frequencies that the frames resolve
+USUAL_INTERVAL = 4.0  # fs; it resolves the stretches of hydrogen
 STRETCHES = 1800.0  # cm⁻¹; the vibrations that a pigment's gap feels reach this far
 
 
@@ -68,7 +69,7 @@ def warn_of_poor_trajectory(name: str, density: SpectralDensity, interval: float
         log.warning(
             f"{name}.interval: frames {interval:g} fs apart may be too far apart. They resolve {highest:.0f} cm⁻¹, "
             f"and faster vibrations appear at false frequencies below that. {share:.0%} of λ lies in the top quarter "
-            f"of that range; save the gaps every 2 to 5 fs"
+            f"of that range; save the gaps every {min(interval / 2, USUAL_INTERVAL):g} fs or more often"
         )
 
 
