@@ -5,7 +5,9 @@ OLDEST := build/oldest
 
 .PHONY: install demo docs test test-oldest test-slurm test-nodes
 
+# An editable install has no bytecode, and where Python may write none, every start takes half a second longer.
 install: $(VENV)/installed
+	$(BIN)/python -m compileall -q hpcdadhops
 
 $(VENV)/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -20,7 +22,7 @@ $(VENV)/installed-for-tests: $(VENV)/installed-for-docs
 	$(BIN)/python -m pip install --quiet --editable ".[mpich,test]"
 	touch $@
 
-demo: $(VENV)/installed
+demo: install
 	mkdir -p demo
 	$(BIN)/hpcdadhops example fmo > demo/fmo.toml
 	$(BIN)/mpiexec -n 2 $(BIN)/hpcdadhops run demo/fmo.toml -o demo/fmo.h5 --overwrite --progress bar
@@ -32,7 +34,7 @@ docs: $(VENV)/installed-for-docs
 	@echo "The manual begins at build/site/index.html."
 
 # Three workers suit two cores, since a test often waits for a launcher or for another that compiles.
-test: $(VENV)/installed-for-tests docs
+test: install $(VENV)/installed-for-tests docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/shellcheck .ci/run jobs/*.sh jobs/*.sbatch tests/cluster/*.sh
@@ -51,8 +53,8 @@ test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/pytest $(TESTS)
 
 # These two need root on Debian or Ubuntu, and install the system packages that they lack.
-test-slurm: $(VENV)/installed
+test-slurm: install
 	PATH="$(BIN):$$PATH" tests/cluster/slurm.sh
 
-test-nodes: $(VENV)/installed
+test-nodes: install
 	PATH="$(BIN):$$PATH" PYTHON="$(PYTHON)" tests/cluster/nodes.sh
