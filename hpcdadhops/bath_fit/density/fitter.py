@@ -21,6 +21,8 @@ LEAST_STEP_GAIN, MOST_EVALUATIONS = 1e-2, 30
 FASTEST_REAL = 3.0  # times the largest decay of a pair; a fast real rate costs next to nothing
 THRIFT_OF_A_CHANGE, MOST_ADDED_RATES = 20.0, 3
 NUDGE = 1e-5
+# Tuned on one, two and 14 chlorophylls with 48 vibrations. At a fifth of the first, real terms still cancelled.
+OF_QUANTA, LINE_DECAYS = 8.0, 5.0
 
 
 class _Solved(NamedTuple):
@@ -66,22 +68,29 @@ class _Fitter:
         self._fastest, self._wanted = fastest, target.sums @ target.line_shape
         self._of_markovian = target.sums @ target.time / HBAR
         self._columns = lru_cache(maxsize=64)(self._columns_of)
-        self._penalty, self._earlier = PENALTY * tolerance / target.variance, np.zeros(0, complex)
+        self._least_penalty, self._earlier = PENALTY * tolerance / target.variance, np.zeros(0, complex)
         if len(kept):  # then it is the change that should be small
-            self._earlier, self._penalty = self._solved(kept).amplitudes[1:], THRIFT_OF_A_CHANGE * self._penalty
+            self._earlier = self._solved(kept).amplitudes[1:]
+            self._least_penalty *= THRIFT_OF_A_CHANGE
+
+    def _penalties(self, terms: Array) -> Array:
+        """On each amplitude, by the quanta that its term would hold while a line lives: about |g / γ²|."""
+        rate_of_a_line = LINE_DECAYS * HBAR / self._target.lifetime
+        return np.maximum(self._least_penalty, OF_QUANTA * self._tolerance / (np.abs(terms) ** 2 + rate_of_a_line**2))
 
     def _columns_of(self, rate: complex) -> Array:
         """What each of its terms adds with g = 1, as [residual, term]."""
         return self._target.sums @ unit_line_shapes(_terms_of(np.array([rate])), self._target.time).T
 
     def _system(self, rates: Array) -> tuple[Array, Array]:
-        """With a penalty on the amplitudes, since large ones that cancel need a deep hierarchy."""
-        matrix = np.column_stack([self._of_markovian, *map(self._columns, rates.tolist())])
-        penalty, earlier = (
-            np.eye(matrix.shape[1])[1:],
-            np.pad(self._earlier, (0, matrix.shape[1] - 1 - len(self._earlier))),
-        )
-        return np.vstack([matrix, self._penalty * penalty]), np.r_[self._wanted, self._penalty * earlier]
+        """With penalties, since large terms that cancel need a deep hierarchy, and make a short one unstable."""
+        matrix, terms = np.column_stack([self._of_markovian, *map(self._columns, rates.tolist())]), _terms_of(rates)
+        penalties, real = self._penalties(terms), np.flatnonzero(terms.imag == 0)
+        penalties[real[:1]] = self._least_penalty  # a slow bath does need one large term
+        earlier = np.pad(self._earlier, (0, len(terms) - len(self._earlier)))
+        return np.vstack([matrix, np.pad(np.diag(penalties), ((0, 0), (1, 0)))]), np.r_[
+            self._wanted, penalties * earlier
+        ]
 
     def _solved(self, rates: Array) -> _Solved:
         matrix, wanted = self._system(rates)
@@ -137,7 +146,7 @@ class _Fitter:
         columns = self._target.sums @ unit_line_shapes(tried, self._target.time).T
         columns = np.pad(columns, ((0, len(wanted) - len(columns)), (0, 0)))
         columns -= spanned @ (spanned.conj().T @ columns)
-        sizes = (np.abs(columns) ** 2).sum(axis=0) + self._penalty**2
+        sizes = (np.abs(columns) ** 2).sum(axis=0) + self._penalties(tried) ** 2
         return np.append(rates, tried[(np.abs(wanted.conj() @ columns) ** 2 / sizes).argmax()])
 
 
