@@ -45,7 +45,7 @@ def baths_of(gaps):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--accuracy", type=float, default=0.02)
+    parser.add_argument("--accuracy", type=float, default=0.03)
     arguments = parser.parse_args()
     gaps = WAVENUMBERS["eV"] * np.loadtxt(arguments.folder / "trajectory.dat")
     densities(arguments.folder, gaps)

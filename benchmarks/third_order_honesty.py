@@ -14,8 +14,8 @@ FEATURES = ("vibration", "shared", "bonds", "lifetime", "snapshots", "disorder",
 ANGLES = ([0, 0, 54.7356103172, 54.7356103172], [0, 0, 0, 0], [0, 0, 90, 90], [0, 60, 120, 30])
 TIME = np.arange(0.0, 721.0, 4.0)
 DETUNING, OF_EXCITATION = np.linspace(-700, 700, 57), np.linspace(-400, 400, 7)
-RUNGS = ((1, 60), (2, 200), (2, 600), (3, 1500))  # Padé terms and auxiliaries
-NODES = 5  # of the disorder of each site
+# Padé terms, auxiliaries, and nodes of the disorder of each site
+RUNGS = ((1, 60, 9), (2, 200, 11), (2, 600, 13), (3, 1500, 15))
 
 
 class Case(NamedTuple):
@@ -106,17 +106,17 @@ def _baths(random, sites, has):
     return [(entry, len(copies)) for entry, copies in found], [each for _, copies in found for each in copies]
 
 
-def parts_of(case, poles, auxiliaries):
+def parts_of(case, poles, auxiliaries, nodes):
     correlations = [correlation_of(entry, poles) for entry, copies in case.baths for _ in range(copies)]
     pump, first = case.signal.get("pump"), weights_of_2d(TIME, OF_EXCITATION)
     if case.kind == "pump-probe":
         first = weights_of_a_pump(TIME, pump["center"] - CENTRE, pump["fwhm"]) if pump else weights_of_a_pump(TIME)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(NODES if case.sigma else 1)
+    shifts, weights = np.polynomial.hermite_e.hermegauss(nodes if case.sigma else 1)
     total, experiment = 0, (TIME, case.signal["waiting"], case.signal["angles"], first, DETUNING)
     for molecule in case.molecules:
-        for point in map(list, itertools.product(range(len(nodes)), repeat=len(molecule.dipoles))):
-            moved = molecule._replace(hamiltonian=molecule.hamiltonian + np.diag(case.sigma * nodes[point]))
-            if (weight := (weights[point] / weights.sum()).prod() / len(case.molecules)) > 2e-4:
+        for point in map(list, itertools.product(range(len(shifts)), repeat=len(molecule.dipoles))):
+            moved = molecule._replace(hamiltonian=molecule.hamiltonian + np.diag(case.sigma * shifts[point]))
+            if (weight := (weights[point] / weights.sum()).prod() / len(case.molecules)) > 5e-5:
                 total = total + weight * third_order(moved, correlations, auxiliaries, *experiment)
     return total
 

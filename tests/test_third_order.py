@@ -137,7 +137,7 @@ def test_stimulated_emission_is_the_fluorescence_after_a_pulse():
 def test_mixed_features_are_those_of_a_plain_hierarchy(seed):
     case = exact.third_order_model(seed)
     record = carry_out(request(**case.document))
-    parts = exact.parts_of(case, 2, 150)
+    parts = exact.parts_of(case, 2, 150, nodes=1)
     assert record.total_error <= case.accuracy
     assert exact.Answer(parts).distance_of_spectrum(None, record.estimate.spectrum) < case.accuracy
     for found, expected in zip(record.response.parts.values(), parts, strict=True):
