@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcdadhops.ensemble.record import Statistics
+from hpcdadhops.ensemble.sampling import are_paired
 from hpcdadhops.ensemble.tally import Finished
 from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.density.propagator import DensityPropagator
@@ -25,7 +26,7 @@ class Estimator:
     def __call__(self, starts: Array) -> tuple[Finished, Statistics]:
         """`starts` are the trajectories of whole samples, as the `Sampler` gives them."""
         began, draws, weight = time.perf_counter(), self._problem.scheme.draws, starts["weight"][:, None, None]
-        is_paired = starts["point"] % draws == 0
+        is_paired = are_paired(starts, draws)
         rows, usage = self._whole(starts[is_paired])
         rows *= weight[is_paired]
         if self._short:

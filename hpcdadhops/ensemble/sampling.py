@@ -22,6 +22,7 @@ from hpcdadhops.model.problem import Problem
 from hpcdadhops.signals.starts import bright_starts, chances
 
 BLOCKS = 128
+_PAIRING_STREAM = np.array([0x9A12ED], np.uint64)
 _PIECE = 2**20  # samples, to bound the memory
 _GOLDEN_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -90,6 +91,16 @@ class Sampler:
     def _choices(self, index: Array, point: Array) -> Array:
         origin = self._block_origin[index % np.uint64(BLOCKS)]
         return np.searchsorted(self._boundaries, uniform(origin + point * _GOLDEN_STRIDE), "right")
+
+
+def are_paired(trajectories: Array, draws: int) -> Array:
+    """Whether each belongs to the one draw of its sample that also runs on the whole list.
+
+    After a block's first sample that is a random one, since every n-th Sobol point lies in the same stratum.
+    """
+    index = trajectories["index"].astype(np.uint64)
+    chosen = np.where(index < BLOCKS, 0, draws * uniform(subkey(_PAIRING_STREAM, index))).astype(np.int64)
+    return trajectories["point"] % draws == chosen
 
 
 def _counting(count: int) -> Array:

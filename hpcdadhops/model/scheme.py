@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Scheme:
     """The defaults make a sample one trajectory, as it is in every run that states its settings.
 
-    With several draws, all are propagated on a short list and the first on the whole list too. The sample is their mean
+    With several draws, all are propagated on a short list and one on the whole list too. The sample is their mean
     plus the difference that the whole list makes, so its expectation is that of the whole list.
     """
 

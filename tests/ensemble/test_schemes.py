@@ -11,6 +11,7 @@ from support.models import MODE, ROOT, calculate, chain, every_element, helix, p
 
 import hpcdadhops as hd
 from hpcdadhops.ensemble.inputs import scheme_of
+from hpcdadhops.ensemble.sampling import BLOCKS, Sampler, are_paired
 from hpcdadhops.hops import propagator
 from hpcdadhops.hops.noise.disorder import sobol_normals
 from hpcdadhops.model.scheme import Scheme
@@ -144,3 +145,13 @@ def test_contributions_are_never_mixed_within_a_sample():
     aggregate = hd.Aggregate(15000 * np.eye(3) - 100 * (np.eye(3, k=1) + np.eye(3, k=-1)), **GEOMETRY)
     found = hd.absorption(aggregate, hd.Bath(**MODE), sigma=SIGMA, **CD, reuse=hd.Result(record), contributions=True)
     assert found._record.inputs["scheme.draws"] == 1 and found.trajectories == 64
+
+
+@pytest.mark.parametrize("draws", [4, 16])
+def test_the_paired_draws_of_each_block_cover_all_the_disorder(draws):
+    """Were they every n-th Sobol point, each block would keep an error that no number of samples removes."""
+    drawn = Sampler(trimer(Scheme(draws, is_even=True))).draw(0, 200 * BLOCKS)
+    paired = drawn[are_paired(drawn, draws)]
+    assert np.array_equal(paired["index"], np.arange(200 * BLOCKS))
+    places = ndtr(sobol_normals(paired["disorder_key"], paired["point"], 3)).reshape(200, BLOCKS, 3)
+    assert np.abs(places.mean(axis=0) - 0.5).max() < 0.1
