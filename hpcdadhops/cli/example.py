@@ -16,7 +16,7 @@ def example(arguments: argparse.Namespace) -> int:
     known = examples()
     if arguments.name is None:
         for name, text in known.items():
-            print(f"{name:12}{text.splitlines()[0].removeprefix('# ')}")
+            print(f"{name:{2 + max(map(len, known))}}{text.splitlines()[0].removeprefix('# ')}")
     elif arguments.name in known:
         print(known[arguments.name], end="")
     else:

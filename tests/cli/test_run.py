@@ -167,7 +167,7 @@ def test_progress_shows_count_rate_time_left_and_error(command, style):
 
 @pytest.mark.parametrize("name", examples())
 def test_every_example_is_listed_and_valid(command, name):
-    assert name in command("example")
+    assert f"{name}  " in command("example")
     Path("example.toml").write_text(command(f"example {name}"))
     assert load_request(Path("example.toml")).aggregate.sites > 1
 
