@@ -37,7 +37,7 @@ class FitError:
         return max(concentration * max(self._of_lone_pigment, self._estimate), self._measured.bound)
 
     def measure(self, problem: Problem, allowed: float, of_basis: float) -> None:
-        """Once; later calls do nothing."""
+        """Later calls do nothing, unless a density matrix failed: its trial shows some of its list's error too."""
         checks, self._checks = self._checks, []
         for check in checks:
             most_samples = math.inf if check is checks[-1] else 0  # the close one is better than more samples
@@ -46,6 +46,8 @@ class FitError:
                 self._measured = found
             if found.bound <= allowed or found.doubt:
                 break
+        if problem.signal.is_by_density and allowed < self._measured.bound < math.inf:
+            self._checks = checks
         if checks:
             self._trials.note(f"beside a better fit, the error is {self._measured.seen:.2%}")
             if not problem.signal.needs_noise:  # whose trial is a bound
