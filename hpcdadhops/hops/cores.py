@@ -21,6 +21,10 @@ class Cores(Protocol):
     @property
     def count(self) -> int: ...
 
+    @property
+    def ranks(self) -> int:
+        """The processes among which they are divided. Only the cores of one can share a propagation."""
+
     def spread(self, task: Callable[..., Value], arguments: Sequence[tuple[Any, ...]], size: float = 0) -> list[Value]:
         """Call `task(core, *each)` for each of the arguments, wherever there is room for `size` bytes.
 
@@ -35,7 +39,7 @@ class Core:
     halt: Array = field(default_factory=lambda: np.zeros(1, bool))  # another thread stops the kernels by setting it
     memory: float = math.inf  # the bytes that a list may take
     invite: Invite = alone
-    count = 1
+    count = ranks = 1
 
     def spread(self, task: Callable[..., Value], arguments: Sequence[tuple[Any, ...]], size: float = 0) -> list[Value]:
         return [task(self, *each) for each in arguments]

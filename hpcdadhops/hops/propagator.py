@@ -20,7 +20,7 @@ from hpcdadhops.hops.intervals import can_be_halved, halved, without_last_steps
 from hpcdadhops.hops.noise.common import common_dephasing
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.hops.system import SAMPLE, USAGE, Status, shared_damping
-from hpcdadhops.hops.team import new_board
+from hpcdadhops.hops.team import leaders_seat, new_board
 from hpcdadhops.model.errors import BasisLimitError, PropagationError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
@@ -100,7 +100,7 @@ class Propagator:
     def _run(self, arguments: tuple[Any, ...]) -> tuple[int, int]:
         """With the help of any threads that have nothing else to do."""
         kernel, blocks = self._kernel, len(self._fixed[1].tables[-1].blocks) - 1 if self._fixed else 0
-        with self._core.invite(lambda leave: kernel(*arguments[:-1], leave), blocks // BLOCKS_FOR_A_THREAD - 1):
+        with self._core.invite(lambda seat: kernel(*arguments[:-1], seat), blocks // BLOCKS_FOR_A_THREAD - 1):
             return kernel(*arguments)
 
     def mean_squares(self, leg: Leg, weights: Array, everywhere: bool = False) -> tuple[Array, Array]:
@@ -158,7 +158,7 @@ class Propagator:
         common = work, samples, weights, rows, usage, self._core.halt
         if not self._draws:
             return system, self.settings, *common
-        return system, *common, self._draws.given(samples), new_board(), np.zeros(0, np.int64)
+        return system, *common, self._draws.given(samples), new_board(), leaders_seat()
 
     def _new_workspace(self) -> Any:
         real = real_type(self._propagation)

@@ -1,7 +1,8 @@
 """Several threads on one propagation.
 
-The rows of a basis are cut into blocks. The leading thread posts each job on a board, and whoever is there takes blocks
-until none is left. Helpers may come and go at any time. No number depends on who has worked on which block.
+The rows of a basis are cut into blocks. The leading thread posts each job on a board, and whoever is there claims
+blocks until none is left. Each begins at a seat of its own, so that it mostly gets the rows that are still in its
+cache. Helpers may come and go at any time. No number depends on who has worked on which block.
 """
 
 import contextlib
@@ -17,16 +18,17 @@ from numba.extending import intrinsic
 from hpcdadhops.hops.compiling import inlined
 from hpcdadhops.hops.simd import Array
 
-Help = Callable[[Array], object]  # works on blocks until its flag tells it to leave
+Help = Callable[[Array], object]  # works on blocks from the given seat, until that tells it to leave
 Invite = Callable[[Help, int], contextlib.AbstractContextManager[object]]  # lets up to so many idle threads help
 
-NO_BLOCK = -1
 BLOCK_WORK = 25_000  # in hops, about ten microseconds; sharing a stage of under two such gained nothing on two cores
 ELEMENT_WORK = 8  # beside its links
 MOST_BLOCKS = 512
 
-_TICKET, _FINISHED = 0, 16  # on cache lines of their own
-_JOB_SHIFT = 32  # a ticket is the job, and in its low bits the number of blocks that are left
+LEAVE, POSITION = range(2)  # in a seat
+LEADERS_POSITION, NO_POSTING, TAKEN = 0, 0, -1
+_POSTING, _FINISHED, _CLAIMS = 0, 16, 32  # in a board, on cache lines of their own
+_FIELD = 1 << 10  # a posting has three digits to this base: its serial number, the job, and the number of blocks
 _SPINS_BEFORE_YIELDING = 2000  # a thread that waits longer probably shares its core with the one that it waits for
 
 
@@ -35,7 +37,18 @@ def alone(help_with: Help, most: int) -> contextlib.AbstractContextManager[objec
 
 
 def new_board() -> Array:
-    return np.zeros(2 * _FINISHED, np.int64)
+    """Each block has a place for the last posting under which it was claimed."""
+    return np.zeros(_CLAIMS + MOST_BLOCKS, np.int64)
+
+
+def new_seat(number: int) -> Array:
+    """Helpers count from 1, and sit at a half of the rows, a quarter, three quarters, an eighth, and so on."""
+    position = int(f"{number % MOST_BLOCKS:0{MOST_BLOCKS.bit_length() - 1}b}"[::-1], 2)
+    return np.array([False, position], np.int64)
+
+
+def leaders_seat() -> Array:
+    return np.zeros(0, np.int64)
 
 
 def block_edges(work: Array, rows: int) -> Array:
@@ -47,26 +60,32 @@ def block_edges(work: Array, rows: int) -> Array:
 
 
 @inlined
-def post(board: Array, job: int, blocks: int) -> None:
+def post(board: Array, job: int, blocks: int) -> int:
+    """Return the posting, which is greater than all before it."""
+    posting = ((_read(board, _POSTING) // _FIELD**2 + 1) * _FIELD + job) * _FIELD + blocks
     _publish(board, _FINISHED, 0)
-    _publish(board, _TICKET, (job << _JOB_SHIFT) + blocks)
+    _publish(board, _POSTING, posting)
+    return posting
 
 
 @inlined
-def take_block(board: Array) -> tuple[int, int]:
-    """The job, and how many of its blocks come after this one; or NO_BLOCK."""
-    while True:
-        ticket = _read(board, _TICKET)
-        left = ticket & ((1 << _JOB_SHIFT) - 1)
-        if not left:
-            return 0, NO_BLOCK
-        if _replace_if_same(board, _TICKET, ticket, ticket - 1):
-            return ticket >> _JOB_SHIFT, left - 1
+def job_of(posting: int) -> int:
+    return posting // _FIELD % _FIELD
 
 
 @inlined
-def finish_block(board: Array) -> None:
-    _add_one(board, _FINISHED)
+def claim(board: Array, posting: int, position: int, turn: int) -> int:
+    """The block so many after the thread's own, or TAKEN. To a helper who is late, all are."""
+    blocks = posting % _FIELD
+    block = (blocks * position // MOST_BLOCKS + turn) % blocks
+    before = _read(board, _CLAIMS + block)
+    return block if before < posting and _replace_if_same(board, _CLAIMS + block, before, posting) else TAKEN
+
+
+@inlined
+def finish_blocks(board: Array, count: int) -> None:
+    if count:
+        _add(board, _FINISHED, count)
 
 
 @inlined
@@ -77,14 +96,12 @@ def await_blocks(board: Array, blocks: int) -> None:
 
 
 @inlined
-def await_job(board: Array, leave: Array) -> bool:
-    """False once the helper is to leave."""
+def await_posting(board: Array, seat: Array, last: int) -> int:
+    """A later one than the `last`, or NO_POSTING once the helper is to leave."""
     spins = 0
-    while not _read(leave, 0):
-        if _read(board, _TICKET) & ((1 << _JOB_SHIFT) - 1):
-            return True
+    while _read(board, _POSTING) <= last and not _read(seat, LEAVE):
         spins = _relax(spins)
-    return False
+    return NO_POSTING if _read(seat, LEAVE) else _read(board, _POSTING)
 
 
 @inlined
@@ -116,11 +133,11 @@ def _publish(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _add_one(_: Any, array: Any, at: Any) -> Any:
+def _add(_: Any, array: Any, at: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.atomic_rmw("add", _place(context, builder, signature, values), ir.IntType(64)(1), "acq_rel")
+        return builder.atomic_rmw("add", _place(context, builder, signature, values), values[2], "acq_rel")
 
-    return types.int64(array, types.int64), generate
+    return types.int64(array, types.int64, types.int64), generate
 
 
 @intrinsic

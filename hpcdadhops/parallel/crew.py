@@ -1,6 +1,7 @@
 """The threads of one rank. The kernels release the GIL, so the main thread stays free for messages and signals."""
 
 import contextlib
+import itertools
 import math
 import threading
 import time
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from hpcdadhops.hops.cores import Core
-from hpcdadhops.hops.team import Help
+from hpcdadhops.hops.team import LEAVE, Help, new_seat
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.parallel.world import KERNEL_THREAD
 
@@ -36,7 +37,7 @@ class _Invitation:
     help_with: Help
     most: int
     turn: int
-    helpers: list[Array] = field(default_factory=list)  # the flag of each, which tells it to leave
+    seats: dict[int, Array] = field(default_factory=dict)  # of its helpers, by their numbers
 
 
 class Crew:
@@ -54,10 +55,10 @@ class Crew:
     def submit(self, tasks: list[Task]) -> None:
         with self._change:
             self._waiting = sorted(self._waiting + tasks, key=lambda task: task.turn)
-            helpers = [leave for invitation in self._invitations for leave in invitation.helpers]
+            helpers = [seat for invitation in self._invitations for seat in invitation.seats.values()]
             idle = self._threads - len(self._running) - len(helpers)
-            for leave in helpers[: max(0, len(self._waiting) - idle)]:
-                leave[0] = True
+            for seat in helpers[: max(0, len(self._waiting) - idle)]:
+                seat[LEAVE] = True
             self._call_threads(len(self._waiting) + len(self._running))
 
     def surplus(self, most: int) -> list[Task]:
@@ -97,14 +98,15 @@ class Crew:
                     self._running.append(self._waiting.pop(0))
                     return partial(self._carry_out, self._running[-1])
                 if invitation := self._most_in_need():
-                    invitation.helpers.append(np.zeros(1, np.int64))
-                    return partial(self._help, invitation, invitation.helpers[-1])
+                    number = next(each for each in itertools.count(1) if each not in invitation.seats)
+                    invitation.seats[number] = new_seat(number)
+                    return partial(self._help, invitation, number)
                 self._change.wait()
         return None
 
     def _most_in_need(self) -> _Invitation | None:
-        with_room = (each for each in self._invitations if len(each.helpers) < each.most)
-        return min(with_room, key=lambda each: (len(each.helpers) / each.most, each.turn), default=None)
+        with_room = (each for each in self._invitations if len(each.seats) < each.most)
+        return min(with_room, key=lambda each: (len(each.seats) / each.most, each.turn), default=None)
 
     def _carry_out(self, task: Task) -> None:
         try:
@@ -117,10 +119,10 @@ class Crew:
             self._change.notify_all()
         task.report(task)
 
-    def _help(self, invitation: _Invitation, leave: Array) -> None:
-        invitation.help_with(leave)
+    def _help(self, invitation: _Invitation, number: int) -> None:
+        invitation.help_with(invitation.seats[number])
         with self._change:
-            invitation.helpers = [other for other in invitation.helpers if other is not leave]
+            del invitation.seats[number]
 
     @contextlib.contextmanager
     def _invite(self, task: Task, help_with: Help, most: int) -> Iterator[None]:
@@ -136,5 +138,5 @@ class Crew:
         finally:
             with self._change:
                 self._invitations.remove(invitation)
-                for leave in invitation.helpers:
-                    leave[0] = True
+                for seat in invitation.seats.values():
+                    seat[LEAVE] = True

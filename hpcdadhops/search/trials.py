@@ -42,9 +42,6 @@ class Services(Cores, Protocol):
         """The bytes that a rank may take."""
 
     @property
-    def ranks(self) -> int: ...
-
-    @property
     def is_scouting(self) -> bool:
         """Whether the caller is a scout, and not the search itself."""
 

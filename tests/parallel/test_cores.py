@@ -84,7 +84,7 @@ def test_a_team_propagates_bit_for_bit_as_one_thread_does(equation, is_listed):
 
     def propagated(core):
         def invite(help_with, most):
-            return core.invite(lambda leave: (helpers.add(threading.get_ident()), help_with(leave)), most)
+            return core.invite(lambda seat: (helpers.add(threading.get_ident()), help_with(seat)), most)
 
         propagator = Propagator(of, replace(core, invite=invite))
         squares = propagator.mean_squares(Leg(samples[:2]), np.ones(of.all_steps))[0] if is_listed else 0

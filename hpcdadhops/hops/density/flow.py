@@ -15,13 +15,12 @@ from hpcdadhops.hops.fixed.lanes import WIDEST_BYTES, lane_array, most_lanes
 from hpcdadhops.hops.footprint import real_type
 from hpcdadhops.hops.given import Draws
 from hpcdadhops.hops.propagator import BLOCKS_FOR_A_THREAD, announce_compilation
-from hpcdadhops.hops.team import new_board
+from hpcdadhops.hops.team import leaders_seat, new_board
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import UnstableError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
 
-_LEADING = np.zeros(0, np.int64)  # in place of the flag that tells a helper to leave
 MOST_GROWTH = 30.0  # of the physical density matrix over the whole start. The true one stays below √N.
 
 
@@ -80,7 +79,7 @@ class Flow:
         diagonal, factors_of_lanes = lane_array(sector.size, self.lanes, real), lane_array(factors, self.lanes, real)
         self._work = Work(states, diagonal, factors_of_lanes, np.ones(1))
         nothing = schedule_to(problem, np.zeros(0)), self._tables.place, diagonal
-        self._kernel = made_ready(take_steps, (*self._arguments(*nothing), _LEADING), announce_compilation)
+        self._kernel = made_ready(take_steps, (*self._arguments(*nothing), leaders_seat()), announce_compilation)
 
     def portions(self, starts: Array, drawn: Drawn, owners: Array, times: Array, wanted: Array) -> Iterator[Portion]:
         """The `wanted` elements at these times. `starts` are [element, start], and their `owners` are samples.
@@ -128,6 +127,6 @@ class Flow:
         """With the help of any threads that have nothing else to do."""
         kernel, arguments = self._kernel, self._arguments(schedule, rows, out)
         helpers = (len(self._tables.blocks) - 1) // BLOCKS_FOR_A_THREAD - 1
-        with self._core.invite(lambda leave: kernel(*arguments, leave), helpers):
-            if not kernel(*arguments, _LEADING):
+        with self._core.invite(lambda seat: kernel(*arguments, seat), helpers):
+            if not kernel(*arguments, leaders_seat()):
                 raise HaltedError

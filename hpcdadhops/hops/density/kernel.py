@@ -9,7 +9,18 @@ from hpcdadhops.hops.fixed.list_tables import ListTables
 from hpcdadhops.hops.integrator import STAGE_WEIGHT, States
 from hpcdadhops.hops.processor import flush_subnormals, keep_loops_rolled
 from hpcdadhops.hops.simd import Array
-from hpcdadhops.hops.team import NO_BLOCK, await_blocks, await_job, finish_block, post, take_block
+from hpcdadhops.hops.team import (
+    LEADERS_POSITION,
+    NO_POSTING,
+    POSITION,
+    TAKEN,
+    await_blocks,
+    await_posting,
+    claim,
+    finish_blocks,
+    job_of,
+    post,
+)
 
 
 class Work(NamedTuple):
@@ -27,20 +38,21 @@ class Schedule(NamedTuple):
 
 
 def take_steps(
-    tables: ListTables, work: Work, schedule: Schedule, rows: Array, out: Array, halt: Array, board: Array, leave: Array
+    tables: ListTables, work: Work, schedule: Schedule, rows: Array, out: Array, halt: Array, board: Array, seat: Array
 ) -> bool:
     """Write these rows to `out` as [stretch, row]. False if it was halted. For helpers, see `propagate_fixed`."""
     blocks, y = len(tables.blocks) - 1, work.states[0]
     flush_subnormals(True)
-    while len(leave) and await_job(board, leave):
-        _work_on_blocks(tables, work, board)
-    for stretch in range(0 if len(leave) else len(schedule.steps)):
+    posting = await_posting(board, seat, NO_POSTING) if len(seat) else NO_POSTING
+    while posting != NO_POSTING:
+        _work_on_blocks(tables, work, board, posting, seat[POSITION])
+        posting = await_posting(board, seat, posting)
+    for stretch in range(0 if len(seat) else len(schedule.steps)):
         work.length[0] = schedule.length[stretch]
         for stage in range(4 * schedule.steps[stretch]):
             if halt[0]:
                 break
-            post(board, stage % 4, blocks)
-            _work_on_blocks(tables, work, board)
+            _work_on_blocks(tables, work, board, post(board, stage % 4, blocks), int(LEADERS_POSITION))
             await_blocks(board, blocks)
         for at in range(len(rows)):
             put(out, stretch * len(rows) + at, get(y, rows[at]))
@@ -49,14 +61,14 @@ def take_steps(
 
 
 @compiled
-def _work_on_blocks(tables: ListTables, work: Work, board: Array) -> None:
+def _work_on_blocks(tables: ListTables, work: Work, board: Array, posting: int, position: int) -> None:
     keep_loops_rolled()
-    while True:
-        index, later = take_block(board)
-        if later == NO_BLOCK:
-            return
-        block, weight = len(tables.blocks) - 2 - later, zero_like(work.states[0]) + STAGE_WEIGHT[index] * work.length[0]
-        list_stage(
-            tables, work, work.states, index, weight, False, tables.blocks[block], tables.blocks[block + 1], False
-        )
-        finish_block(board)
+    index, finished = job_of(posting), 0
+    weight = zero_like(work.states[0]) + STAGE_WEIGHT[index] * work.length[0]
+    for turn in range(len(tables.blocks) - 1):
+        block = claim(board, posting, position, turn)
+        if block != TAKEN:
+            first, stop = tables.blocks[block], tables.blocks[block + 1]
+            list_stage(tables, work, work.states, index, weight, False, first, stop, False)
+            finished += 1
+    finish_blocks(board, finished)

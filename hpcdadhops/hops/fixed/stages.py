@@ -15,7 +15,7 @@ from hpcdadhops.hops.integrator import STAGE_WEIGHT, States
 from hpcdadhops.hops.intervals import IMAGINARY, Interval
 from hpcdadhops.hops.processor import keep_loops_rolled
 from hpcdadhops.hops.simd import Array, multiply_add
-from hpcdadhops.hops.team import NO_BLOCK, await_blocks, finish_block, post, take_block
+from hpcdadhops.hops.team import LEADERS_POSITION, TAKEN, await_blocks, claim, finish_blocks, job_of, post
 
 # Jobs. Those below these are the Runge–Kutta stages.
 LAST_STAGE = 3
@@ -53,21 +53,19 @@ def _stage_for(
 def share(intervals: Array, work: Workspace, board: Array, number: int, job: int) -> None:
     """Do a job of interval `number` on all its blocks, with any helpers that are there."""
     blocks = len(work.bases.tables[number].blocks) - 1
-    post(board, _JOBS * number + job, blocks)
-    work_on_blocks(intervals, work, board)
+    work_on_blocks(intervals, work, board, post(board, _JOBS * number + job, blocks), int(LEADERS_POSITION))
     await_blocks(board, blocks)
 
 
 @compiled
-def work_on_blocks(intervals: Array, work: Workspace, board: Array) -> None:
-    """For as long as the board has any."""
-    while True:
-        posted, later = take_block(board)
-        if later == NO_BLOCK:
-            return
-        number, job = posted // _JOBS, posted % _JOBS
-        tables = work.bases.tables[number]
-        block = len(tables.blocks) - 2 - later
+def work_on_blocks(intervals: Array, work: Workspace, board: Array, posting: int, position: int) -> None:
+    """On all that no other thread has claimed."""
+    number, job = divmod(job_of(posting), _JOBS)
+    tables, finished = work.bases.tables[number], 0
+    for turn in range(len(tables.blocks) - 1):
+        block = claim(board, posting, position, turn)
+        if block == TAKEN:
+            continue
         first, stop = tables.blocks[block], tables.blocks[block + 1]
         if job == IMPORTANCE:
             importance = work.importance[number * work.bases.tables[0].elements :]
@@ -76,7 +74,8 @@ def work_on_blocks(intervals: Array, work: Workspace, board: Array) -> None:
             if job == LAST_STAGE_WITH_SQUARES:
                 _sum_squares(work.states, work.tracking.block_squares[SQUARES_IN_A_BLOCK * block :], first, stop)
             stage(tables, work.sites, work.states, intervals[number], int(PREPARED), min(job, LAST_STAGE), first, stop)
-        finish_block(board)
+        finished += 1
+    finish_blocks(board, finished)
 
 
 @inlined

@@ -33,7 +33,7 @@ from hpcdadhops.hops.processor import flush_subnormals, ticks
 from hpcdadhops.hops.readout import UNRECORDED, CellTable, add_population
 from hpcdadhops.hops.simd import Array, multiply_add
 from hpcdadhops.hops.system import Status, System
-from hpcdadhops.hops.team import await_job
+from hpcdadhops.hops.team import NO_POSTING, POSITION, await_posting
 
 NORM, STEP_ERROR, DAMPED, FIRST_OVERLAP = range(4)  # the places in `Tracking.sums`
 
@@ -48,17 +48,18 @@ def propagate_fixed(
     halt: Array,
     given: Given,
     board: Array,
-    leave: Array,
+    seat: Array,
 ) -> tuple[int, int]:
     """Write each sample's read-outs to its row of `out`. Return a status and the number of rows that are whole.
 
-    A helper passes the arguments of the leading thread, but with a flag that tells it to `leave`. The leader's is
-    empty.
+    A helper passes the arguments of the leading thread, but with a `seat` of its own. The leader's is empty.
     """
-    if len(leave):
+    if len(seat):
         flush_subnormals(True)
-        while await_job(board, leave):
-            work_on_blocks(system.intervals, work, board)
+        posting = await_posting(board, seat, NO_POSTING)
+        while posting != NO_POSTING:
+            work_on_blocks(system.intervals, work, board, posting, seat[POSITION])
+            posting = await_posting(board, seat, posting)
         flush_subnormals(False)
         return Status.HALTED.value, 0
     lanes, y = len(work.tracking.exponent), work.states[0]

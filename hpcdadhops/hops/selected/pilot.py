@@ -71,7 +71,8 @@ class Pilot:
     def _of_amplitudes(self, problem: Problem) -> Array:
         """The mean of |ψ|² over time, where the start has a mean |ψ_n|² of 1."""
         starts = [(self._lattice.sites, True)] + [(problem.clusters.first[1], False)] * self._lattice.region.slides
-        parts = in_parts(len(self._samples), LANES // 2, self._cores.count // len(starts))
+        # Half of the lanes take three quarters of the time, so threads do better to share all of them.
+        parts = in_parts(len(self._samples), LANES // 2, self._cores.ranks // len(starts))
         lanes = [(self._samples[part], self._step_weights, self._weights[part]) for part in parts]
         arguments = [(problem, *each, *start) for start in starts for each in lanes]
         found = self._cores.spread(_mean_square, arguments, thread_bytes(problem))
