@@ -124,14 +124,12 @@ def exponents(memory: Array, line_shape: Array) -> Array:
 def bright_states(
     aggregate: AggregateModel, operators: Operators, polarization: Array | None, signal: Signal
 ) -> BrightStates:
-    from scipy import linalg  # slow to import, and many runs never need it
-
     amplitudes = aggregate.dipoles if polarization is None else (aggregate.dipoles @ polarization)[:, None]
     brightness = (amplitudes**2).sum(axis=1)
     pieces, sizes = _pieces(connections(aggregate, operators), brightness), yardsticks(signal, aggregate)
     solved, energies, weights = [], [], []
     for sites in pieces:
-        energy, vectors = linalg.eigh(
+        energy, vectors = np.linalg.eigh(
             aggregate.couplings[sites][:, sites].toarray() + np.diag(aggregate.energies[sites])
         )
         strength = (np.abs(vectors.conj().T @ amplitudes[sites]) ** 2).sum(axis=1)
@@ -183,7 +181,9 @@ def _pieces(strength: sparse.csr_array, brightness: Array) -> list[Array]:
 
 def reached_sites(strength: sparse.csr_array, brightness: Array) -> Array:
     """Those that light reaches, directly or through the `connections` between them."""
-    from scipy.sparse.csgraph import connected_components
+    if brightness.all():
+        return np.arange(len(brightness))
+    from scipy.sparse.csgraph import connected_components  # slow to import
 
     component = connected_components(strength, directed=False)[1]
     return np.flatnonzero(np.bincount(component, brightness)[component])

@@ -101,7 +101,8 @@ def build_system(problem: Problem) -> System:
     g, gamma = g * unit**2, gamma * unit
     scale = np.where(gamma != 0, gamma, np.sqrt(np.abs(g)))  # a term that never changes has no γ to scale by
     ratio = np.divide(g, scale, out=np.zeros_like(g), where=g != 0)
-    partner = np.array([pair_terms(*bath) for bath in zip(g, gamma, strict=True)])
+    baths = zip(g, gamma, strict=True)
+    partner = np.array([pair_terms(*bath) for bath in baths]) if propagation.adaptive else np.zeros(g.shape, np.int32)
     stochastic = propagation.equation == "dyadic"
     couplings, markovian = aggregate.couplings, problem.environment.markovian(aggregate.sites)
 

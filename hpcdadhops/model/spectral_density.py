@@ -129,9 +129,17 @@ def _oscillating_sum(amplitude: Array, frequency: Array, tau: Array) -> Array:
     fine = math.isqrt(len(tau)) + 1
     total = np.zeros((len(tau[::fine]), fine), complex)
     for part in np.array_split(np.arange(len(frequency)), 1 + len(frequency) * fine // 2**20):
-        coarse = amplitude[part] * np.exp(-1j * np.outer(tau[::fine], frequency[part]))
-        total += coarse @ np.exp(-1j * np.outer(frequency[part], tau[1] * np.arange(fine)))
+        coarse = _phases(frequency[part] * (fine * tau[1]), len(total)) * amplitude[part]
+        total += coarse @ _phases(frequency[part] * tau[1], fine).T
     return total.ravel()[: len(tau)]
+
+
+def _phases(turn: Array, count: int) -> Array:
+    """exp(−i k turn) as [k, turn], for so many k from 0. A product is several times as fast as an exponential."""
+    phases, factor = np.ones((count, len(turn)), complex), np.exp(-1j * turn)
+    for row in range(1, count):
+        np.multiply(phases[row - 1], factor, out=phases[row])
+    return phases
 
 
 def drude(reorganization: float, gamma: float, temperature: float) -> SpectralDensity:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcdadhops.io.structures.neighbours import Neighbours
 from hpcdadhops.io.tables.columns import read_vectors
 from hpcdadhops.io.tables.quantities import POSITION
 from hpcdadhops.model.arrays import Array, describe_shape
@@ -33,10 +34,8 @@ def read_positions(given: Any, folder: Path, sites: int, labels: tuple[str, ...]
 
 def warn_if_not_angstroms(key: str, positions: Array) -> None:
     """Positions in nm would give a circular dichroism of the right shape and a tenth of the size."""
-    from scipy.spatial import KDTree
-
     places = np.unique(positions, axis=0)  # several transitions may belong to one molecule
-    distances, _ = KDTree(places).query(places[:: 1 + len(places) // _PROBES], 2)
+    distances, _ = Neighbours(places).nearest(places[:: 1 + len(places) // _PROBES], 2)
     spacing = np.median(distances[:, 1])
     if spacing < _CLOSEST_USUAL:
         log.warning(

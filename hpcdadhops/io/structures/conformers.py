@@ -12,6 +12,7 @@ import numpy as np
 from hpcdadhops.io.structures.charges import Charged, ChargeTable, charges_on
 from hpcdadhops.io.structures.choice import CORE, list_atoms
 from hpcdadhops.io.structures.contents import Atom, Residue
+from hpcdadhops.io.structures.neighbours import Neighbours
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 
@@ -157,16 +158,12 @@ def _describe(conformer: Conformer) -> str:
 
 def _rivals(conformers: list[Conformer]) -> dict[int, set[int]]:
     """Alternates share a number or a place. They differ in their locations or, lacking those, share the occupancy."""
-    from scipy.spatial import KDTree
-
     partial = [site for site, conformer in enumerate(conformers) if conformer.offered or 0 < conformer.occupancy < 1]
     if not partial:
         return {}
     centers = np.array([conformers[site].center for site in partial])
-    _, nearest = KDTree(centers).query(centers, _MOST_ALTERNATES, distance_upper_bound=OVERLAP)
-    near = {
-        (partial[row], partial[other]) for row, others in enumerate(nearest) for other in others[others < len(partial)]
-    }
+    distances, nearest = Neighbours(centers).nearest(centers, _MOST_ALTERNATES)
+    near = {(partial[row], partial[nearest[row, rank]]) for row, rank in np.argwhere(distances < OVERLAP)}
     with_number = defaultdict(list)
     for site in partial:
         identity = conformers[site].residue.identity

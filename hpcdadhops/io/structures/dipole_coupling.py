@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from hpcdadhops.io.structures.neighbours import Neighbours
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.errors import InputError
 
@@ -32,12 +33,10 @@ def coupling_matrix(
 
     Two sites that have the same number among the `pigments` are not coupled.
     """
-    from scipy.spatial import KDTree
-
-    sites, tree, reach = len(positions), KDTree(positions), cutoff or np.inf
+    sites, neighbours, reach = len(positions), Neighbours(positions), cutoff or np.inf
     # Estimated from a few sites, because counting them all takes as long as the work that is to be refused.
     probes = positions[:: 1 + sites // 200]
-    pairs = sites * (tree.query_ball_point(probes, reach, return_length=True).mean() - 1) / 2
+    pairs = sites * (neighbours.counts_within(probes, reach).mean() - 1) / 2
     if pairs > MAX_PAIRS:
         raise InputError(
             f"{sites:,} pigments make about {pairs:,.0f} couplings, more than the limit of {MAX_PAIRS:,}; "
@@ -45,7 +44,7 @@ def coupling_matrix(
         )
 
     def pairs_within(distance: float) -> Array:
-        near = tree.query_pairs(distance, output_type="ndarray").astype(np.int32)
+        near = neighbours.pairs_within(distance).astype(np.int32)
         return near if pigments is None else near[pigments[near[:, 0]] != pigments[near[:, 1]]]
 
     touching = pairs_within(CLOSEST)

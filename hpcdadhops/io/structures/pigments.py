@@ -11,6 +11,7 @@ from hpcdadhops.io.structures.charges import ChargeTable, warn_of_lacking_atoms
 from hpcdadhops.io.structures.choice import choose_pigments, is_chlorophyll
 from hpcdadhops.io.structures.conformers import OVERLAP, Conformer, Recipe, conformer_of, without_alternates
 from hpcdadhops.io.structures.contents import Residue
+from hpcdadhops.io.structures.neighbours import Neighbours
 from hpcdadhops.io.structures.picking import Picking
 from hpcdadhops.io.structures.placed import Placed
 from hpcdadhops.io.structures.reader import read_structure
@@ -81,9 +82,7 @@ def _placed(conformers: list[Conformer]) -> Placed:
 
 def _check_overlap(placed: Placed) -> None:
     """Two pigments in one place are one that was counted twice, for certain if they also bear one name."""
-    from scipy.spatial import KDTree
-
-    distances, nearest = KDTree(placed.positions).query(placed.positions, 2, distance_upper_bound=OVERLAP)
+    distances, nearest = Neighbours(placed.positions).nearest(placed.positions, 2)
     site = distances[:, 1].argmin()
     if distances[site, 1] >= OVERLAP:
         return
