@@ -5,7 +5,7 @@ import math
 from hpcdadhops.display.progress import clock, counted, percent
 from hpcdadhops.display.trapping import trapping_rows
 from hpcdadhops.ensemble.budget import SOURCES, Budget
-from hpcdadhops.ensemble.caveats import STATES
+from hpcdadhops.ensemble.caveats import STATES, is_met
 from hpcdadhops.ensemble.inputs import ANGLES, FRAMES, PUMP, REUSED, SETTLES, WAITING, WAITING_TIMES, Inputs
 from hpcdadhops.ensemble.populations import Series
 from hpcdadhops.ensemble.record import Record
@@ -211,8 +211,7 @@ def budget_rows(record: Record) -> list[Row]:
     origin = "the whole aggregate" if size == "all" else f"clusters of {size}"
     if record.signal != ABSORPTION:
         origin = describe_excitation(inputs)
-    is_met = record.budget.is_final and record.total_error <= record.accuracy
-    verdict = f"the accuracy of {100 * record.accuracy:g}% is {'met' if is_met else 'NOT shown to be met'}"
+    verdict = f"the accuracy of {100 * record.accuracy:g}% is {'met' if is_met(record) else 'NOT shown to be met'}"
     return [
         *systematic_rows(record.budget, inputs, record.elements, record.grid.window),
         (

@@ -87,10 +87,18 @@ def basis_caveat(record: Record) -> str | None:
     return None
 
 
+def is_met(record: Record) -> bool:
+    """Whether its accuracy is shown. A few samples may agree by chance, so their error bar vouches for nothing."""
+    assert record.accuracy
+    can_tell = record.holds_every_start or record.trajectories >= fewest_to_tell(record)
+    is_sound = record.budget.is_final and record.stop_reason != "failed"
+    return can_tell and is_sound and record.total_error <= record.accuracy
+
+
 def accuracy_caveat(record: Record) -> str | None:
-    budget, accuracy = record.budget, record.accuracy
+    budget, accuracy, error = record.budget, record.accuracy, record.total_error
     assert accuracy
-    if budget.is_final and record.total_error <= accuracy:
+    if is_met(record):
         return None
     if not (record.is_finished and budget.is_final):
         cause = "the run has not finished"
@@ -98,8 +106,15 @@ def accuracy_caveat(record: Record) -> str | None:
         cause = budget.obstacle
     else:
         cause = "there are too few trajectories; raise or leave out sampling.trajectories and sampling.target_error"
-    reached = f"is at most {record.total_error:.2%}" if math.isfinite(record.total_error) else "is not known"
-    return f"the accuracy of {100 * accuracy:g}% is NOT shown to be met. The error {reached}. The cause: {cause}"
+    if not math.isfinite(error):
+        reached = "The error is not known"
+    elif not budget.is_final:
+        reached = f"The errors that are measured so far come to {error:.2%}, and others may be far larger"
+    elif error <= accuracy:
+        reached = f"The error seems to be {error:.2%}, but it takes {fewest_to_tell(record)} samples to tell"
+    else:
+        reached = f"The error is at most {error:.2%}"
+    return f"the accuracy of {100 * accuracy:g}% is NOT shown to be met. {reached}. The cause: {cause}"
 
 
 def duration_caveat(record: Record, allowed: float) -> str | None:

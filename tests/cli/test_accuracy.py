@@ -108,6 +108,17 @@ def test_a_key_that_forbids_the_accuracy_is_named_with_an_honest_bound(command, 
     assert "NOT shown to be met" in command("info a.h5")
 
 
+def test_samples_that_are_too_few_to_tell_meet_no_accuracy_until_they_are_merged(command):
+    slight = {"sigma": 3.0, "averaging": "sampled"}
+    run_file(disorder=slight, field={"polarization": [1, 0, 0]}, sampling={"trajectories": 40})
+    for seed in (1, 2):
+        said = command(f"run run.toml -o {seed}.h5 --set sampling.seed={seed}")
+        assert read_record(Path(f"{seed}.h5")).total_error < 0.02
+        assert "is met" not in said + command(f"info {seed}.h5") and "it takes 64 samples to tell" in said
+    command("merge 1.h5 2.h5 -o all.h5")
+    assert "the accuracy of 2% is met" in command("info all.h5")
+
+
 def test_a_large_whole_needs_few_samples():
     given = {"sigma": 60.0, "averaging": "sampled"}
     record = carry_out(
@@ -215,7 +226,7 @@ def test_a_search_that_runs_out_of_time_keeps_its_best_spectrum(command):
     run_file(aggregate=chain(12, -500.0), bath=PBI | {"g": [5e5, 4e6]}, propagation={"accuracy": 1e-4})
     said = command("run run.toml -o a.h5 --walltime 0:0:6", 75)
     assert "while the settings and the basis were being chosen" in said
-    assert re.search(r"NOT shown to be met\. The error is at most [\d.]+%\. The cause: the run has not finished", said)
+    assert re.search(r"NOT shown to be met\. .* so far come to [\d.]+%, .* The cause: the run has not finished", said)
     assert hd.Result.load("a.h5").spectrum.max() > 0
     assert "resume it first" in command("merge a.h5 warm.h5 -o all.h5", 2)
 
