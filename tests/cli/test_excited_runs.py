@@ -10,6 +10,7 @@ from support.commands import run, write_run_file
 from support.models import DRUDE, ROOT, calculate, chain, document, problem
 
 from hpcdadhops import Result
+from hpcdadhops.ensemble.inputs import SETTLES
 from hpcdadhops.io.results.hdf5 import read_record
 
 EMISSION = {"bath": DRUDE, "disorder": {"sigma": 30.0}, "signal": {"type": "fluorescence", "waiting": 40.0}}
@@ -84,6 +85,16 @@ def test_the_groups_of_a_large_aggregate_are_those_of_its_sites(command):
     assert large.populations is None and read_record(Path("1000.h5")).sums.shape[1] == 5
     assert large.group_populations[1] == pytest.approx(small.populations[:5].sum(axis=0), abs=1e-6)
     assert large.mean_squared_displacement == pytest.approx((np.arange(100) - 2) ** 2 @ small.populations, abs=1e-5)
+
+
+def test_steady_emission_of_format_3_is_doubted_by_whatever_opens_it(command):
+    shutil.copy(ROOT / "tests" / "data" / "format-3-fluorescence.h5", "old.h5")
+    assert "steady-state" not in command("info old.h5")
+    with h5py.File("old.h5", "r+") as file:
+        table, key = SETTLES.split(".")
+        file["inputs"][table].attrs[key] = True
+    for line in ("info old.h5", "export old.h5 -o old.txt"):
+        assert "old.h5: the release that computed this steady-state emission" in command(line)
 
 
 @pytest.mark.parametrize("name", ["format-3-fluorescence", "format-3-populations"])

@@ -1,6 +1,7 @@
 """The HDF5 file of a record. `docs/result-file.md` describes the format, which later releases must keep reading."""
 
 import io
+import logging
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from hpcdadhops.ensemble.inputs import (
     FIXED,
     FRAMES,
     PUMP,
+    SETTLES,
     SNAPSHOTS,
     WAITING_TIMES,
     Inputs,
@@ -33,8 +35,14 @@ from hpcdadhops.model.signal import CIRCULAR, LINEAR
 from hpcdadhops.signals.catalogue import ABSORPTION, FLUORESCENCE, POPULATIONS
 from hpcdadhops.signals.readouts import DISPLACEMENT, LOST, THERMAL_POPULATIONS
 
+log = logging.getLogger(__name__)
+
 FORMAT = "hpcdadhops result"
 FORMAT_VERSION = 6
+DOUBTFUL_EMISSION = (
+    "the release that computed this steady-state emission could fit its bath far off, whatever the error budget says. "
+    "Run it again with --overwrite"
+)
 _ESTIMATE_UNITS = {"correlation": "{}", "correlation_error": "{}", "spectrum": "{} fs", "spectrum_error": "{} fs"}
 _CHANNEL_UNITS = {ABSORPTION: "dipole^2", FLUORESCENCE: "dipole^2", CIRCULAR: "dipole^2 angstrom", LINEAR: "dipole^2"}
 _INPUT_UNITS = {
@@ -211,7 +219,10 @@ def read_record(path: Path) -> Record:
         try:
             with handle, h5py.File(handle, "r") as file:
                 _require_known_format(file)
-                return _read(file)
+                record = _read(file)
+                if file.attrs["format_version"] == 3 and record.inputs.get(SETTLES):
+                    log.warning(f"{path}: {DOUBTFUL_EMISSION}")
+                return record
         except InputError:
             raise
         except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError) as error:
