@@ -40,6 +40,14 @@ def test_energies_are_matched_by_label(build, tmp_path):
     assert build(THREE, energies=tmp_path / "e.csv").hamiltonian.diagonal().tolist() == [15001, 15002, 15003]
 
 
+@pytest.mark.parametrize(("diagonal", "warns"), [((15100, 15200), True), ((0, 0), False)])
+def test_a_structures_energies_replace_those_of_a_hamiltonian_only_with_a_warning(caplog, diagonal, warns):
+    hamiltonian = np.diag(diagonal) + 80.0 * (1 - np.eye(2))
+    structure = {"positions": [[0, 0, 0], [10, 0, 0]], "dipoles": [0, 0, 4], "energies": 15000}
+    assert Aggregate(hamiltonian, structure=structure).hamiltonian.diagonal().tolist() == [15000, 15000]
+    assert ("replace the site energies on the diagonal" in caplog.text) == warns
+
+
 def test_alternate_locations(build):
     text = pigment(1, (0, 0, 0), altloc="A", occupancy=0.3) + pigment(
         1, (0, 0, 0), (1, 0, 0), altloc="B", occupancy=0.7

@@ -186,6 +186,11 @@ def _from_matrix(table: AggregateTable, placed: Placed | None, folder: Path) -> 
         _require_same_pigments(couplings, placed)
         labels = labels or placed.labels
     stated = _stated_energies(table, len(energies), labels, placed, folder)
+    if stated is not None and table.energies is None and np.ptp(energies):
+        log.warning(
+            "aggregate.structure.energies: they replace the site energies on the diagonal of aggregate.hamiltonian. "
+            "Leave the key out to keep those; aggregate.energies replaces them without this warning"
+        )
     with concerning("aggregate.hamiltonian"):
         energies = checked_wavenumbers(energies, unit) if stated is None else stated
     return energies, table.coupling_scale(matrix.coupling_unit) * couplings, labels
