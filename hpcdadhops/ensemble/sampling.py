@@ -96,10 +96,9 @@ class Sampler:
 def are_paired(trajectories: Array, draws: int) -> Array:
     """Whether each belongs to the one draw of its sample that also runs on the whole list.
 
-    After a block's first sample that is a random one, since every n-th Sobol point lies in the same stratum.
+    That is a random one, since every n-th Sobol point lies in the same stratum.
     """
-    index = trajectories["index"].astype(np.uint64)
-    chosen = np.where(index < BLOCKS, 0, draws * uniform(subkey(_PAIRING_STREAM, index))).astype(np.int64)
+    chosen = (draws * uniform(subkey(_PAIRING_STREAM, trajectories["index"].astype(np.uint64)))).astype(np.int64)
     return trajectories["point"] % draws == chosen
 
 
