@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.fixed.full_tables import full_tables
 from hpcdadhops.hops.fixed.list_tables import list_tables
 from hpcdadhops.hops.fixed.region import Region, make_region
@@ -31,33 +32,31 @@ _OF_PROBLEM: WeakKeyDictionary[Problem, tuple[threading.Lock, list[Tables]]] = W
 _OF_REUSED_LIST: WeakKeyDictionary[Elements, tuple[Any, tuple[Region, Bases]]] = WeakKeyDictionary()
 
 
-def tables_of(problem: Problem, memory: float) -> Tables:
-    """The first thread to ask builds them, and they go with the problem. A list may take `memory` bytes."""
+def tables_of(problem: Problem, core: Core) -> Tables:
+    """The first thread to ask builds them, and they go with the problem."""
     lock, built = _OF_PROBLEM.setdefault(problem, (threading.Lock(), []))
     with lock:
         if not built:
             system = build_system(problem)
-            built.append(Tables(system, None if problem.propagation.adaptive else _fixed(problem, system, memory)))
+            built.append(Tables(system, None if problem.propagation.adaptive else _fixed(problem, system, core)))
     return built[0]
 
 
-def _fixed(problem: Problem, system: System, memory: float) -> tuple[Region, Bases]:
+def _fixed(problem: Problem, system: System, core: Core) -> tuple[Region, Bases]:
     elements, couplings = problem.elements, problem.aggregate.couplings
     if elements is None:
         assert not problem.propagation.basis_tolerance, "the basis must be selected first"
         if problem.needs_list:
-            return _listed_bases(
-                problem, Lattice(problem, None).complete_list(problem.propagation.depth), system, memory
-            )
+            return _listed_bases(problem, Lattice(problem, None).complete_list(problem.propagation.depth), system, core)
         return make_region(problem), _full_bases(system, real_type(problem.propagation))
     if not problem.reused or elements.leaky:
-        return _listed_bases(problem, elements, system, memory)
+        return _listed_bases(problem, elements, system, core)
     # The site energies are not in the tables, so a fit needs one set. It goes with the last result that has the list.
     entries = [array.tobytes() for array in (couplings.data, couplings.indices, couplings.indptr)]
     key = problem.environment, problem.propagation, problem.signal.intervals, entries, problem.needs_list
     kept = _OF_REUSED_LIST.get(elements)
     if not kept or kept[0] != key:
-        kept = _OF_REUSED_LIST[elements] = key, _listed_bases(problem, elements, system, memory)
+        kept = _OF_REUSED_LIST[elements] = key, _listed_bases(problem, elements, system, core)
     return kept[1]
 
 
@@ -67,15 +66,15 @@ def _full_bases(system: System, real: type) -> Bases:
     return Bases.of([tables._replace(has_mean_field=each) for each in mean_fields], _STAYING)
 
 
-def _listed_bases(problem: Problem, elements: Elements, system: System, memory: float) -> tuple[Region, Bases]:
-    lattice, real = Lattice(problem, elements.patch), real_type(problem.propagation)
+def _listed_bases(problem: Problem, elements: Elements, system: System, core: Core) -> tuple[Region, Bases]:
+    lattice, real = Lattice(problem, elements.patch, core.invite), real_type(problem.propagation)
 
     def admit(hops: int) -> None:
         needed = selected_basis_bytes(problem, len(elements), lattice.sites, hops)
-        if needed > memory:
+        if needed > core.memory:
             raise BasisLimitError(
                 f"a list of {len(elements):,} elements needs {needed / 1e6:,.0f} MB for each rank, "
-                f"and {memory / 1e6:,.0f} MB are available"
+                f"and {core.memory / 1e6:,.0f} MB are available"
             )
 
     equations = system.intervals["equation"].tolist()

@@ -25,6 +25,10 @@ class Cores(Protocol):
     def ranks(self) -> int:
         """The processes among which they are divided. Only the cores of one can share a propagation."""
 
+    @property
+    def invite(self) -> Invite:
+        """For help with work in the caller's own thread."""
+
     def spread(self, task: Callable[..., Value], arguments: Sequence[tuple[Any, ...]], size: float = 0) -> list[Value]:
         """Call `task(core, *each)` for each of the arguments, wherever there is room for `size` bytes.
 

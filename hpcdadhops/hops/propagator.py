@@ -44,7 +44,7 @@ class Propagator:
         self._lanes = 1 if problem.propagation.adaptive else width or most_lanes(real_type(problem.propagation))
         self._problem, self._propagation, self._capacity = problem, problem.propagation, capacity
         self._core, self._reader = core or Core(), reader_of(problem)
-        self.system, self._fixed = tables_of(problem, self._core.memory)
+        self.system, self._fixed = tables_of(problem, self._core)
         self.settings = Settings(
             (self._propagation.aux_tolerance * self._propagation.step) ** 2,
             (self._propagation.state_tolerance * self._propagation.step) ** 2,

@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from hpcdadhops.hops.compiling import inlined
 from hpcdadhops.hops.simd import Array
 
-Help = Callable[[Array], object]  # works on blocks from the given seat, until that tells it to leave
+Help = Callable[[Array], object]  # works from the given seat, until that tells it to leave or nothing is left to do
 Invite = Callable[[Help, int], contextlib.AbstractContextManager[object]]  # lets up to so many idle threads help
 
 BLOCK_WORK = 25_000  # in hops, about ten microseconds; sharing a stage of under two such gained nothing on two cores
@@ -49,6 +49,10 @@ def new_seat(number: int) -> Array:
 
 def leaders_seat() -> Array:
     return np.zeros(0, np.int64)
+
+
+def is_to_leave(seat: Array) -> bool:
+    return bool(len(seat) and seat[LEAVE])
 
 
 def block_edges(work: Array, rows: int) -> Array:

@@ -41,7 +41,7 @@ class _Invitation:
 
 
 class Crew:
-    """A thread takes the next task for which there is memory. If there is none, it helps with a propagation."""
+    """A thread takes the next task for which there is memory. If there is none, it helps another thread."""
 
     def __init__(self, threads: int, memory: float = math.inf) -> None:
         self._threads, self._memory = threads, memory
@@ -111,7 +111,9 @@ class Crew:
     def _carry_out(self, task: Task) -> None:
         try:
             if not task.halt[0]:
-                task.value = task.function(Core(task.halt, self._memory, partial(self._invite, task)), *task.arguments)
+                task.value = task.function(
+                    Core(task.halt, self._memory, partial(self.invite, task.turn)), *task.arguments
+                )
         except BaseException as error:
             task.error = error
         with self._change:
@@ -122,14 +124,16 @@ class Crew:
     def _help(self, invitation: _Invitation, number: int) -> None:
         invitation.help_with(invitation.seats[number])
         with self._change:
-            del invitation.seats[number]
+            if not invitation.seats.pop(number)[LEAVE]:  # it found nothing left to do
+                invitation.most = 0
 
     @contextlib.contextmanager
-    def _invite(self, task: Task, help_with: Help, most: int) -> Iterator[None]:
+    def invite(self, turn: int, help_with: Help, most: int) -> Iterator[None]:
+        """See `Invite`."""
         if most < 1 or self._threads == 1:
             yield
             return
-        invitation = _Invitation(help_with, most, task.turn)
+        invitation = _Invitation(help_with, most, turn)
         with self._change:
             self._invitations.append(invitation)
             self._call_threads(len(self._running) + sum(each.most for each in self._invitations))

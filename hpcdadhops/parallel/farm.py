@@ -9,9 +9,11 @@ import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from hpcdadhops.hops.cores import HaltedError, Value
+from hpcdadhops.hops.team import Invite
 from hpcdadhops.parallel.crew import PARTING_SECONDS, Crew, Task
 from hpcdadhops.parallel.remote import Remotes
 from hpcdadhops.parallel.world import KERNEL_THREAD, World
@@ -55,6 +57,10 @@ class Farm:
     def _asker(self) -> _Asker:
         """A scout of an earlier farm is unwanted here too."""
         return self._askers.get(threading.current_thread()) or _Asker(is_recalled=True)
+
+    @property
+    def invite(self) -> Invite:
+        return partial(self._crew.invite, self._asker.turn)
 
     def spread(self, task: Callable[..., Value], arguments: Sequence[tuple[Any, ...]], size: float = 0) -> list[Value]:
         asker, ended = self._asker, set[Task]()

@@ -15,6 +15,7 @@ from hpcdadhops.hops.noise.disorder import independent_normals
 from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.hops.selected.lattice import Lattice
 from hpcdadhops.hops.selected.offers import neighbours
+from hpcdadhops.hops.team import alone
 from hpcdadhops.io.run_file.reader import build_request
 from hpcdadhops.model.elements import Elements
 from hpcdadhops.signals.catalogue import SIGNALS
@@ -67,7 +68,7 @@ def make_ready(variant: Variant) -> Variant:
         problem = replace(problem, signal=next(each for each in SIGNALS.values() if each.pulses)).with_propagation(
             equation="density"
         )
-        find_offers(liouville_of(problem).rules, Elements.physical(2), np.ones(2), 1e-3)
+        find_offers(liouville_of(problem).rules, Elements.physical(2), np.ones(2), 1e-3, alone)
         DensityPropagator(problem)
         return variant
     if problem.propagation.basis_tolerance:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from hpcdadhops.hops.cores import Core, Value
+from hpcdadhops.hops.team import Invite, alone
 from hpcdadhops.parallel.farm import Farm
 from hpcdadhops.parallel.scheduler import Hooks
 from hpcdadhops.parallel.world import World
@@ -37,6 +38,10 @@ class FarmServices:
     @property
     def is_scouting(self) -> bool:
         return bool(self._farm and self._farm.is_scouting)
+
+    @property
+    def invite(self) -> Invite:
+        return farm.invite if (farm := self._open_farm) else alone
 
     def spread(self, task: Callable[..., Value], arguments: Sequence[tuple[Any, ...]], size: float = 0) -> list[Value]:
         return (self._open_farm or Core(memory=self.memory)).spread(task, arguments, size)

@@ -24,6 +24,7 @@ class DensitySelector:
 
     def __init__(self, problem: Problem, cores: Cores) -> None:
         self._problem, self._liouville, self._pilot = problem, liouville_of(problem), DensityPilot(problem, cores)
+        self._invite = cores.invite
 
     def first(self) -> Selection:
         elements = Elements.physical(self._liouville.pairs)
@@ -33,7 +34,7 @@ class DensitySelector:
     def refined(self, selection: Selection, tolerance: float) -> Selection:
         for _ in range(MOST_ROUNDS):
             before, importance = selection.elements, selection.importance
-            offered = find_offers(self._liouville.rules, before, importance, PROMISED * tolerance)
+            offered = find_offers(self._liouville.rules, before, importance, PROMISED * tolerance, self._invite)
             offered = offered.part(offered.level <= self._problem.propagation.depth)
             tried = self._in_order(before + offered + mirrored(self._liouville, before + offered))
             require_room_for(self._problem, len(tried))

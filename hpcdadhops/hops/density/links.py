@@ -1,19 +1,22 @@
 """Following the moves from the elements of a list: to those that it has, and to those that it lacks."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcdadhops.hops.compiling import call, inlined
 from hpcdadhops.hops.density.liouville import NONE, Liouville, Rules
-from hpcdadhops.hops.selected.index import ABSENT, Index, position_of
-from hpcdadhops.hops.selected.lattice import columns_of
+from hpcdadhops.hops.selected.index import ABSENT, Index, expect, position_of
+from hpcdadhops.hops.selected.lattice import columns_of, keys_from, summed_over_quanta
 from hpcdadhops.hops.selected.moves import quanta_of
+from hpcdadhops.hops.stretches import Room, joined, written
+from hpcdadhops.hops.team import Invite
 from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.elements import NO_MODE, Elements
 
-LINKS_OF_AN_ELEMENT, MOST_AT_ONCE = 16, 1 << 22  # for which room is made
+LINKS_OF_AN_ELEMENT = 16  # for which room is made
 SUMMED = 4.0  # so many neighbours may add up to a promise that none has alone
 
 
@@ -37,15 +40,11 @@ class Links(NamedTuple):
 def listing_of(rules: Rules, elements: Elements) -> Listing:
     pair, quanta = columns_of(elements)
     keys = keys_of(rules, elements)
-    return Listing(keys, pair, quanta, _summed(rules.rate, quanta), Index(keys).slots)
+    return Listing(keys, pair, quanta, summed_over_quanta(rules.rate, quanta), Index(keys).slots)
 
 
 def keys_of(rules: Rules, elements: Elements) -> Array:
-    return rules.pair_key[elements.site] + _summed(rules.mode_key, elements.quanta)
-
-
-def _summed(of_modes: Array, quanta: Array) -> Array:
-    return np.append(of_modes, np.zeros(1, of_modes.dtype))[quanta.clip(max=len(of_modes))].sum(axis=1)
+    return keys_from(rules.pair_key, rules.mode_key, elements)
 
 
 def mirrored(liouville: Liouville, elements: Elements) -> Elements:
@@ -63,18 +62,18 @@ def mirrored(liouville: Liouville, elements: Elements) -> Elements:
     return Elements(pairs[elements.site].astype(np.int32), np.sort(quanta, axis=1).astype(np.int32))
 
 
-def find_links(rules: Rules, listing: Listing, admit: Callable[[int], None]) -> tuple[Links, Array]:
+def find_links(rules: Rules, listing: Listing, admit: Callable[[int], None], invite: Invite) -> tuple[Links, Array]:
     """And the closure of each element in cm⁻¹. `admit` may refuse the number of links."""
     closure = np.zeros(len(listing.keys), complex)
-    columns = _in_portions(_write_links, rules, listing, closure, [np.int32] * 4, admit)
-    return Links(*columns), closure
+    write, room = partial(call, _write_links, rules, listing, closure), _room(rules, [np.int32] * 4)
+    return Links(*joined(written(invite, len(closure), write, room, admit))), closure
 
 
-def find_offers(rules: Rules, elements: Elements, importance: Array, least: float) -> Elements:
+def find_offers(rules: Rules, elements: Elements, importance: Array, least: float, invite: Invite) -> Elements:
     """The neighbours outside the list that promise at least so much importance, by first-order perturbation."""
     listing = listing_of(rules, elements)
-    arguments = importance.astype(float), least / SUMMED
-    origin, move, promise = _in_portions(_write_offers, rules, listing, arguments, [np.int32, np.int32, float])
+    write = partial(call, _write_offers, rules, listing, importance.astype(float), least / SUMMED)
+    origin, move, promise = joined(written(invite, len(elements), write, _room(rules, [np.int32, np.int32, float])))
     leader = Index(listing.keys[origin] + rules.moves["key"][move]).first_equal
     wanted = np.flatnonzero(np.bincount(leader, promise) >= least)
     moves, quanta = rules.moves[move[wanted]], listing.quanta[origin[wanted]]
@@ -84,22 +83,8 @@ def find_offers(rules: Rules, elements: Elements, importance: Array, least: floa
     return Elements(moves["pair"], np.sort(quanta, axis=1).astype(np.int32))
 
 
-def _in_portions(
-    write: Callable[..., Any],
-    rules: Rules,
-    listing: Listing,
-    extra: Any,
-    kinds: list[type],
-    admit: Callable[[int], None] = lambda count: None,
-) -> list[Array]:
-    portions, done, total = [], 0, 0
-    while done < len(listing.keys):
-        room = int(np.diff(rules.first).max()) + min(LINKS_OF_AN_ELEMENT * (len(listing.keys) - done), MOST_AT_ONCE)
-        columns: list[Array] = [np.empty(room, kind) for kind in kinds]
-        done, count = call(write, rules, listing, extra, done, *columns)
-        portions.append([column[:count] for column in columns])
-        admit(total := total + count)
-    return [np.concatenate(parts) for parts in zip(*portions, strict=True)]
+def _room(rules: Rules, columns: list[type]) -> Room:
+    return Room(columns, LINKS_OF_AN_ELEMENT, int(np.diff(rules.first).max()))
 
 
 @inlined
@@ -113,18 +98,28 @@ def _rate_of_neighbour(rules: Rules, move: Any, decay: complex) -> complex:
 
 
 def _write_links(
-    rules: Rules, listing: Listing, closure: Array, first: int, rows: Array, columns: Array, moves: Array, ways: Array
+    rules: Rules,
+    listing: Listing,
+    closure: Array,
+    first: int,
+    stop: int,
+    rows: Array,
+    columns: Array,
+    moves: Array,
+    ways: Array,
 ) -> tuple[int, int]:
-    """From the `first` element on, while there is room. Return the next element and the number of links.
+    """See `written`.
 
     A quantum that the list lacks is taken to follow its element at once, which is exact for a fast one. On FMO and
     LHCII that halves the list for a given error.
     """
     count = 0
-    for element in range(first, len(listing.keys)):
+    for element in range(first, stop):
         pair = listing.pair[element]
         if count + rules.first[pair + 1] - rules.first[pair] > len(rows):
             return element, count
+        for number in range(rules.first[pair], rules.first[pair + 1]):
+            expect(listing.slots, listing.keys[element] + rules.moves[number].key)
         for number in range(rules.first[pair], rules.first[pair + 1]):
             move = rules.moves[number]
             quanta = _ways(move, listing.quanta[element])
@@ -137,15 +132,23 @@ def _write_links(
             elif move.change > 0 and move.pair == pair:
                 rate = listing.decay[element] + rules.rate[move.mode] + rules.width[pair]
                 closure[element] += quanta * move.round_trip * rate.conjugate() / (rate.real**2 + rate.imag**2)
-    return len(listing.keys), count
+    return stop, count
 
 
 def _write_offers(
-    rules: Rules, listing: Listing, given: Any, first: int, origins: Array, moves: Array, promises: Array
+    rules: Rules,
+    listing: Listing,
+    importance: Array,
+    least: float,
+    first: int,
+    stop: int,
+    origins: Array,
+    moves: Array,
+    promises: Array,
 ) -> tuple[int, int]:
-    """Likewise. `given` are the importance of each element, and the least promise that counts."""
-    count, (importance, least) = 0, given
-    for element in range(first, len(listing.keys)):
+    """Likewise, of those that are promised `least` or more."""
+    count = 0
+    for element in range(first, stop):
         pair = listing.pair[element]
         if count + rules.first[pair + 1] - rules.first[pair] > len(origins):
             return element, count
@@ -159,4 +162,4 @@ def _write_offers(
             if promise >= least and position_of(listing.slots, listing.keys[element] + move.key) == ABSENT:
                 origins[count], moves[count], promises[count] = element, number, promise
                 count += 1
-    return len(listing.keys), count
+    return stop, count

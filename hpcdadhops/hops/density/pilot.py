@@ -65,7 +65,7 @@ def _lengths(problem: Problem) -> list[float]:
 def _mean_squares(core: Core, problem: Problem, backwards: bool) -> Array:
     """∫|ρ|² dt of each element over USUAL_TIME, where each interval begins with a physical part of norm 1."""
     lengths, random = _lengths(problem), _Random()
-    chain, drawn = Chain(problem, [backwards] * len(lengths), core.memory), Drawn.of(problem, _samples(problem))
+    chain, drawn = Chain(problem, [backwards] * len(lengths), core), Drawn.of(problem, _samples(problem))
     order, found = np.arange(len(lengths))[:: -1 if backwards else 1], np.zeros(sum(map(len, chain.members)))
     state = _first_state(problem, chain, drawn, backwards, random)
     for interval in order:

@@ -28,13 +28,13 @@ MOST_POPULATION, MOST_RISE = 1.5, 3.0  # the second is of a signal's late half o
 _CHAINS: WeakKeyDictionary[Problem, tuple[threading.Lock, list[Chain]]] = WeakKeyDictionary()
 
 
-def _chain_of(problem: Problem, memory: float) -> Chain:
+def _chain_of(problem: Problem, core: Core) -> Chain:
     """The first thread to ask builds it, and it goes with the problem."""
     lock, built = _CHAINS.setdefault(problem, (threading.Lock(), []))
     with lock:
         if not built:
             backwards = [False] * (len(problem.signal.intervals) - 1) + [problem.signal.has_spectrum]
-            built.append(Chain(problem, backwards, memory))
+            built.append(Chain(problem, backwards, core))
     return built[0]
 
 
@@ -45,7 +45,7 @@ class DensityPropagator:
         core = core or Core()
         self._problem, self._chain, self._channels = (
             problem,
-            _chain_of(problem, core.memory),
+            _chain_of(problem, core),
             reader_of(problem).channels,
         )
         excited = 1 if problem.signal.pulses else 0

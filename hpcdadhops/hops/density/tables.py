@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.density.footprint import require_room
 from hpcdadhops.hops.density.links import Links, find_links, keys_of, listing_of, mirrored
 from hpcdadhops.hops.density.liouville import NONE, liouville_of
@@ -38,12 +39,14 @@ class Pulse(NamedTuple):
 class Chain:
     """An interval that runs `backwards` has the transposed equation, which carries a read-out towards the start."""
 
-    def __init__(self, problem: Problem, backwards: Sequence[bool], memory: float) -> None:
+    def __init__(self, problem: Problem, backwards: Sequence[bool], core: Core) -> None:
         self.liouville = liouville = liouville_of(problem)
         self._problem, rules = problem, liouville.rules
         elements = problem.elements or complete_list(liouville.pairs, liouville.real_modes, problem.propagation.depth)
         listing = listing_of(rules, elements)
-        links, closure = find_links(rules, listing, lambda count: require_room(problem, count, memory))
+        links, closure = find_links(
+            rules, listing, lambda count: require_room(problem, count, core.memory), core.invite
+        )
         interval = liouville.interval_of_pair[elements.site]
         self.members = [np.flatnonzero(interval == number) for number in range(len(backwards))]
         self.pairs = [elements.site[members] for members in self.members]

@@ -59,7 +59,7 @@ def list_tables(operator: Operator, sites: int, real: DTypeLike) -> ListTables:
     count = len(operator.site)
     padded, position = -(-count // SLICE) * SLICE, np.arange(count)
     kinds = operator.hops, operator.fixed, operator.varying
-    lengths = [sum((np.bincount(terms.row, minlength=count) for terms in kind), 0 * position) for kind in kinds]
+    lengths = [_row_lengths(kind, count) for kind in kinds]
     stretch = np.where(position < sites, position - sites, position // STRETCH)  # ψ⁰ stays where it is
     order = np.lexsort((*lengths[::-1], stretch))
     place = np.empty(count, np.uint32)
@@ -78,6 +78,15 @@ def list_tables(operator: Operator, sites: int, real: DTypeLike) -> ListTables:
     ]
     work = ELEMENT_WORK + sum(cost * np.diff(each.first) for cost, each in zip((1, 2, 3), links, strict=True))
     return ListTables(padded, block_edges(SLICE * np.asarray(work, np.int64), SLICE), place, site, decay, *links)
+
+
+def _row_lengths(kind: list[Terms], rows: int) -> Array:
+    lengths = np.zeros(rows, np.int64)
+    for row in (terms.row for terms in kind if len(terms.row)):
+        lowest = row.min()  # a portion of a long list has only a stretch of the rows
+        counts = np.bincount(row - lowest if lowest else row)
+        lengths[lowest : lowest + len(counts)] += counts
+    return lengths
 
 
 def _sliced(kind: list[Terms], length: Array, unit: float, place: Array, padded: int, layout: np.dtype) -> Links:

@@ -46,7 +46,7 @@ class Selector:
 
     def __init__(self, problem: Problem, patch: Array | None, cores: Cores) -> None:
         self._problem = problem
-        self._lattice = Lattice(problem, patch)
+        self._lattice = Lattice(problem, patch, cores.invite)
         self._pilot = Pilot(problem, self._lattice, cores)
 
     def first(self) -> Selection:

@@ -1,6 +1,7 @@
 """The terms of H on a list: they join the elements of one auxiliary."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy import sparse
 from hpcdadhops.hops.compiling import call
 from hpcdadhops.hops.selected.index import Index
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.stretches import in_stretches
+from hpcdadhops.hops.team import Invite
 
 
 class Hops(NamedTuple):
@@ -38,17 +41,23 @@ def rows_of(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data.astype(float)
 
 
-def find_hops(site: Array, auxiliary_key: Array, couplings: sparse.csr_array, admit: Callable[[int], None]) -> Hops:
+def find_hops(
+    site: Array, auxiliary_key: Array, couplings: sparse.csr_array, admit: Callable[[int], None], invite: Invite
+) -> Hops:
     """`admit` is told their number, and may refuse it, before they take any memory."""
-    element_on, cursor = np.full(couplings.shape[0], -1, np.int32), np.zeros(len(site), np.int64)
-    nowhere, squared = np.zeros(0, np.int32), np.zeros(len(site))
-    arguments = site, auxiliaries_of(auxiliary_key), rows_of(abs(couplings) ** 2), element_on, cursor, squared
-    call(_list_hops, *arguments, nowhere, nowhere)
+    auxiliaries, cursor, squared = auxiliaries_of(auxiliary_key), np.zeros(len(site), np.int64), np.zeros(len(site))
+    given = site, auxiliaries, rows_of(abs(couplings) ** 2), cursor, squared
+
+    def list_hops(columns: Array, entries: Array, first: int, stop: int) -> None:
+        call(_list_hops, *given, np.full(couplings.shape[0], -1, np.int32), columns, entries, first, stop)
+
+    nowhere = np.zeros(0, np.int32)
+    in_stretches(invite, len(auxiliaries.first) - 1, partial(list_hops, nowhere, nowhere))
     counts = cursor.copy()
     admit(int(counts.sum()))
     cursor[:] = np.cumsum(counts) - counts
     column, entry = np.empty(counts.sum(), np.int32), np.empty(counts.sum(), np.int32)
-    call(_list_hops, *arguments, column, entry)
+    in_stretches(invite, len(auxiliaries.first) - 1, partial(list_hops, column, entry))
     return Hops(np.repeat(np.arange(len(site), dtype=np.int32), counts), column, entry, squared)
 
 
@@ -56,15 +65,17 @@ def _list_hops(
     site: Array,
     auxiliaries: Auxiliaries,
     couplings: tuple[Array, Array, Array],
-    element_on: Array,
     cursor: Array,
     squared: Array,
+    element_on: Array,
     columns: Array,
     entries: Array,
+    first: int,
+    stop: int,
 ) -> None:
     """Advance each element's cursor by its hops, and write them there unless there is no room at all."""
     first_entry, partner, squares = couplings
-    for auxiliary in range(len(auxiliaries.first) - 1):
+    for auxiliary in range(first, stop):
         own = auxiliaries.members[auxiliaries.first[auxiliary] : auxiliaries.first[auxiliary + 1]]
         if len(own) == 1:
             continue

@@ -3,9 +3,11 @@
 import numpy as np
 
 from hpcdadhops.hops.compiling import call, inlined
+from hpcdadhops.hops.processor import prefetch
 from hpcdadhops.hops.simd import Array
 
 ABSENT = -1
+KEYS_AHEAD = 16
 _SLOT = np.dtype([("key", np.uint64), ("number", np.int64)])  # which counts from 1, so that an empty slot is all zeros
 
 
@@ -31,6 +33,12 @@ def position_of(slots: Array, key: np.uint64) -> int:
 
 
 @inlined
+def expect(slots: Array, key: np.uint64) -> None:
+    """Start to fetch its slot. A long list spends most of a look-up waiting for that."""
+    prefetch(slots, np.int64(key & np.uint64(len(slots) - 1)))
+
+
+@inlined
 def _slot_of(slots: Array, key: np.uint64) -> np.uint64:
     """The one that holds the key, or else the empty one that would."""
     last = np.uint64(len(slots) - 1)
@@ -42,6 +50,7 @@ def _slot_of(slots: Array, key: np.uint64) -> np.uint64:
 
 def _look_up(slots: Array, keys: Array, inserts: bool, positions: Array) -> None:
     for number in range(len(keys)):
+        expect(slots, keys[min(number + KEYS_AHEAD, len(keys) - 1)])
         slot = slots[_slot_of(slots, keys[number])]
         if inserts and not slot.number:
             slot.key, slot.number = keys[number], number + 1

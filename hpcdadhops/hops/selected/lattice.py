@@ -1,6 +1,7 @@
 """All the elements that there could be, and what each of them brings to the equation."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from hpcdadhops.hops.noise.streams import subkey
 from hpcdadhops.hops.selected.moves import MOVE, Columns, Rules, quanta_of
 from hpcdadhops.hops.selected.oscillators import oscillators
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.stretches import in_stretches
+from hpcdadhops.hops.team import Invite, alone
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.operators import Entries
 from hpcdadhops.model.problem import Problem
@@ -19,7 +22,6 @@ from hpcdadhops.model.problem import Problem
 # Of an element. Rates are in cm⁻¹.
 TRAITS = np.dtype(
     [
-        ("key", np.uint64),
         ("decay", np.complex128),  # k·γ
         ("shift", np.float64),  # of its energy, by its links to other levels
         ("exchange", np.float64),  # the most at which its quanta pass to other modes
@@ -34,8 +36,9 @@ class Lattice:
     Two of a million elements share a key with a probability of 3e-8.
     """
 
-    def __init__(self, problem: Problem, patch: Array | None) -> None:
-        self.region = make_region(problem, patch)
+    def __init__(self, problem: Problem, patch: Array | None, invite: Invite = alone) -> None:
+        """Loops over its lists `invite` idle threads."""
+        self.region, self.invite = make_region(problem, patch), invite
         self.sites, operators = self.region.sites, self.region.operators
         found, baths, sites = oscillators(problem), operators.correlation, np.arange(self.sites)
         self.terms, self.lift = found.coupling.shape[1], found.lift[baths].ravel()
@@ -62,11 +65,12 @@ class Lattice:
 
     def traits(self, elements: Elements) -> Array:
         traits, exchange = np.zeros(len(elements), TRAITS), np.abs(self.rules.exchange).sum(axis=1)
-        call(_fill_traits, self.rules, exchange, *columns_of(elements), traits)
+        arguments = self.rules, exchange, *columns_of(elements), traits
+        in_stretches(self.invite, len(elements), partial(call, _fill_traits, *arguments))
         return traits
 
     def keys(self, elements: Elements) -> Array:
-        return self.traits(elements)["key"].copy()
+        return keys_from(self.rules.site_key, self.rules.mode_key, elements)
 
     def room_for_moves(self, elements: Elements) -> Array:
         """Enough for those of any one of them."""
@@ -88,14 +92,25 @@ def columns_of(elements: Elements) -> tuple[Array, Array]:
     return np.ascontiguousarray(elements.site, np.int32), np.ascontiguousarray(elements.quanta, np.int32)
 
 
-def _fill_traits(rules: Rules, exchange: Array, sites: Array, quanta: Array, traits: Any) -> None:
+def keys_from(site_key: Array, mode_key: Array, elements: Elements) -> Array:
+    return site_key[elements.site] + summed_over_quanta(mode_key, elements.quanta)
+
+
+def summed_over_quanta(of_modes: Array, quanta: Array) -> Array:
+    padded, total = np.append(of_modes, np.zeros(1, of_modes.dtype)), np.zeros(len(quanta), of_modes.dtype)
+    for modes in quanta.T:
+        total += padded.take(modes, mode="clip")
+    return total
+
+
+def _fill_traits(
+    rules: Rules, exchange: Array, sites: Array, quanta: Array, traits: Any, first: int, stop: int
+) -> None:
     operators = rules.operators
-    for element in range(len(sites)):
+    for element in range(first, stop):
         site, own, found = sites[element], quanta[element], traits[element]
-        found.key = rules.site_key[site]
         for mode in own:
             if mode != NO_MODE:
-                found.key += rules.mode_key[mode]
                 found.decay += rules.decay[mode]
                 found.exchange += exchange[mode]
         for entry in range(operators.first[site], operators.first[site + 1]):

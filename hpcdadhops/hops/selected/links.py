@@ -1,18 +1,19 @@
 """The terms of the baths on a list, and what the neighbours outside it would do to its elements."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcdadhops.hops.compiling import call
 from hpcdadhops.hops.fixed.list_tables import Terms
-from hpcdadhops.hops.selected.index import ABSENT, Index, position_of
+from hpcdadhops.hops.selected.index import ABSENT, Index, expect, position_of
 from hpcdadhops.hops.selected.lattice import Lattice, columns_of
 from hpcdadhops.hops.selected.moves import Rules, fill_moves, quanta_of
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.stretches import Room, written
 from hpcdadhops.model.elements import NO_MODE, Elements
 
-LINKS_OF_AN_ELEMENT, MOST_AT_ONCE = 8, 1 << 20  # for which room is made
+LINKS_OF_AN_ELEMENT = 8  # for which room is made
 
 
 class Outside(NamedTuple):
@@ -26,14 +27,13 @@ class Outside(NamedTuple):
 
 def find_links(lattice: Lattice, elements: Elements, keys: Array, index: Index, outside: Outside) -> list[Terms]:
     """In cm⁻¹, with the `scaling` of each move as its factor. The sums are added to `outside`."""
-    moves, parts, done = lattice.room_for_moves(elements), [], 0
-    of_list = keys, *columns_of(elements), index.slots
-    while done < len(elements):
-        room = len(moves) + min(LINKS_OF_AN_ELEMENT * (len(elements) - done), MOST_AT_ONCE)
-        links = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, complex), np.empty(room, np.int32)
-        done, count = call(_write_links, lattice.rules, *of_list, moves, outside, done, *links)
-        parts.append(Terms(*(column[:count] for column in links)))
-    return parts
+    moves, of_list = lattice.room_for_moves(elements), (keys, *columns_of(elements), index.slots)
+
+    def write(*span_and_columns: Any) -> Any:
+        return call(_write_links, lattice.rules, *of_list, moves.copy(), outside, *span_and_columns)
+
+    room = Room((np.int32, np.int32, complex, np.int32), LINKS_OF_AN_ELEMENT, len(moves))
+    return [Terms(*columns) for columns in written(lattice.invite, len(elements), write, room)]
 
 
 def _write_links(
@@ -45,17 +45,21 @@ def _write_links(
     moves: Array,
     outside: Outside,
     first: int,
+    stop: int,
     rows: Array,
     columns: Array,
     coefficients: Array,
     scalings: Array,
 ) -> tuple[int, int]:
-    """From the `first` element on, while there is room. Return the next element and the number of links."""
+    """See `written`."""
     count = 0
-    for element in range(first, len(keys)):
+    for element in range(first, stop):
         if count + len(moves) > len(rows):
             return element, count
-        for number in range(fill_moves(rules, keys[element], sites[element], quanta[element], moves)):
+        possible = fill_moves(rules, keys[element], sites[element], quanta[element], moves)
+        for number in range(possible):
+            expect(slots, moves[number].key)
+        for number in range(possible):
             move = moves[number]
             target, coefficient = position_of(slots, move.key), move.coefficient
             if target != ABSENT:
@@ -70,4 +74,4 @@ def _write_links(
             if len(outside.following) and move.added != NO_MODE and move.removed == NO_MODE:
                 share = 1 / (1 + quanta_of(quanta[element], move.added))
                 outside.closure[element] += share * coefficient * coefficient * outside.following[move.added]
-    return len(keys), count
+    return stop, count

@@ -1,6 +1,6 @@
 """Which neighbours of a list are worth trying. A pilot then measures them, so a rough guess will do."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from hpcdadhops.hops.selected.index import ABSENT, Index, position_of
 from hpcdadhops.hops.selected.lattice import Lattice, columns_of, moved
 from hpcdadhops.hops.selected.moves import Rules, fill_moves
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.hops.stretches import Room, joined, written
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.units import HBAR
@@ -19,7 +20,7 @@ from hpcdadhops.model.units import HBAR
 LARGEST_SHARE = 0.5  # of an element's importance, that it may promise one neighbour
 LIFETIMES = 6  # in the duration; an element is fed for about one of them
 USUAL_LINE_DURATION = 300.0  # fs; that of populations says nothing of how long a coherence lasts
-OFFERS_AT_ONCE = 1 << 18
+OFFERS_OF_AN_ITEM = 8  # an element or an auxiliary; for which room is made
 
 _OFFER = np.dtype(
     [("key", np.uint64), ("promise", float), *((name, np.int32) for name in ("origin", "site", "removed", "added"))]
@@ -41,41 +42,40 @@ def neighbours(
     (site, quanta), moves = columns_of(elements), lattice.room_for_moves(elements)
     auxiliaries = auxiliaries_of(keys - rules.site_key[site])
     of_list = keys, site, np.ascontiguousarray(importance, float), least, Index(np.append(keys, known)).slots
-    hopping = rules.site_key, auxiliaries, rows_of(shares), np.zeros(lattice.sites), *of_list
-    parts = [
-        *_in_parts(_offer_hops, hopping, len(auxiliaries.first) - 1, lattice.sites),
-        *_in_parts(_offer_moves, (rules, quanta, moves, rate, float(beta), *of_list), len(keys), len(moves)),
-    ]
-    offers = np.concatenate(parts)
+    hopping, moving = (rules.site_key, auxiliaries, rows_of(shares)), (rules, quanta, rate, float(beta))
+
+    def offers_of(kernel: Callable[..., Any], given: tuple[Any, ...], items: int, spare: Array) -> list[list[Array]]:
+        """The kernel works in a copy of `spare`, which has a place for each offer that one item can make."""
+        return written(
+            lattice.invite,
+            items,
+            lambda *span_and_offers: call(kernel, *given, spare.copy(), *of_list, *span_and_offers),
+            Room([_OFFER], OFFERS_OF_AN_ITEM, len(spare)),
+        )
+
+    by_hops = offers_of(_offer_hops, hopping, len(auxiliaries.first) - 1, np.zeros(lattice.sites))
+    (offers,) = joined(by_hops + offers_of(_offer_moves, moving, len(keys), moves))
     offers = offers[Index(offers["key"]).first_equal == np.arange(len(offers))]
     return moved(elements, offers["origin"], offers["site"], offers["removed"], offers["added"]), offers["promise"]
-
-
-def _in_parts(kernel: Callable[..., Any], arguments: tuple[Any, ...], count: int, most: int) -> Iterator[Array]:
-    """The kernel goes through `count` things of up to `most` offers each, and stops whenever it has no room."""
-    done = 0
-    while done < count:
-        offers = np.empty(most + OFFERS_AT_ONCE, _OFFER)
-        done, written = call(kernel, *arguments, done, offers)
-        yield offers[:written]
 
 
 def _offer_moves(
     rules: Rules,
     quanta: Array,
-    moves: Array,
     rate: float,
     beta: float,
+    moves: Array,
     keys: Array,
     sites: Array,
     importance: Array,
     least: float,
     known: Array,
     first: int,
+    stop: int,
     offers: Array,
 ) -> tuple[int, int]:
     count = 0
-    for element in range(first, len(keys)):
+    for element in range(first, stop):
         if count + len(moves) > len(offers):
             return element, count
         if importance[element] * LARGEST_SHARE < least:
@@ -89,7 +89,7 @@ def _offer_moves(
             if promise >= least and position_of(known, move.key) == ABSENT:
                 _write(offers[count], move.key, promise, element, move.site, move.removed, move.added)
                 count += 1
-    return len(keys), count
+    return stop, count
 
 
 def _offer_hops(
@@ -103,11 +103,12 @@ def _offer_hops(
     least: float,
     known: Array,
     first: int,
+    stop: int,
     offers: Array,
 ) -> tuple[int, int]:
     """The promises of all sites of an auxiliary add up, since in a delocalised state each brings only a little."""
     (first_entry, partner, share), count = shares, 0
-    for auxiliary in range(first, len(auxiliaries.first) - 1):
+    for auxiliary in range(first, stop):
         if count + len(promise) > len(offers):
             return auxiliary, count
         own = auxiliaries.members[auxiliaries.first[auxiliary] : auxiliaries.first[auxiliary + 1]]
@@ -122,7 +123,7 @@ def _offer_hops(
                         _write(offers[count], key, promise[site], element, site, NO_MODE, NO_MODE)
                         count += 1
                 promise[site] = 0.0
-    return len(auxiliaries.first) - 1, count
+    return stop, count
 
 
 @inlined

@@ -34,15 +34,15 @@ def list_operator(
 ) -> Operator:
     """Of one interval, with the step as the unit of time. `admit` may refuse the number of hops."""
     unit, traits = problem.propagation.step * problem.step_share / HBAR, lattice.traits(elements)
-    keys, site, decay = traits["key"].copy(), columns_of(elements)[0], traits["decay"].copy()
+    keys, site, decay = lattice.keys(elements), columns_of(elements)[0], traits["decay"].copy()
     region, auxiliary_keys = lattice.region, keys - lattice.rules.site_key[site]
-    index, hops = Index(keys), find_hops(site, auxiliary_keys, region.couplings, admit)
+    index, hops = Index(keys), find_hops(site, auxiliary_keys, region.couplings, admit, lattice.invite)
     width = _line_widths(problem, lattice, site, traits) if elements.leaky else np.zeros(0)
     outside = Outside(width, 0 * decay, _following(problem, lattice, equation), 0 * decay)
     imaginary, fixed, varying = _hopping_terms(lattice, hops, unit)
     reached = hops.squared
     if region.noise_links.nnz:
-        by_noise = find_hops(site, auxiliary_keys, region.noise_links, admit)
+        by_noise = find_hops(site, auxiliary_keys, region.noise_links, admit, lattice.invite)
         varying += _varying_hops(by_noise, region.factors.noise_links, region.noise_links.nnz, [1 / unit, 1j / unit])
         reached = reached + by_noise.squared
     for row, column, coefficient, scaling, _ in find_links(lattice, elements, keys, index, outside):
