@@ -61,6 +61,12 @@ class Crew:
                 seat[LEAVE] = True
             self._call_threads(len(self._waiting) + len(self._running))
 
+    @property
+    def idle_threads(self) -> int:
+        """Those that have no task, whether or not they help. Below 0 if tasks wait."""
+        with self._change:
+            return self._threads - len(self._running) - len(self._waiting)
+
     def surplus(self, most: int) -> list[Task]:
         """Give up to so many of the tasks that no thread is free for."""
         with self._change:

@@ -72,7 +72,7 @@ class Farm:
         tasks = [Task(task, each, report, size, asker.turn) for each in arguments]
         try:
             self.wait_until(lambda: True)  # so that a scout that is recalled begins nothing
-            self._crew.submit(tasks)
+            self._remotes.submit(self._crew, tasks)
             self.wake()
             for each in tasks:  # in order, so that the error that is raised does not depend on the cores
                 self.wait_until(lambda each=each: each in ended)  # type: ignore[misc]

@@ -3,6 +3,7 @@
 import itertools
 import queue
 import time
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -14,10 +15,11 @@ from hpcdadhops.parallel.shipping import Parcel, Receiver, Sender
 from hpcdadhops.parallel.world import EXPECTED_ERRORS, World
 
 POLL_SECONDS = 2e-3
+WIDE_BYTES = 1e7  # of a task: a list of some 30,000 elements, which can keep ten threads busy
 
 
 class Remotes:
-    """For the main thread of rank 0."""
+    """For the main thread of rank 0, but any thread may `submit`."""
 
     def __init__(self, world: World) -> None:
         self._world, self._ranks = world, range(1, world.size)
@@ -25,10 +27,19 @@ class Remotes:
         self._senders = {rank: Sender() for rank in self._ranks}
         self._out: dict[int, tuple[int, Task]] = {}  # the rank that has each task, by its number
         self._halted: set[int] = set()
+        self._wide = deque[Task]()  # that have no rank yet
         self._patience: dict[int, Patience] = {}  # for each rank that has tasks
         self._numbers = itertools.count()
         self.stop_reason: str | None = None  # that another rank has met
         world.on_root(lambda: Order(None, world.threads))  # at once, since from then on they stop in order on a signal
+
+    def submit(self, crew: Crew, tasks: list[Task]) -> None:
+        """Rank 0 fills its own threads first, unless the tasks are wide and so gain from idle threads beside them."""
+        has_teams = bool(self._ranks) and max(self._world.threads) > 1
+        if has_teams and any(task.size >= WIDE_BYTES for task in tasks):
+            self._wide.extend(tasks)
+        else:
+            crew.submit(tasks)
 
     def exchange(self, crew: Crew, longest: float) -> float:
         """Take in what has ended, and pass on what the own crew cannot start. Return how long to wait after this."""
@@ -48,11 +59,12 @@ class Remotes:
             if task.halt[0] and number not in self._halted:
                 self._halted.add(number)
                 self._world.send(Halt(number), rank)
+        self._place_the_wide(crew)
         # The lowest ranks first, since they have the large arrays already.
         for rank in (rank for rank, free in self._free.items() if free):
             if not (tasks := crew.surplus(self._free[rank])):
                 break
-            self._pass_on([task for task in tasks if not task.halt[0]], rank)
+            self._pass_on(tasks, rank)
         return POLL_SECONDS / 4 if self._world.is_busy() else POLL_SECONDS if self._out else longest
 
     def close(self) -> None:
@@ -69,12 +81,25 @@ class Remotes:
             due -= isinstance(message, Dismissal)
         self._world.settle()
 
+    def _place_the_wide(self, crew: Crew) -> None:
+        """Each on the rank that has the most idle threads."""
+        idle, placed = {0: crew.idle_threads} | self._free, defaultdict[int, list[Task]](list)
+        while self._wide:
+            rank = max(idle, key=idle.__getitem__) if max(idle.values()) > 0 else 0
+            idle[rank] -= 1
+            placed[rank].append(self._wide.popleft())
+        for rank, tasks in placed.items():
+            if rank:
+                self._pass_on(tasks, rank)
+            else:
+                crew.submit(tasks)
+
     def _pass_on(self, tasks: list[Task], rank: int) -> None:
         """In one parcel, so that they share their problem and its tables."""
-        numbered = {next(self._numbers): task for task in tasks}
+        numbered = {next(self._numbers): task for task in tasks if not task.halt[0]}
         if numbered:
             self._out |= {number: (rank, task) for number, task in numbered.items()}
-            self._free[rank] -= len(tasks)
+            self._free[rank] -= len(numbered)
             self._patience.setdefault(rank, Patience("a worker"))
             contents = {number: (task.function, task.arguments, task.size) for number, task in numbered.items()}
             self._world.send(self._senders[rank].pack(contents), rank)

@@ -3,6 +3,7 @@
 import gc
 import pickle
 import signal
+import sys
 import threading
 from dataclasses import replace
 
@@ -153,3 +154,28 @@ def test_parts_cover_everything_once_in_whole_granules(count, granule, parts):
     found = in_parts(count, granule, parts)
     assert [number for part in found for number in range(count)[part]] == list(range(count))
     assert len(found) <= max(1, parts) and all(part.start % granule == 0 and part.stop > part.start for part in found)
+
+
+PLACES = """
+import os
+from hpcdadhops.parallel.driver import together
+from hpcdadhops.parallel.farm import Farm
+from hpcdadhops.parallel.scheduler import Hooks
+from hpcdadhops.parallel.world import World
+
+def process(core):
+    return os.getpid()
+
+def count_processes():
+    farm = Farm(world, lambda: None)
+    print(*(len(set(farm.spread(process, [(), ()], size))) for size in (1e5, 1e8)))
+    farm.close()
+
+world = World.launched()
+world.use_threads(2)
+together(world, Hooks(), count_processes)
+"""
+
+
+def test_small_tasks_stay_on_rank_0_and_large_ones_get_a_rank_each():
+    assert run("-c", PLACES, ranks=2, program=(sys.executable,)).stdout.split() == ["1", "2"]
