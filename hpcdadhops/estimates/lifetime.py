@@ -59,7 +59,7 @@ def _of_response(strength: Array, lines: Lines, pulses: Pulses) -> Array:
     decay = np.nan_to_num(lines.exponents.real).clip(min=0)
     half = (len(lines.time) + 1) // 2
     if not pulses.is_flat:
-        of_pump = (pulses.pump.fwhm * lines.time[:half] / HBAR) ** 2 / (16 * np.log(2)) if pulses.pump else 0.0
+        of_pump = pulses.pump.decay(lines.time[:half]) if pulses.pump else 0.0
         decay[:, :half] = np.minimum(decay[:, :half], (4 * decay[:, :half] - decay[:, ::2]).clip(min=0) + of_pump)
     left = np.exp(-decay)
     remainder = (1 - NARROWEST_SHARE) * strength @ left + NARROWEST_SHARE * left.max(axis=0)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.units import HBAR
 
 MAGIC_ANGLE = math.degrees(math.acos(1 / math.sqrt(3)))
 AT_THE_MAGIC_ANGLE = (0.0, 0.0, MAGIC_ANGLE, MAGIC_ANGLE)
@@ -21,6 +22,10 @@ class Pump(NamedTuple):
 
     def power(self, frequency: Array) -> Array:
         return np.exp(-4 * math.log(2) * ((frequency - self.center) / self.fwhm) ** 2)
+
+    def decay(self, time: Array) -> Array:
+        """−ln of the modulus of its Fourier transform, which is 1 at a time of 0 fs."""
+        return (self.fwhm * time / HBAR) ** 2 / (16 * math.log(2))
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ EARLY_SHARE = 0.8  # of the allowed error, that the first moments may take
 # What an undecided trial may cost: a share of the run, and at least so many nominal seconds. Tightening the setting
 # would about double the run, and less is worth spending where there is another bound to fall back on.
 SHARE_OF_THE_RUN, SHARE_BESIDE_A_BOUND, LEAST_SECONDS = 1.0, 0.25, 15.0
+LONG_SECONDS = 20.0  # nominal, from which a trial is announced
 
 
 class Check(NamedTuple):
@@ -51,6 +52,8 @@ def measure(trials: Trials, check: Check, problem: Problem, terms: Terms) -> Err
         pair = check.pair(problem)
     except PropagationError as error:
         return _not_shown(trials, check, error)
+    if FEWEST[problem.propagation.equation] * pair.seconds > LONG_SECONDS:
+        trials.note(f"a long trial begins, beside {check.against}")
     try:
         return _measured(trials, pair, terms)
     except OtherFailedError as error:

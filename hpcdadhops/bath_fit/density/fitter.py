@@ -88,9 +88,8 @@ class _Fitter:
         penalties, real = self._penalties(terms), np.flatnonzero(terms.imag == 0)
         penalties[real[:1]] = self._least_penalty  # a slow bath does need one large term
         earlier = np.pad(self._earlier, (0, len(terms) - len(self._earlier)))
-        return np.vstack([matrix, np.pad(np.diag(penalties), ((0, 0), (1, 0)))]), np.r_[
-            self._wanted, penalties * earlier
-        ]
+        of_penalties = np.pad(np.diag(penalties), ((0, 0), (1, 0)))  # the Markovian constant has none
+        return np.vstack([matrix, of_penalties]), np.r_[self._wanted, penalties * earlier]
 
     def _solved(self, rates: Array) -> _Solved:
         matrix, wanted = self._system(rates)
