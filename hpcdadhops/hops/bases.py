@@ -77,6 +77,7 @@ def _listed_bases(problem: Problem, elements: Elements, system: System, core: Co
                 f"and {core.memory / 1e6:,.0f} MB are available"
             )
 
+    admit(0)  # before the hops can be counted, which takes memory too
     equations = system.intervals["equation"].tolist()
     lists = [elements.waiting] * (len(equations) - 1) + [elements]
     tables = [

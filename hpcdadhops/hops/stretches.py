@@ -65,7 +65,9 @@ def written(
             rows = room.most + min(room.usual * (stop - first), MOST_AT_ONCE)
             columns = [np.empty(rows, kind) for kind in room.columns]
             first, count = write(first, stop, *columns)
-            portions.append([column[:count] for column in columns])
+            for column in columns:
+                column.resize(count, refcheck=False)  # which gives the rest of the room back
+            portions.append(columns)
             counts.append(count)
             admit(sum(counts))
         return portions

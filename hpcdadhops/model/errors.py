@@ -31,3 +31,12 @@ def concerning(subject: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
+
+
+@contextlib.contextmanager
+def within_memory() -> Iterator[None]:
+    """What a basis needs is foreseen, but not all that the process holds beside it."""
+    try:
+        yield
+    except MemoryError:
+        raise BasisLimitError("the basis needs more memory than this process may take") from None

@@ -15,6 +15,7 @@ import numpy as np
 from hpcdadhops.hops.cores import Core
 from hpcdadhops.hops.team import LEAVE, Help, new_seat
 from hpcdadhops.model.arrays import Array
+from hpcdadhops.model.errors import within_memory
 from hpcdadhops.parallel.world import KERNEL_THREAD
 
 PARTING_SECONDS = 0.2  # for which the threads are awaited; one that compiles or fits cannot stop
@@ -117,9 +118,9 @@ class Crew:
     def _carry_out(self, task: Task) -> None:
         try:
             if not task.halt[0]:
-                task.value = task.function(
-                    Core(task.halt, self._memory, partial(self.invite, task.turn)), *task.arguments
-                )
+                core = Core(task.halt, self._memory, partial(self.invite, task.turn))
+                with within_memory():
+                    task.value = task.function(core, *task.arguments)
         except BaseException as error:
             task.error = error
         with self._change:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hpcdadhops.model.errors import BasisLimitError, PropagationError
+from hpcdadhops.model.errors import BasisLimitError, PropagationError, within_memory
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.search.comparison import FEWEST, GROWTH, Comparison, OtherFailedError, Pair, compare
 from hpcdadhops.search.cost import sample_seconds
@@ -49,7 +49,8 @@ class Terms(NamedTuple):
 def measure(trials: Trials, check: Check, problem: Problem, terms: Terms) -> Error:
     """Raises a PropagationError only if the problem itself cannot be propagated."""
     try:
-        pair = check.pair(problem)
+        with within_memory():
+            pair = check.pair(problem)
     except PropagationError as error:
         return _not_shown(trials, check, error)
     if FEWEST[problem.propagation.equation] * pair.seconds > LONG_SECONDS:

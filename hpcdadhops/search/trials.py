@@ -21,7 +21,7 @@ from hpcdadhops.ensemble.trial_run import trial_run
 from hpcdadhops.hops.cores import Cores
 from hpcdadhops.hops.footprint import require_fit
 from hpcdadhops.model.arrays import Array
-from hpcdadhops.model.errors import BasisLimitError, InputError
+from hpcdadhops.model.errors import BasisLimitError, InputError, within_memory
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.search.cost import sample_seconds
 
@@ -138,7 +138,8 @@ class Trials:
         if not is_taken_up():
             self.services.wait_until(is_taken_up)
         try:
-            yield
+            with within_memory():
+                yield
         finally:
             self._in_work.discard(label)
             self.services.wake()

@@ -108,6 +108,23 @@ def test_a_key_that_forbids_the_accuracy_is_named_with_an_honest_bound(command, 
     assert "NOT shown to be met" in command("info a.h5")
 
 
+@pytest.mark.parametrize("failing", ["hops.selected.growth.neighbours", "hops.bases.list_operator"])
+def test_a_search_that_runs_out_of_memory_keeps_its_best_spectrum(command, monkeypatch, failing):
+    module, _, name = f"hpcdadhops.{failing}".rpartition(".")
+    function = getattr(sys.modules[module], name)
+
+    def of_short_lists_only(problem, lattice, elements, *arguments):
+        if len(elements) > 20:
+            raise MemoryError
+        return function(problem, lattice, elements, *arguments)
+
+    monkeypatch.setattr(f"{module}.{name}", of_short_lists_only)
+    run_file(propagation={"accuracy": 0.001})
+    assert "needs more memory" in command("run run.toml -o a.h5").partition("NOT shown to be met")[2]
+    record = read_record(Path("a.h5"))
+    assert true_error(record, bath=BROAD) < 0.1 and not record.budget.is_shown  # no longer list could check it
+
+
 def test_samples_that_are_too_few_to_tell_meet_no_accuracy_until_they_are_merged(command):
     slight = {"sigma": 3.0, "averaging": "sampled"}
     run_file(disorder=slight, field={"polarization": [1, 0, 0]}, sampling={"trajectories": 40})
