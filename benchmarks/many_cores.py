@@ -1,4 +1,4 @@
-"""The serial share of a whole run, and what many cores would make of its tasks, from their times on one core.
+"""The serial share of a whole run, and what many cores would make of its tasks, from their processor times.
 
 What counts as parallel is propagation, and the loops over a list that idle threads may share. The two halves of a pair
 run side by side, each on half of the cores. All else follows one after another, so what other scouts gain is left out.
@@ -14,7 +14,6 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-STARTED = time.perf_counter()
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
@@ -81,19 +80,19 @@ class Trace:
     def _propagation(self, run, propagator, arguments):
         from hpcdadhops.hops.propagator import BLOCKS_FOR_A_THREAD
 
-        began, outcome = time.perf_counter(), run(propagator, arguments)
+        began, outcome = time.process_time(), run(propagator, arguments)
         threads = max(1, (len(propagator.work.bases.tables[-1].blocks) - 1) // BLOCKS_FOR_A_THREAD)
         batches = math.ceil(len(arguments[2]) / propagator._lanes)
-        self._propagations.append(Phase(time.perf_counter() - began, batches, threads))
+        self._propagations.append(Phase(time.process_time() - began, batches, threads))
         return outcome
 
     @contextlib.contextmanager
     def _loop(self, invite, crew, turn, help_with, most):
-        began = time.perf_counter()
+        began = time.process_time()
         with invite(crew, turn, help_with, most):
             yield
         if help_with.__module__.endswith("stretches") and most:
-            self.phases.append(Phase(time.perf_counter() - began, 1, 1 + most))
+            self.phases.append(Phase(time.process_time() - began, 1, 1 + most))
 
     def _tasks(self, spread, *arguments):
         values = spread(*arguments)
@@ -101,11 +100,11 @@ class Trace:
         return values
 
     def _half(self, run, *arguments):
-        began, first = time.perf_counter(), len(self.phases)
+        began, first = time.process_time(), len(self.phases)
         record = run(*arguments)
         if self._halves is not None:
             phases, self.phases[first:] = self.phases[first:], []
-            rest = time.perf_counter() - began - sum(phase.seconds for phase in phases)
+            rest = time.process_time() - began - sum(phase.seconds for phase in phases)
             self._halves.append([*phases, Phase(rest)])
         return record
 
@@ -134,19 +133,19 @@ def traced(run_file, overrides, most_seconds):
 
     trace = Trace()
     plan = Calculation(load_request(run_file, overrides), World(), Hooks(note=print)).plan()
-    deadline, latest = time.perf_counter() + most_seconds, [plan.record]
+    deadline, latest = time.process_time() + most_seconds, [plan.record]
 
     def stop_reason():
-        is_enough = time.perf_counter() > deadline and latest[0].trajectories >= fewest_to_tell(latest[0])
+        is_enough = time.process_time() > deadline and latest[0].trajectories >= fewest_to_tell(latest[0])
         return "walltime" if is_enough else None
 
     record = lead(World(), plan, Hooks(stop_reason, lambda record, _: latest.__setitem__(0, record)))
     samples = record.trajectories if record.is_finished else expected_total(record, plan.problem.sampling)
     trace.close_phase(math.ceil(samples / lanes(plan.problem)))  # the chunks of the run
     *phases, run = trace.phases
-    serial = Phase(time.perf_counter() - STARTED - sum(phase.seconds for phase in trace.phases))
+    serial = Phase(time.process_time() - sum(phase.seconds for phase in trace.phases))
     if not record.is_finished:
-        run = run._replace(seconds=samples * record.statistics.seconds_per_trajectory)
+        run = run._replace(seconds=run.seconds * samples / record.statistics.propagated)
     print(f"{record.elements}, {samples:,} samples of {plan.problem.scheme}; systematic {record.budget.systematic:.2%}")
     return [*phases, run, serial]
 
