@@ -11,9 +11,12 @@ from hpcdadhops.ensemble.budget import Budget
 from hpcdadhops.ensemble.stopping import FEWEST_TO_TELL
 from hpcdadhops.hops.selected.patch import Reach, patch_around
 from hpcdadhops.hops.stability import line_width, longest_accurate_step, longest_stable_step
+from hpcdadhops.model.aggregate import AggregateModel
+from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Environment, Fit
 from hpcdadhops.model.cells import make_cells
 from hpcdadhops.model.clusters import make_clusters
+from hpcdadhops.model.errors import InputError
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import MAX_DEPTH, MAX_STEPS, steps_to_fill
 from hpcdadhops.model.times import filled_span, round_down, step_share, stokes_shift
@@ -83,6 +86,9 @@ def first_problem(request: Request, trials: Trials, outline: Outline, way: str) 
     ends = [*ends, *(request.spectrum.excitation_range or ())]
     if signal.has_spectrum and (furthest := max(abs(end - aggregate.energy_offset) for end in ends)):
         limits.append(0.9 * math.pi * HBAR / furthest)
+    step = step_below(min(limits), filled_span(outline.duration, signal))
+    if "step" not in request.given:
+        _require_stable(step * step_share(signal), aggregate, environment, sigma, depth=int(way != DENSITY))
     keeps_sites_apart = request.given.get("contributions") or "clustering" in request.given
     sums_axes = not (outline.is_plain or asks_for_depth(request.given))  # which leaves the levers no noise
     is_random = (sigma.any() and not sums_axes) or request.given.get("equation") == "dyadic"
@@ -96,7 +102,7 @@ def first_problem(request: Request, trials: Trials, outline: Outline, way: str) 
         environment,
         equation=DENSITY if way == DENSITY else "dyadic" if signal.needs_noise else "noise-free",
         duration=outline.duration,
-        step=step_below(min(limits), filled_span(outline.duration, signal)),
+        step=step,
         depth=MAX_DEPTH,
         averaging=averaging,
         trajectories=UNLIMITED,
@@ -131,6 +137,17 @@ def with_step(problem: Problem, longest: float) -> Problem:
 def with_clusters_of(problem: Problem, size: int) -> Problem:
     sampling = problem.sampling.model_copy(update={"cluster_size": size})
     return replace(problem, sampling=sampling, clusters=make_clusters(problem.aggregate, sampling))
+
+
+def _require_stable(step: float, aggregate: AggregateModel, environment: Environment, sigma: Array, depth: int) -> None:
+    """A chosen step is too long only where the number of steps has met its limit, so no key of the step is to blame."""
+    if step > (stable := longest_stable_step(aggregate, environment, sigma, depth)):
+        raise InputError(
+            f"the model is too fast for its duration: a band of {aggregate.band[1] - aggregate.band[0]:.3g} cm⁻¹ and "
+            f"bath rates up to {np.abs(environment.padded_terms()[1]).max():.3g} cm⁻¹ need a step of "
+            f"{round_down(stable):g} fs, and so more than {MAX_STEPS // 2:,} steps. Check the units of [aggregate] and "
+            f"[bath], or give a shorter propagation.duration"
+        )
 
 
 def _step_to_draw_populations(request: Request, duration: float) -> float:
