@@ -1,6 +1,7 @@
 """Partitions of the sites into the clusters that trajectories start from."""
 
 import heapq
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,10 @@ class Clusters:
 
     def __len__(self) -> int:
         return len(self.first) - 1
+
+    def period(self, sites: int) -> int:
+        """Of runs of successive sites, counted round the ends: all of them begin at the same place within it."""
+        return math.gcd(int(self.first[1]), sites) if len(self) > 1 else sites
 
 
 def make_clusters(aggregate: AggregateModel, sampling: Sampling) -> Clusters:

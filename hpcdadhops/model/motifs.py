@@ -9,6 +9,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.operators import Entries, Operators
 
 MOST_MOTIFS = 16
+MOSTLY = 0.8  # assumed
 DIGITS = 12  # of a weight, that count in a comparison
 
 
@@ -17,6 +18,15 @@ class Motifs(NamedTuple):
 
     operators: Operators  # each from site 0 on, and as strong as its strongest copy
     amplitudes: Array  # [motif, site]: the factor of the copy that begins there; 0 if there is none
+
+    def counts(self, period: int) -> Array:
+        """Of the copies, as [motif, site within the period]."""
+        return np.count_nonzero(self.amplitudes.reshape(len(self.amplitudes), -1, period), axis=1)
+
+    def repeat_with(self, period: int) -> bool:
+        """Whether most periods have each copy that any of them has. One more may lack it, as at the end of a chain."""
+        counts, periods = self.counts(period), self.amplitudes.shape[1] // period
+        return bool((counts[counts > 0] + 1 >= MOSTLY * periods).all())
 
 
 _KNOWN: WeakKeyDictionary[Operators, Motifs | None] = WeakKeyDictionary()  # every trial of a search asks

@@ -82,6 +82,13 @@ class Route:
         return bool(self._history) and self._history[-1].error < RECOGNISABLE
 
     @property
+    def is_stalled_in_a_patch(self) -> bool:
+        """One list serves unlike clusters there, and can leak along a path that none of them has in full."""
+        ladder = self._ladder
+        is_in_a_patch = isinstance(ladder, ListLadder) and ladder.has_patch and "basis_tolerance" not in self._given
+        return is_in_a_patch and ladder.is_at_end and bool(self.budget.obstacle) and not self._is_improving()
+
+    @property
     def first_problem(self) -> Problem:
         return self._next
 

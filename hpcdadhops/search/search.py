@@ -64,6 +64,10 @@ class Search:
         self._never_decays = lifetime is None
         if self._never_decays and "duration" not in request.given and "window" not in request.given:
             request = replace(request, spectrum=request.spectrum.model_copy(update={"window": "cosine"}))
+        self._may_slide = request.given.get("cluster_size") != "all" and request.signal.excitation not in (
+            PULSE,
+            THERMAL,
+        )
         self._outrun = set[str]()  # the ways that were far behind in the last race
         self._request, self._outlines = request, dict[float, Outline]()
         self._duration = ENDLESS_LINE_DURATION if lifetime is None else lifetime / (1 - LAST_SHARE)
@@ -116,15 +120,14 @@ class Search:
         return self._outlines[duration]
 
     def _outline(self, duration: float, fit_tolerance: float, waiting: float | None) -> Outline:
-        given, signal = self._request.given, self._request.signal
+        given = self._request.given
         unit = given.get("step") or 10.0 ** (math.floor(math.log10(duration)) - 1)
         duration = given.get("duration") or round(max(2, math.ceil(duration / unit)) * unit, 9)
-        starts_everywhere = given.get("cluster_size") == "all" or signal.excitation in (PULSE, THERMAL)
         return Outline(
             duration,
             float(f"{min(max(fit_tolerance, TIGHTEST_FIT), LOOSEST_FIT):.2g}"),
             ERROR_OVER_REMAINDER * self._decay.remainder_at(duration),
-            None if starts_everywhere else self._reach(duration + (waiting or 0)),
+            self._reach(duration + (waiting or 0)) if self._may_slide else None,
             waiting,
             self._is_plain,
         )
@@ -217,8 +220,11 @@ class Search:
         return self.may_lengthen and not route.budget.obstacle and excess > TOLERATED * self._shares.duration
 
     def _better_outline(self, outline: Outline, route: Route) -> Outline | None:
-        """If the trials have shown that the duration is too short, or that this spectrum needs a closer fit."""
+        """If the trials have shown that the duration is too short, the fit too loose, or a patch of no use."""
         assert route.problem and route.comparison
+        if route.is_stalled_in_a_patch:
+            self._may_slide = False
+            return outline._replace(reach=None)
         errors, shares, duration, tolerance = route.budget.errors, self._shares, outline.duration, outline.fit_tolerance
         if self.may_lengthen and not route.budget.obstacle and errors["duration"] > TOLERATED * shares.duration:
             duration *= LONGER

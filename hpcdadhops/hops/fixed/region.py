@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hpcdadhops.hops.simd import Array
+from hpcdadhops.model.clusters import Clusters
 from hpcdadhops.model.motifs import motifs_of
 from hpcdadhops.model.operators import Entries, Operators
 from hpcdadhops.model.problem import Problem
@@ -72,7 +73,7 @@ def make_region(problem: Problem, patch: Array | None = None) -> Region:
         column = _places_in(patch, patch[:, None] + offsets, aggregate.sites)
         row, band = np.nonzero(column >= 0)
         couplings = sparse.csr_array((largest[band], (row, column[row, band])), shape=(len(patch), len(patch)))
-        operators, copies = _baths_of_patch(operators, patch, aggregate.sites)
+        operators, copies = _baths_of_patch(operators, patch, aggregate.sites, problem.clusters)
     variances = np.array([abs(bath.variance) + USUAL_RATE * abs(bath.markovian) for bath in environment.correlations])
     links = operators.links(variances * (problem.propagation.equation == "dyadic"), couplings.shape[0])
     links.eliminate_zeros()
@@ -80,9 +81,25 @@ def make_region(problem: Problem, patch: Array | None = None) -> Region:
     return Region(patch, operators, couplings, np.iscomplexobj(aggregate.couplings), couplings_vary, links, copies)
 
 
-def _baths_of_patch(operators: Operators, patch: Array, sites: int) -> tuple[Operators, Copies]:
+def met_couplings(problem: Problem, region: Region) -> sparse.csr_array:
+    """The region's couplings, each only as strong as some cluster finds it. Beyond the end of a chain that is 0."""
+    if region.patch is None:
+        return region.couplings
+    aggregate, patch, local = problem.aggregate, region.patch, region.couplings.tocoo()
+    entries, offsets, period = aggregate.couplings.tocoo(), aggregate.bands[0], problem.clusters.period(aggregate.sites)
+
+    def place(row: Array, column: Array) -> tuple[Array, Array]:
+        return np.searchsorted(offsets, (column - row) % aggregate.sites), row % period
+
+    largest, sites, met = np.zeros((len(offsets), period)), problem.clusters.sites[0] + patch, region.couplings.copy()
+    np.maximum.at(largest, place(entries.row, entries.col), np.abs(entries.data))
+    met.data = largest[place(sites[local.row], sites[local.col])]
+    return met
+
+
+def _baths_of_patch(operators: Operators, patch: Array, sites: int, clusters: Clusters) -> tuple[Operators, Copies]:
     base = operators.base or operators
-    local, copies = (base.on(patch), _NO_COPIES) if base.are_own else _copies_within(base, patch, sites)
+    local, copies = (base.on(patch), _NO_COPIES) if base.are_own else _copies_within(base, patch, sites, clusters)
     if operators is base:
         return local, copies
     entries = operators.all_entries  # the further baths stay as they are about site 0
@@ -90,13 +107,13 @@ def _baths_of_patch(operators: Operators, patch: Array, sites: int) -> tuple[Ope
     return local.with_further(further.correlation, further.all_entries), copies
 
 
-def _copies_within(operators: Operators, patch: Array, sites: int) -> tuple[Operators, Copies]:
-    """Each motif at every place where it lies wholly in the patch."""
+def _copies_within(operators: Operators, patch: Array, sites: int, clusters: Clusters) -> tuple[Operators, Copies]:
+    """Each motif at every place where it lies wholly in the patch, and where some cluster has it."""
     motifs = motifs_of(operators, sites)
     assert motifs
-    shapes, count = motifs.operators.all_entries, motifs.operators.baths
+    shapes, period = motifs.operators.all_entries, clusters.period(sites)
     row, column = (_places_in(patch, each[:, None] + patch, sites) for each in (shapes.row, shapes.column))
-    fits = np.ones((count, len(patch)), bool)
+    fits = motifs.counts(period)[:, (clusters.sites[0] + patch) % period] > 0
     np.logical_and.at(fits, shapes.bath, row >= 0)
     (motif, place), number = np.nonzero(fits), np.cumsum(fits).reshape(fits.shape) - 1
     entry, at = np.nonzero(fits[shapes.bath])

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcdadhops.hops.fixed.list_tables import Operator, Terms
+from hpcdadhops.hops.fixed.region import met_couplings
 from hpcdadhops.hops.intervals import IMAGINARY, has_mean_field
 from hpcdadhops.hops.selected.hopping import Hops, find_hops
 from hpcdadhops.hops.selected.index import ABSENT, Index
@@ -36,8 +37,11 @@ def list_operator(
     unit, traits = problem.propagation.step * problem.step_share / HBAR, lattice.traits(elements)
     keys, site, decay = lattice.keys(elements), columns_of(elements)[0], traits["decay"].copy()
     region, auxiliary_keys = lattice.region, keys - lattice.rules.site_key[site]
-    index, hops = Index(keys), find_hops(site, auxiliary_keys, region.couplings, admit, lattice.invite)
-    width = _line_widths(problem, lattice, site, traits) if elements.leaky else np.zeros(0)
+    # No list grows across a coupling that no cluster has, so nothing may leak across it.
+    couplings = met_couplings(problem, region) if elements.leaky else region.couplings
+    squared_couplings = (abs(couplings) ** 2 + region.noise_links**2).sum(axis=1)[site]
+    index, hops = Index(keys), find_hops(site, auxiliary_keys, couplings, admit, lattice.invite)
+    width = _line_widths(problem, squared_couplings, traits) if elements.leaky else np.zeros(0)
     outside = Outside(width, 0 * decay, _following(problem, lattice, equation), 0 * decay)
     imaginary, fixed, varying = _hopping_terms(lattice, hops, unit)
     reached = hops.squared
@@ -54,7 +58,7 @@ def list_operator(
     if has_mean_field(equation, problem.propagation.equation == "dyadic"):
         varying += _mean_field_terms(lattice, elements, keys, index)
     if elements.leaky:
-        leak = outside.leak + (lattice.squared_couplings[site] - reached).clip(0) / width
+        leak = outside.leak + (squared_couplings - reached).clip(0) / width
         decay += _within_the_step(problem, leak, fastest_rates(problem, traits))
     if elements.loss is not None and equation != IMAGINARY:
         decay += elements.loss
@@ -104,14 +108,14 @@ def _following(problem: Problem, lattice: Lattice, equation: int) -> Array:
     return np.expm1(-rate * time) / np.where(rate == 0, 1, rate)  # the padding of a shorter bath has no rate
 
 
-def _line_widths(problem: Problem, lattice: Lattice, site: Array, traits: Array) -> Array:
+def _line_widths(problem: Problem, squared_couplings: Array, traits: Array) -> Array:
     """The rate at which amplitude would leave each element, for all others alike.
 
     With it the golden rule gives the rate at which an element would lose amplitude to its neighbours outside the list.
     On the list alone that amplitude is reflected, and the truth lies about as far from either treatment as they do
     from each other. Every neighbour counts, however faint, so a multitude of tiny ones does not go unseen.
     """
-    variance = lattice.squared_couplings[site] + problem.sigma.mean() ** 2 + traits["variance"]
+    variance = squared_couplings + problem.sigma.mean() ** 2 + traits["variance"]
     return np.sqrt(variance) + traits["decay"].real + HBAR / problem.propagation.duration
 
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from hpcdadhops.hops.simd import Array
 from hpcdadhops.model.aggregate import AggregateModel
 from hpcdadhops.model.bath import Exponentials
+from hpcdadhops.model.clusters import Clusters
 from hpcdadhops.model.motifs import motifs_of
 from hpcdadhops.model.operators import Operators
 from hpcdadhops.model.problem import Problem
@@ -94,7 +95,7 @@ def patch_around(problem: Problem, reach: Reach) -> Array | None:
     is_lone_start = len(clusters.sites) == 1
     if not (is_lone_start or (in_order and np.array_equal(clusters.first[:-1], np.arange(0, sites, size)))):
         return None
-    if size > LARGEST_SHARE * sites or not _can_slide(operators, size, reach, sites):
+    if size > LARGEST_SHARE * sites or not _can_slide(operators, clusters, reach, sites):
         return None
     # The sites that have a distance of the reach among the `size` numbers up to their own.
     running = np.cumsum(np.tile(np.bincount(reach.distances, minlength=sites), 2))
@@ -102,11 +103,12 @@ def patch_around(problem: Problem, reach: Reach) -> Array | None:
     return patch if len(patch) <= LARGEST_SHARE * sites else None
 
 
-def _can_slide(operators: Operators, size: int, reach: Reach, sites: int) -> bool:
+def _can_slide(operators: Operators, clusters: Clusters, reach: Reach, sites: int) -> bool:
     if operators.are_own:
-        return np.array_equal(operators.correlation, np.roll(operators.correlation, size))
+        return np.array_equal(operators.correlation, np.roll(operators.correlation, clusters.first[1]))
     motifs = motifs_of(operators, sites)
-    if not motifs:
+    # A list cannot learn of copies that its pilots never meet together, and would leak into them for ever.
+    if not motifs or not motifs.repeat_with(clusters.period(sites)):
         return False
     # A bath that touches a site within reach must not be lost for lack of its other sites.
     _, row, column, _ = motifs.operators.all_entries
