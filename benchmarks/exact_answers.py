@@ -28,6 +28,8 @@ class Answer(NamedTuple):
     is_believed: bool = False
     seconds: float = 0.0
 
+    curves = ("populations", "lost")  # the datasets of a result that the rows of populations stand for
+
     def spectrum(self, frequency):
         step = self.time[1] / HBAR
         count = 2 ** math.ceil(math.log2(32 * len(self.time)))

@@ -90,7 +90,7 @@ def _read(path, exact):
     """Whether the run finished, its bound, and its distance from the exact answer."""
     with h5py.File(path) as file:
         if "populations" in file:
-            rows = np.vstack([file[name][()] for name in ("populations", "lost") if name in file])
+            rows = np.vstack([file[name][()] for name in exact.curves if name in file])
             distance = exact.distance_of_populations(file["time"][()], rows)
         else:
             distance = exact.distance_of_spectrum(file["frequency"][()], file["spectrum"][()])
