@@ -71,7 +71,7 @@ def run_file_of(case):
 
 
 def _run(folder, walltime):
-    """Whether it left a result, and its complaints. It runs in the folder, so PYTHONPATH can choose the product."""
+    """Whether it left a result, and why it is not met. It runs in the folder, so PYTHONPATH can choose the product."""
     clock = f"{walltime // 3600}:{walltime // 60 % 60:02}:{walltime % 60:02}"
     words = ["run", "run.toml", "-o", "result.h5", "--walltime", clock, "--progress", "none"]
     command = [sys.executable, "-m", "hpcdadhops", *words]
@@ -83,7 +83,8 @@ def _run(folder, walltime):
     if ended.returncode not in (0, STOPPED_EARLY) or not (folder / "result.h5").exists():
         return False, f"exit status {ended.returncode}: {' '.join(lines[-1:])}"
     warnings = [line.removeprefix("warning: ") for line in lines if line.startswith("warning: ")]
-    return True, "; ".join(warning.split("The cause: ")[-1] for warning in warnings) or "no warning was given"
+    causes = [warning.split("The cause: ")[-1] for warning in warnings if "NOT shown to be met" in warning]
+    return True, "; ".join(causes)
 
 
 def _read(path, exact):
@@ -109,7 +110,7 @@ def measure(seed, case, walltime, answer_of):
         Path(name, "run.toml").write_text(run_file)
         has_result, cause = _run(Path(name), walltime)
         finished, bound, distance = _read(Path(name, "result.h5"), exact) if has_result else (False, math.nan, math.nan)
-    claim = _seconds_of_children() - before, accuracy, bound, finished and bound <= accuracy, cause
+    claim = _seconds_of_children() - before, accuracy, bound, finished and bound <= accuracy and not cause, cause
     truth = distance, float(exact.doubt), bool(exact.is_believed)
     return Row(seed, case.kind, case.corners, case.model.describe(), *claim, *truth)
 

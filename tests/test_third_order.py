@@ -197,9 +197,13 @@ def test_an_unstable_hierarchy_gives_no_spectrum(tmp_path, settings):
     assert not (tmp_path / "a.h5").exists()
 
 
-def test_a_trace_may_go_on_after_the_signal_has_decayed():
-    result = hd.pump_probe(hd.Aggregate(HAMILTONIAN, DIPOLES, lifetime=100.0), DRUDE, waiting=[50, 3000], **GRID)
+def test_a_trace_may_go_on_after_the_signal_has_decayed_but_is_not_vouched_for_there(caplog):
+    aggregate = hd.Aggregate(HAMILTONIAN, DIPOLES, lifetime=100.0)
+    assert "2% is met" in hd.pump_probe(aggregate, DRUDE, waiting=[50, 300], **GRID).report and not caplog.text
+    result = hd.pump_probe(aggregate, DRUDE, waiting=[50, 3000, 2000], **GRID)
     assert result.total_error <= 0.02 and np.abs(result.spectrum[1]).max() < 1e-4 * np.abs(result.spectrum[0]).max()
+    assert "2% is met" not in result.report
+    assert "NOT shown to be met at 2000 fs and at 1 of the later waiting times" in caplog.text
 
 
 def test_a_narrow_pump_burns_a_hole_that_is_narrower_than_the_disorder():

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from hpcdadhops.ensemble.difference import Difference, largest_difference
-from hpcdadhops.ensemble.inputs import REUSED
+from hpcdadhops.ensemble.inputs import REUSED, WAITING_TIMES
 from hpcdadhops.ensemble.record import Record
+from hpcdadhops.ensemble.response import DECAYED
 from hpcdadhops.ensemble.stopping import fewest_to_tell
 from hpcdadhops.model.units import HBAR
 
@@ -88,7 +89,20 @@ def basis_caveat(record: Record) -> str | None:
 
 
 def is_met(record: Record) -> bool:
-    """Whether its accuracy is shown. A few samples may agree by chance, so their error bar vouches for nothing."""
+    return _is_within_budget(record) and not _faint_times(record)
+
+
+def _faint_times(record: Record) -> list[float]:
+    """The waiting times at which the signal is too weak for the total error to vouch for it."""
+    assert record.accuracy
+    if not record.response:
+        return []
+    is_faint = record.response.is_too_faint(record.total_error, record.accuracy)
+    return np.sort(np.array(record.inputs[WAITING_TIMES])[is_faint]).tolist()
+
+
+def _is_within_budget(record: Record) -> bool:
+    """A few samples may agree by chance, so their error bar vouches for nothing."""
     assert record.accuracy
     can_tell = record.holds_every_start or record.trajectories >= fewest_to_tell(record)
     is_sound = record.budget.is_final and record.stop_reason != "failed"
@@ -100,6 +114,13 @@ def accuracy_caveat(record: Record) -> str | None:
     assert accuracy
     if is_met(record):
         return None
+    if _is_within_budget(record):
+        first, *others = _faint_times(record)
+        later = f" and at {len(others)} of the later waiting times" * bool(others)
+        return (
+            f"the accuracy of {100 * accuracy:g}% is NOT shown to be met at {first:g} fs{later}, but is elsewhere. The "
+            f"cause: the signal there is under {DECAYED:.1%} of its strongest, and its error is relative to that level"
+        )
     if not (record.is_finished and budget.is_final):
         cause = "the run has not finished"
     elif budget.obstacle and budget.systematic > 0.9 * accuracy:

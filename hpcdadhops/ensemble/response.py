@@ -87,12 +87,20 @@ class Response:
             found[:, 0, block], found[:, 1:, block] = parts.sum(axis=1), parts
         return found
 
+    @cached_property
+    def _sizes(self) -> Array:
+        """Of the whole signal, at each waiting time."""
+        return np.abs(self._averaging[0] @ self._of_blocks[:, 0]).sum(axis=1)
+
+    def is_too_faint(self, error: float, accuracy: float) -> Array:
+        """For each waiting time: whether an `error` of what `judged` gives may exceed the accuracy of its own size."""
+        return error * DECAYED * self._sizes.max() > accuracy * self._sizes
+
     def judged(self) -> Iterator[tuple[Array, float]]:
         """Each spectrum whose error counts, as [the mean and then its resamples, point]; and what it is relative to."""
-        sizes = np.abs(self._averaging[0] @ self._of_blocks[:, 0]).sum(axis=1)
-        for of_blocks, own in zip(self._of_blocks, sizes.tolist(), strict=True):
+        for of_blocks, own in zip(self._of_blocks, self._sizes.tolist(), strict=True):
             whole, *parts = self._averaging @ of_blocks
-            size = max(own, DECAYED * float(sizes.max())) or np.nan
+            size = max(own, DECAYED * float(self._sizes.max())) or np.nan
             yield whole, size
             for part in parts:
                 yield part, OF_A_PART * max(float(np.abs(part[0]).sum()), FAINT_PART * size)
