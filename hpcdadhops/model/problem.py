@@ -102,6 +102,7 @@ class Problem:
     reused: Reused | None = None
     scheme: Scheme = Scheme()  # noqa: RUF009
     steps_as_one: int = 1  # or 2: the excited state then has the noise and the times of a run with twice the step
+    whole_duration: float | None = None  # of the run, where a pilot covers only a part of it
 
     @property
     def time(self) -> Array:

@@ -37,6 +37,7 @@ from hpcdadhops.hops.selected.links import Outside, find_links
 from hpcdadhops.hops.selected.offers import neighbours
 from hpcdadhops.hops.selected.oscillators import oscillators
 from hpcdadhops.hops.selected.patch import find_reach, patch_around
+from hpcdadhops.hops.selected.pilot import Pilot
 from hpcdadhops.model.elements import NO_MODE, Elements
 from hpcdadhops.model.errors import BasisLimitError
 
@@ -205,6 +206,16 @@ def test_a_tighter_list_is_closer_to_exact_and_knows_its_error(bath, step, durat
         errors.append(distance(record, exact))
         assert errors[-1] - 5e-4 < record.budget.errors["basis"] < 4 * errors[-1] + 5e-4
     assert errors[0] > errors[1] > errors[2] and errors[2] < 1e-3
+
+
+def test_a_pilot_ranks_the_oscillators_of_the_whole_duration():
+    """Those of its own, halved one are turned otherwise. The values are those of the release of format 3."""
+    settings = {"duration": 500.0, "step": 4.0}
+    of = problem(aggregate=chain(4), bath=ISHIZAKI, field={"polarization": [0, 0, 1]}, propagation=settings)
+    quanta = np.r_[[NO_MODE] * 4, 0:8].astype(np.int32)[:, None]
+    elements = Elements(np.r_[0:4, np.repeat(np.arange(4), 2)].astype(np.int32), quanta)
+    importance = Pilot(of, Lattice(of, None), Core())(elements)
+    assert importance[4:8] == pytest.approx([0.18926, 0.012689, 0.39972, 0.028830], rel=1e-3)
 
 
 def test_a_list_converges_where_three_terms_cancel():

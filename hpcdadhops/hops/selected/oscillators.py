@@ -31,7 +31,8 @@ class Oscillators(NamedTuple):
 
 def oscillators(problem: Problem) -> Oscillators:
     g, gamma = problem.environment.padded_terms()
-    cut_off = HBAR / problem.propagation.duration  # nothing counts after the end of the run
+    # Nothing counts after the end of the run. A pilot must rank the very oscillators that the run will have.
+    cut_off = HBAR / (problem.whole_duration or problem.propagation.duration)
     turns = 0 if problem.signal.is_thermal else MOST_TURNS  # whose closure needs each mode to follow by itself
     baths = zip(g, gamma, displaced_terms(problem), strict=True)
     coupling, rates, lift = map(np.array, zip(*(_turned(*bath, cut_off, turns) for bath in baths), strict=True))

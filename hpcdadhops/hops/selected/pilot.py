@@ -41,6 +41,7 @@ class Pilot:
         weights = [np.full(count, 1 / count) for count in steps]
         if signal.has_spectrum:
             half = math.ceil(problem.propagation.steps / (2 * problem.step_share))
+            problem = replace(problem, whole_duration=problem.propagation.duration)
             problem = problem.with_propagation(duration=half * problem.propagation.step)
             weights[-1] = (1 - (np.arange(half) + 0.5) / half) * 2 / half
         if signal.is_thermal:
