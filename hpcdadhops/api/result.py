@@ -58,8 +58,7 @@ class Result:
         stop_reason: Why the calculation ended. After `"walltime"` or `"signal"` it has not finished.
         frequency: Of a spectrum, the frequencies in cm⁻¹, of shape (points,).
         spectrum: The spectrum in dipole² fs, of shape (points,). It has a `spectrum_error`. That of pump-probe has the
-            shape
-            (waiting times, points), and that of 2D (waiting times, excitation points, points).
+            shape (waiting times, points), and that of 2D (waiting times, excitation points, points).
         excitation_frequency: Of a 2D spectrum, the frequencies ω₁ in cm⁻¹. Otherwise it is None.
         parts: Of pump-probe and 2D, the spectra `"bleach"`, `"emission"` and `"induced"`, which add up to `spectrum`.
             For 2D also the complex `"rephasing"` and `"non_rephasing"`, whose real parts do.
