@@ -116,7 +116,7 @@ class Remotes:
 
 def serve_tasks(world: World, threads: int, stop_reason: Callable[[], str | None]) -> None:
     """What the other ranks do meanwhile."""
-    crew, receiver, ended = Crew(threads, world.memory), Receiver(), queue.SimpleQueue[Task]()
+    crew, receiver, ended = Crew(threads, world.memory), Receiver(), queue.Queue[Task]()
     in_hand: dict[Task, int] = {}
     asked_to_stop, last_word, idle_since = False, time.monotonic(), time.monotonic()
     try:
@@ -142,7 +142,7 @@ def serve_tasks(world: World, threads: int, stop_reason: Callable[[], str | None
     world.settle()
 
 
-def _take_on(contents: dict[int, Any], crew: Crew, ended: queue.SimpleQueue[Task], in_hand: dict[Task, int]) -> None:
+def _take_on(contents: dict[int, Any], crew: Crew, ended: queue.Queue[Task], in_hand: dict[Task, int]) -> None:
     new = {
         Task(function, arguments, ended.put, size): number for number, (function, arguments, size) in contents.items()
     }
@@ -150,7 +150,7 @@ def _take_on(contents: dict[int, Any], crew: Crew, ended: queue.SimpleQueue[Task
     crew.submit(list(new))
 
 
-def _report(world: World, ended: queue.SimpleQueue[Task], in_hand: dict[Task, int], wait: float) -> None:
+def _report(world: World, ended: queue.Queue[Task], in_hand: dict[Task, int], wait: float) -> None:
     try:
         task = ended.get(timeout=wait)
     except queue.Empty:

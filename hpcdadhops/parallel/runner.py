@@ -25,7 +25,7 @@ class Runner:
         self.in_hand = 0
         self._problem = replace(problem)  # a copy, so that its tables go with this runner
         self._crew, self._size, self._halt = Crew(threads, memory), thread_bytes(problem), np.zeros(1, bool)
-        self._ended: queue.SimpleQueue[Task] = queue.SimpleQueue()
+        self._ended: queue.Queue[Task] = queue.Queue()
         self._spare: list[Estimator] = []  # so that there are only as many work spaces as chunks run at once
         self._lock = threading.Lock()
 

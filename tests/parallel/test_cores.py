@@ -5,6 +5,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from hpcdadhops.hops.propagator import Propagator
 from hpcdadhops.io.results.hdf5 import read_record
 from hpcdadhops.parallel.crew import Crew, Task
 from hpcdadhops.parallel.farm import Farm
+from hpcdadhops.parallel.runner import Runner
 from hpcdadhops.parallel.shipping import Receiver, Sender
 from hpcdadhops.parallel.world import World
 from hpcdadhops.signals.readouts import Leg
@@ -74,6 +76,23 @@ def test_and_after_it_was_stopped_on_other_cores(tmp_path, number, victim):
     assert (finish(process).returncode == 75) == (number == signal.SIGUSR1)
     assert not read_record(output).is_finished
     assert_same(hd.run(run_file, output=output, threads=3)._record, hd.run(run_file, threads=1)._record)
+
+
+def test_a_wait_for_reports_ends_though_a_signal_holds_it_past_its_time():
+    runner, alarms = Runner(problem(), 1, np.inf), []
+
+    def linger(*_):
+        alarms.append(None)
+        assert len(alarms) == 1, "the wait has become endless"
+        time.sleep(0.3)
+
+    handler = signal.signal(signal.SIGALRM, linger)
+    signal.setitimer(signal.ITIMER_REAL, 0.05, 30)
+    try:
+        assert not list(runner.reports(0.2)) and alarms
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
 
 
 @pytest.mark.parametrize("equation", ["dyadic", "noise-free"])
