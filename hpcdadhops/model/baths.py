@@ -9,7 +9,7 @@ from hpcdadhops.model.arrays import Array
 from hpcdadhops.model.bath import Exponentials, group_sites
 from hpcdadhops.model.motifs import signatures, told_apart
 from hpcdadhops.model.operators import Entries, Operators
-from hpcdadhops.model.spectral_density import SpectralDensity
+from hpcdadhops.model.spectral_density import FASTEST_MOTION, SpectralDensity
 
 USUAL_MAX_RATE = 1000.0  # cm⁻¹
 
@@ -68,9 +68,14 @@ class Baths:
         return replace(self, parts=tuple(parts))
 
     @property
+    def fastest_motion(self) -> float:
+        """In cm⁻¹, that a grid of times must follow."""
+        return min(FASTEST_MOTION, max((part.correlation.highest for part in self.parts), default=0.0))
+
+    @property
     def widest_frequency(self) -> float:
         """In cm⁻¹, that a fitted term may need."""
-        return 1.3 * max((part.correlation.highest for part in self.parts), default=0.0) + USUAL_MAX_RATE / 2
+        return 1.3 * self.fastest_motion + USUAL_MAX_RATE / 2
 
 
 def grouped(copies: list[Entries]) -> tuple[list[tuple[int, ...]], Operators]:

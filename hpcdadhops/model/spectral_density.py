@@ -11,6 +11,7 @@ from hpcdadhops.model.bath import NO_BATH, SHARPEST, Exponentials
 from hpcdadhops.model.units import BOLTZMANN, HBAR
 
 NARROWEST = 0.01  # cm⁻¹; a mode with less damping is taken as its two poles, which are all that matters of it
+FASTEST_MOTION = 2e4  # cm⁻¹; no grid follows a faster one, which only shifts and broadens a line
 _ORDERS = np.arange(14)
 
 
@@ -89,9 +90,12 @@ class SpectralDensity:
 
     def _edges(self, duration: float) -> Array:
         """Of panels that follow J, the thermal factor and exp(iωt), and reach far into the tails."""
-        reach = 1.5 * min(self.highest, 2e4) + 4000
+        reach = 1.5 * min(self.highest, FASTEST_MOTION) + 4000
         even = np.linspace(0, reach, min(20_000, int(reach * duration / (3 * HBAR)) + 2))
-        edges = np.concatenate([even, self.features, np.geomspace(1e-2, 1e9, 80)])
+        tail = np.geomspace(1e-2, 1e9, 80)
+        # A Drude bath has 2γ/πω of its λ beyond ω, so the tail of a very fast one goes on.
+        further = np.exp(np.arange(math.log(tail[-1]), math.log(1e5 * max(self.highest, 1.0)), 0.3))
+        edges = np.concatenate([even, self.features, tail, further[1:]])
         edges = np.unique(edges[edges >= 0].round(4))
         return np.concatenate([-edges[:0:-1], edges])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import simpson
 from support import reference
-from support.models import MODE, calculate, chain, problem
+from support.models import MODE, calculate, carry_out, chain, problem, request
 from support.reference import BOLTZMANN, HBAR
 
 from hpcdadhops.ensemble.spectrum import spectral_distance, transform
@@ -77,6 +77,20 @@ def test_the_monomer_is_within_one_percent_of_quadrature(tmp_path, kind, tempera
     if temperature > 4:
         sampled = calculate(monomer(depth=5, step=2.0))
         assert distance(sampled, exact[::2]) < 0.01 + 2 * sampled.estimate.spectral_error
+
+
+@pytest.mark.parametrize("gamma", [1e3, 1e7, 1e13])
+def test_a_bath_of_any_speed_keeps_its_reorganisation_energy(gamma):
+    (part,) = request(bath={"type": "drude", "reorganization": 35, "gamma": gamma, "temperature": 300}).baths.parts
+    assert part.correlation.reorganization == pytest.approx(35, rel=1e-4)
+
+
+def test_an_instant_bath_shifts_the_line_by_its_reorganisation_energy():
+    bath = {"type": "drude", "reorganization": 35, "gamma": 1e13, "temperature": 300}
+    model = {"aggregate": chain(1), "bath": bath, "disorder": {"sigma": 40}}
+    record = carry_out(request(**model, propagation={"accuracy": 0.02}))
+    exact = np.exp(35j * record.time / HBAR - (40 * record.time / HBAR) ** 2 / 2)
+    assert distance(record, exact * record.estimate.correlation[0]) <= record.total_error + 1e-4 < 0.02
 
 
 def test_a_cold_drude_dimer_agrees_with_qutip():

@@ -35,8 +35,7 @@ class DensityTarget(NamedTuple):
 
 def grid_for(experiment: Experiment, span: float) -> Array:
     """Even times that resolve the gaps and the vibrations."""
-    aggregate = experiment.aggregate
-    highest = max((part.correlation.highest for part in experiment.baths.parts), default=0.0)
+    aggregate, highest = experiment.aggregate, experiment.baths.fastest_motion
     spacing = min(LONGEST_SPACING, HBAR / max(widest_gap(experiment), highest / 2, 1.0), span / LINE_TIMES)
     strongest = np.array(
         [
