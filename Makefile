@@ -2,25 +2,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 OLDEST := build/oldest
+PIP_INSTALL := (test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)) && $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: install demo docs test test-oldest test-slurm test-nodes
+.PHONY: install demo docs test types pytest test-oldest test-slurm test-nodes
 
 # An editable install has no bytecode, and where Python may write none, every start takes half a second longer.
 install: $(VENV)/installed
 	$(BIN)/python -m compileall -q hpcdadhops
 
+# One call of pip serves each of these, since every further one takes ten seconds.
 $(VENV)/installed: setup.cfg pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
+	$(PIP_INSTALL) ".[mpich]"
 	touch $@
 
-$(VENV)/installed-for-docs: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,docs]"
-	touch $@
+$(VENV)/installed-for-docs: setup.cfg pyproject.toml
+	$(PIP_INSTALL) ".[mpich,docs]"
+	touch $(VENV)/installed $@
 
-$(VENV)/installed-for-tests: $(VENV)/installed-for-docs
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,test]"
-	touch $@
+$(VENV)/installed-for-tests: setup.cfg pyproject.toml
+	$(PIP_INSTALL) ".[mpich,docs,test]"
+	touch $(VENV)/installed $(VENV)/installed-for-docs $@
 
 demo: install
 	mkdir -p demo
@@ -33,12 +34,17 @@ docs: $(VENV)/installed-for-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 	@echo "The manual begins at build/site/index.html."
 
-# Three workers suit two cores, since a test often waits for a launcher or for another that compiles.
-test: install $(VENV)/installed-for-tests docs
+test: $(VENV)/installed-for-tests install docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/shellcheck .ci/run jobs/*.sh jobs/*.sbatch tests/cluster/*.sh
+	$(MAKE) --jobs 2 types pytest
+
+types: $(VENV)/installed-for-tests
 	$(BIN)/mypy
+
+# Three workers suit two cores, since a test often waits for a launcher or for another that compiles.
+pytest: $(VENV)/installed-for-tests
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # Every package at the least version that setup.cfg allows. These versions need Python 3.11 or 3.12.
