@@ -18,6 +18,8 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
+from hpcdadhops.hops.working_clock import working_clock
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime nothing is reference counted, and code that allocates does not compile.
@@ -48,7 +50,7 @@ def made_ready(
     """`function` for such arguments: from memory, from the disk, or else compiled after a call to `announce`."""
     kind = function, _kind_of(arguments)
     if kind not in _READY:
-        with _LOADING:
+        with _LOADING, working_clock.paused():
             if kind not in _READY:
                 _READY[kind] = _loaded(function, tuple(map(numba.typeof, arguments)), announce)
     return _READY[kind].entry_point

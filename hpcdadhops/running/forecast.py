@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -12,6 +11,7 @@ from hpcdadhops.ensemble.caveats import NEGLIGIBLE, accuracy_caveat, basis_cavea
 from hpcdadhops.ensemble.record import Record
 from hpcdadhops.ensemble.stopping import expected_total, next_milestone
 from hpcdadhops.hops.footprint import adaptive_basis_bytes, lanes
+from hpcdadhops.hops.working_clock import working_clock
 from hpcdadhops.model.problem import Problem
 from hpcdadhops.model.settings import Sampling
 from hpcdadhops.parallel.driver import Plan, lead, require_memory
@@ -26,7 +26,7 @@ from hpcdadhops.search.trials import StoppedError
 PILOT_TRAJECTORIES = 1024
 FEWEST_FOR_AN_ERROR = 8
 PATIENCE = 5  # times the pilot's seconds, for the search and again for the first trajectories
-LEAST_PATIENCE = 60.0  # seconds, which leaves time to compile
+LEAST_PATIENCE = 60.0  # seconds, not counting those of the compiler
 # An assumption, since basis sizes have a heavy tail: the largest of n trajectories grows as this power of n.
 PEAK_GROWTH = 0.35
 
@@ -71,7 +71,7 @@ def make_forecast(
             show(part)
 
     def stop_reason() -> str | None:
-        return hooks.stop_reason() or ("walltime" if time.monotonic() > deadline else None)
+        return hooks.stop_reason() or ("walltime" if working_clock() > deadline else None)
 
     add(_aligned(model_rows(job.request) + (site_rows(job.request) if lists_sites else [])))
     if not seconds:
@@ -81,7 +81,7 @@ def make_forecast(
     calculation = job.calculation(world, replace(hooks, stop_reason=stop_reason))
     with job.naming_its_source():
         add(_aligned(problem_rows(calculation.first_problem())))
-        deadline = time.monotonic() + max(PATIENCE * seconds, LEAST_PATIENCE)
+        deadline = working_clock() + max(PATIENCE * seconds, LEAST_PATIENCE)
         try:
             plan = calculation.plan()
         except StoppedError:
@@ -122,11 +122,11 @@ def _pilot(plan: Plan, world: World, interruption: Callable[[], str | None], sec
 
     def watch(record: Record, propagated: int) -> None:
         nonlocal deadline, enough
-        deadline = min(deadline, time.monotonic() + seconds) if propagated else deadline
+        deadline = min(deadline, working_clock() + seconds) if propagated else deadline
         enough = propagated >= FEWEST_FOR_AN_ERROR + sum(world.threads)
 
     def stop_reason() -> str | None:
-        overdue = time.monotonic() - deadline
+        overdue = working_clock() - deadline
         return interruption() or ("walltime" if overdue > (0 if enough else PATIENCE * seconds) else None)
 
     problem = plan.problem

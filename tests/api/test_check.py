@@ -1,9 +1,12 @@
-"""`check` without a pilot."""
+"""`check`, mostly without a pilot."""
+
+import time
 
 import pytest
 from support.models import chain, random_aggregate
 
 import hpcdadhops as hd
+from hpcdadhops.hops import compiling
 from hpcdadhops.planning.request import Request
 
 TRIMER = hd.Aggregate(**random_aggregate(3))
@@ -47,7 +50,16 @@ def test_settings_that_are_left_open_cause_no_refusal(no_fit, keys):
         assert "to be chosen for an accuracy of 2%" in hd.check(aggregate, COLD, pilot=0, **keys).report
 
 
-def test_with_a_pilot_the_fit_follows_the_model():
+@pytest.fixture
+def slow_compiler(monkeypatch):
+    """Every kernel is new, and takes an hour by the clock."""
+    hours, clock, load = [], time.monotonic, compiling._loaded
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 3600 * len(hours))
+    monkeypatch.setattr(compiling, "_loaded", lambda *arguments: hours.append(1) or load(*arguments))
+    monkeypatch.setattr(compiling, "_READY", {})
+
+
+def test_with_a_pilot_the_fit_follows_the_model_and_compiling_uses_up_no_patience(slow_compiler):
     bath = hd.Bath("drude", reorganization=35, gamma=100, temperature=300)
     report = hd.check(TRIMER, bath, pilot=0.01, equation="noise-free", **STATED).report
     assert report.index("temperature 300 K") < report.index("fitted: the monomer") < report.index("core-hours")
